@@ -5,8 +5,8 @@ import (
 	"math/big"
 )
 
-// maxPatterns keeps Survival to about a second.
-const maxPatterns = 1 << 24
+// maxCounted bounds Survival, whose work can double with each node.
+const maxCounted = 24
 
 // Survives reports whether all data can be decoded without the failed nodes.
 // That is so for any m of them, and for more where no stripe loses more than m
@@ -46,19 +46,20 @@ func (c *Code) tally(lost []int, node, n int) bool {
 // Survival returns, at index i, the exact share of the ways to lose i+1 of the
 // s+m nodes that lose no data. It ends before the first share that is zero.
 //
-// It counts the survivable patterns one by one, and returns an error if there
-// are more than 2^24. No code of up to 24 nodes has that many.
+// It counts the survivable patterns one by one, so it refuses a code of more
+// than 24 nodes.
 func (c *Code) Survival() ([]*big.Rat, error) {
 	nodes := c.s + c.m
+	if nodes > maxCounted {
+		return nil, fmt.Errorf("srs(%d,%d) over %d shards: too many failure patterns to count; sample them with Survives", c.k, c.m, c.s)
+	}
 	lost := make([]int, c.stripes)
 	ways := make([]int64, nodes+1)
-	budget := maxPatterns
 	// More failures never help, so a fatal pattern is not extended.
 	var extend func(from, failures int)
 	extend = func(from, failures int) {
 		ways[failures]++
-		budget--
-		for node := from; node < nodes && budget >= 0; node++ {
+		for node := from; node < nodes; node++ {
 			if c.tally(lost, node, 1) {
 				extend(node+1, failures+1)
 			}
@@ -66,9 +67,6 @@ func (c *Code) Survival() ([]*big.Rat, error) {
 		}
 	}
 	extend(0, 0)
-	if budget < 0 {
-		return nil, fmt.Errorf("srs(%d,%d) over %d shards: too many failure patterns to count; sample them with Survives", c.k, c.m, c.s)
-	}
 	var shares []*big.Rat
 	for failures := 1; failures <= nodes && ways[failures] > 0; failures++ {
 		all := new(big.Int).Binomial(int64(nodes), int64(failures))
