@@ -16,3 +16,34 @@ type Scheme struct {
 	// Quorum acknowledges a write once a majority of the copies have it.
 	Quorum bool `msgpack:"quorum"`
 }
+
+// Survives returns how many failures the scheme promises to survive.
+func (sc Scheme) Survives() int {
+	if sc.Quorum {
+		return (sc.Copies - 1) / 2
+	}
+	return sc.Copies - 1 + sc.M
+}
+
+// Redundant reports whether the scheme keeps anything off the coordinator.
+func (sc Scheme) Redundant() bool { return sc.Copies+sc.M > 1 }
+
+// Overhead returns the bytes stored for each byte of data.
+func (sc Scheme) Overhead() float64 {
+	if sc.M == 0 {
+		return float64(sc.Copies)
+	}
+	return float64(sc.Copies) + float64(sc.M)/float64(sc.K)
+}
+
+// Acks returns how many holders must have a write for it to commit.
+func (sc Scheme) Acks() int {
+	if sc.Quorum {
+		return sc.Copies / 2
+	}
+	return sc.Copies - 1 + sc.M
+}
+
+// Witnesses returns how many complete holders a new coordinator must hear
+// from to be sure that one of them has every committed write.
+func (sc Scheme) Witnesses() int { return sc.Copies + sc.M - sc.Acks() }

@@ -1,0 +1,92 @@
+package scheme
+
+import (
+	"fmt"
+
+	"github.com/ringkv/ring/libring/srs"
+)
+
+// The largest group. Sets of seats are bit masks, and Tolerance tries
+// combinations of them.
+const (
+	MaxShards    = 16
+	MaxRedundant = 8
+)
+
+// Layout is a scheme placed on a group's seats.
+type Layout struct {
+	Scheme
+	Shards int
+	// Code is nil without coding. Parity row i sits in seat Shards+i.
+	Code *srs.Code
+
+	copies  []uint64 // by shard, the seats that hold a copy of it
+	stripes []uint64 // the shards of each stripe in one period
+}
+
+// Place lays the scheme out on s shards and d redundant seats, or says why it
+// does not fit.
+func (sc Scheme) Place(s, d int) (*Layout, error) {
+	switch {
+	case sc.Copies < 1 || sc.K < 0 || sc.M < 0 || (sc.K == 0) != (sc.M == 0) || sc.M > 0 && (sc.Quorum || sc.Copies > 1):
+		return nil, fmt.Errorf("%+v is not a scheme that this release knows", struct{ Copies, K, M int }{sc.Copies, sc.K, sc.M})
+	case sc.M > 0 && d == 0:
+		return nil, fmt.Errorf("%v needs parity nodes and this group has none; try rep(%d)", sc, min(s, sc.M+1))
+	case sc.K > s:
+		return nil, fmt.Errorf("%v needs %d coordinators and this group has %d; try srs(%d,%d)", sc, sc.K, s, s, min(sc.M, d))
+	case sc.M > d:
+		return nil, fmt.Errorf("%v needs %d parity nodes and this group has %d; try srs(%d,%d)", sc, sc.M, d, sc.K, d)
+	case sc.Copies > s+d:
+		return nil, fmt.Errorf("%v needs %d nodes and this group has %d; try rep(%d)", sc, sc.Copies, s+d, s+d)
+	}
+	l := &Layout{Scheme: sc, Shards: s, copies: make([]uint64, s)}
+	// Copies fill the redundant seats first, which have no clients to serve,
+	// and each shard starts at a different one.
+	for shard := range s {
+		for i := range sc.Copies - 1 {
+			if i < d {
+				l.copies[shard] |= 1 << (s + (shard+i)%d)
+			} else {
+				l.copies[shard] |= 1 << ((shard + 1 + i - d) % s)
+			}
+		}
+	}
+	if sc.M == 0 {
+		return l, nil
+	}
+	var err error
+	if l.Code, err = srs.New(sc.K, sc.M, s); err != nil {
+		return nil, err
+	}
+	l.stripes = make([]uint64, l.Code.Period())
+	for stripe := range l.stripes {
+		for position := range sc.K {
+			shard, _ := l.Code.Block(stripe, position)
+			l.stripes[stripe] |= 1 << shard
+		}
+	}
+	return l, nil
+}
+
+// Row returns the parity row that a seat holds, if it holds one.
+func (l *Layout) Row(seat int) (row int, ok bool) {
+	row = seat - l.Shards
+	return row, row >= 0 && row < l.M
+}
+
+// Holds returns the set of shards whose changes a seat must be sent. The heir
+// to a shard's seat also gets a copy of that shard, whatever the scheme.
+func (l *Layout) Holds(seat int, heir bool) (shards uint64) {
+	if _, ok := l.Row(seat); ok {
+		return l.All()
+	}
+	for shard, seats := range l.copies {
+		if seats>>seat&1 != 0 || heir && shard == seat {
+			shards |= 1 << shard
+		}
+	}
+	return shards
+}
+
+// All returns the set of all shards.
+func (l *Layout) All() uint64 { return 1<<l.Shards - 1 }

@@ -1,0 +1,111 @@
+package scheme
+
+import (
+	"math/bits"
+	"slices"
+)
+
+// Stock is what one member has of one memgest.
+type Stock struct {
+	Seat   int
+	Domain string
+	// Whole: it is the seat's coordinator and has every block.
+	Whole bool
+	// Holds is the set of shards of which it is a complete holder.
+	Holds uint64
+}
+
+// Recoverable returns the set of shards that these members are sure to be
+// able to serve in full. It ignores half-built holders, so it may be too
+// cautious, never too hopeful.
+func (l *Layout) Recoverable(stock []Stock) uint64 {
+	var known uint64
+	var copies [MaxShards]uint64
+	var parities [MaxRedundant]uint64
+	for _, st := range stock {
+		if row, ok := l.Row(st.Seat); ok {
+			if bits.OnesCount64(st.Holds) > bits.OnesCount64(parities[row]) {
+				parities[row] = st.Holds
+			}
+			continue
+		}
+		for shard := range l.Shards {
+			holds := st.Holds>>shard&1 != 0
+			if shard == st.Seat && (st.Whole || holds) {
+				known |= 1 << shard // an heir's copy has every commit
+			} else if holds {
+				copies[shard] |= 1 << st.Seat
+			}
+		}
+	}
+	for shard := range l.Shards {
+		if bits.OnesCount64(copies[shard]) >= l.Witnesses() {
+			known |= 1 << shard
+		}
+	}
+	if l.M == 0 {
+		return known
+	}
+	recoverable := l.All()
+	for _, shards := range l.stripes {
+		equations := 0
+		for _, holds := range parities[:l.M] {
+			if holds&shards == shards {
+				equations++
+			}
+		}
+		if unknown := shards &^ known; bits.OnesCount64(unknown) > equations {
+			recoverable &^= unknown
+		}
+	}
+	return recoverable
+}
+
+// Tolerance returns how many more domains can fail, whichever they are, with
+// the given shards still recoverable. It is at most what the scheme states,
+// and -1 if they are not recoverable now.
+func (l *Layout) Tolerance(stock []Stock, shards uint64) int {
+	var domains []string
+	for _, st := range stock {
+		if !slices.Contains(domains, st.Domain) {
+			domains = append(domains, st.Domain)
+		}
+	}
+	if len(domains) == len(stock) && l.Complete(stock) {
+		return l.Survives()
+	}
+	for failures := range l.Survives() + 1 {
+		if !l.outlasts(stock, domains, failures, shards) {
+			return failures - 1
+		}
+	}
+	return l.Survives()
+}
+
+// Complete reports whether every seat has all that the layout gives it.
+func (l *Layout) Complete(stock []Stock) bool {
+	var needed, filled uint64
+	for shard, seats := range l.copies {
+		needed |= 1<<shard | seats
+	}
+	needed |= (1<<l.M - 1) << l.Shards
+	for _, st := range stock {
+		if holds := l.Holds(st.Seat, false); st.Holds&holds == holds && (st.Whole || st.Seat >= l.Shards) {
+			filled |= 1 << st.Seat
+		}
+	}
+	return needed&^filled == 0
+}
+
+func (l *Layout) outlasts(stock []Stock, domains []string, failures int, shards uint64) bool {
+	if failures == 0 {
+		return l.Recoverable(stock)&shards == shards
+	}
+	for i, domain := range domains {
+		rest := slices.DeleteFunc(slices.Clone(stock), func(st Stock) bool { return st.Domain == domain })
+		if !l.outlasts(rest, domains[i+1:], failures-1, shards) {
+			return false
+		}
+	}
+	return true
+}
