@@ -36,7 +36,7 @@ type Cmd struct {
 	NoLoad       bool          `help:"Do not write the keys before a workload that reads: an earlier run did, with the same --value-size."`
 	KeepGoing    bool          `help:"Retry through a failover, and report the longest gaps in reads and writes. Wrong replies still fail the run."`
 	Interval     time.Duration `placeholder:"1s" help:"Also report the throughput in each interval of this length."`
-	Timeout      time.Duration `default:"15s" help:"Longest wait for a connection or a pipeline's replies."`
+	Timeout      time.Duration `name:"reply-timeout" default:"15s" help:"Longest wait for a connection or a pipeline's replies."`
 	JSON         bool          `name:"json" help:"Print JSON instead of a table."`
 }
 
@@ -86,7 +86,7 @@ func (c *Cmd) Validate() error {
 	case c.Interval != 0 && c.Interval < minInterval:
 		return fmt.Errorf("--interval is %v; use at least %v", c.Interval, minInterval)
 	case c.Timeout < time.Millisecond:
-		return fmt.Errorf("--timeout is %v; use at least 1ms", c.Timeout)
+		return fmt.Errorf("--reply-timeout is %v; use at least 1ms", c.Timeout)
 	case c.From != 0 && !w.once:
 		return errors.New("--from is only for --workload load")
 	case c.From < 0 || c.From >= c.Keys:

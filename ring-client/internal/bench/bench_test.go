@@ -168,7 +168,7 @@ func TestGivesUp(t *testing.T) {
 	} {
 		f := newFake(t, 1)
 		f.setTamper(func(_ int, args [][]byte, _ []byte) []byte { return reply(f, args) })
-		_, err := measure(t.Context(), t, f.addrs, "-w", "set", "--ops=10", "--keep-going", "--timeout=500ms")
+		_, err := measure(t.Context(), t, f.addrs, "-w", "set", "--ops=10", "--keep-going", "--reply-timeout=500ms")
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want %q, got %v", want, err)
 		}
@@ -244,7 +244,7 @@ func TestInterrupt(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
 	f.setTamper(func(int, [][]byte, []byte) []byte { stop(); return []byte{} })
-	rep, err := measure(ctx, t, f.addrs, "-w", "set", "--duration=1h", "--timeout=1h")
+	rep, err := measure(ctx, t, f.addrs, "-w", "set", "--duration=1h", "--reply-timeout=1h")
 	if !errors.Is(err, context.Canceled) || rep.Version != 1 || rep.Failures != 0 {
 		t.Errorf("error %v, report %+v", err, rep)
 	}
@@ -281,7 +281,7 @@ func TestTable(t *testing.T) {
 func TestBadFlags(t *testing.T) {
 	for _, flags := range []string{
 		"-w e", "--distribution=normal", "--keys=0", "--value-size=-1", "-c0", "-P0", "--rate=NaN", "--rate=-1",
-		"--duration=-1s", "--interval=1ns", "--timeout=0", "--from=5", "-w load --from=300", "-w load --ops=5",
+		"--duration=-1s", "--interval=1ns", "--reply-timeout=0", "--from=5", "-w load --from=300", "-w load --ops=5",
 		"--value-size=200000000",
 	} {
 		if _, err := parse(strings.Fields(flags)...); err == nil {

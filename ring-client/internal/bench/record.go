@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/rand/v2"
+
+	ring "github.com/ringkv/ring/libring"
 )
 
 // A key is a number, spelled as keyPrefix and ten digits.
@@ -46,16 +48,9 @@ func (s *slotter) slot(key int64) uint16 {
 	return s.zero ^ s.groups[0][n%1000] ^ s.groups[1][n/1e3%1000] ^ s.groups[2][n/1e6%1000] ^ s.groups[3][n/1e9%1000]
 }
 
-// spelledSlot is Redis Cluster's CRC-16 of a key's name.
 func spelledSlot(key int64) uint16 {
-	var crc uint16
-	for _, b := range spell(key) {
-		crc ^= uint16(b) << 8
-		for range 8 {
-			crc = crc<<1 ^ (crc>>15)*0x1021
-		}
-	}
-	return crc % slots
+	name := spell(key)
+	return uint16(ring.Slot(string(name[:])))
 }
 
 // values makes and checks values of one size:

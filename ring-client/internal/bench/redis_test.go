@@ -75,7 +75,7 @@ func TestRedis(t *testing.T) {
 	await(t, ":300\r\n", addr, "DBSIZE")
 
 	for want, flags := range map[string]string{
-		"1 replicas":   "-w set --ops=1 --wait=2 --timeout=2s",
+		"1 replicas":   "-w set --ops=1 --wait=2 --reply-timeout=2s",
 		"syntax error": "-w set --ops=1 --memgest=rep3",
 		"missing":      "-w get --no-load --keys=100000",
 	} {
