@@ -1,0 +1,65 @@
+package ring
+
+import (
+	"context"
+	"time"
+
+	"github.com/ringkv/ring/libring/admin"
+	"github.com/ringkv/ring/libring/internal/keyslot"
+	"github.com/ringkv/ring/libring/internal/router"
+)
+
+// Client talks to one cluster. It is safe for concurrent use.
+type Client struct {
+	router *router.Router
+}
+
+// Option configures [Dial].
+type Option struct {
+	apply func(*router.Config)
+}
+
+// WithTimeout bounds each request whose context has no deadline, retries
+// included. The default is 15 seconds.
+func WithTimeout(d time.Duration) Option {
+	return Option{func(c *router.Config) { c.Timeout = d }}
+}
+
+// Dial connects to the cluster that addrs belong to. Each is the HOST:PORT of
+// a data node; one that answers is enough, even if the cluster is not serving
+// yet. If none does, Dial fails with [ErrUnavailable] and does not try again.
+// The context bounds Dial, not the Client.
+func Dial(ctx context.Context, addrs []string, options ...Option) (*Client, error) {
+	config := router.DefaultConfig()
+	for _, o := range options {
+		if o.apply != nil {
+			o.apply(&config)
+		}
+	}
+	if config.Timeout <= 0 {
+		return nil, router.Fail(ErrInvalid, "the timeout is %v; it must be positive", config.Timeout)
+	}
+	r, err := router.Dial(ctx, addrs, config)
+	if err != nil {
+		return nil, err
+	}
+	return &Client{r}, nil
+}
+
+// Close drops the Client's connections. Writes that are on their way fail with
+// [ErrUnknown], and all other requests with [ErrClosed]. The result is always nil.
+func (c *Client) Close() error {
+	c.router.Close()
+	return nil
+}
+
+// Admin returns the cluster's administrative interface, which lasts until Close.
+func (c *Client) Admin() *admin.Client {
+	return (*admin.Client)(c.router)
+}
+
+// Slot returns which of the 16,384 slots holds key. Keys with the same
+// {hash tag} share a slot, and so a coordinator.
+func Slot(key string) int {
+	return int(keyslot.Of([]byte(key)))
+}
