@@ -60,6 +60,6 @@ func (c *Client) Admin() *admin.Client {
 
 // Slot returns which of the 16,384 slots holds key. Keys with the same
 // {hash tag} share a slot, and so a coordinator.
-func Slot(key string) int {
+func Slot[Key ~string | ~[]byte](key Key) int {
 	return int(keyslot.Of([]byte(key)))
 }
