@@ -1,0 +1,101 @@
+package transfer
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	ring "github.com/ringkv/ring/libring"
+)
+
+// ImportCmd is the import command.
+type ImportCmd struct {
+	Source  string `arg:"" help:"A Redis server, or any node of a Redis Cluster: HOST:PORT or redis[s]://[USER:PASSWORD@]HOST:PORT[/DB]."`
+	Match   string `default:"*" placeholder:"PATTERN" help:"Import only the keys that match this pattern, as in SCAN."`
+	Memgest string `placeholder:"NAME" help:"Store the keys in this memgest."`
+
+	console console
+}
+
+// Help returns the text under the command's summary.
+func (*ImportCmd) Help() string {
+	return `Strings are copied with their expiry times, and other types are counted and skipped. Redis is only read. Writes made meanwhile may be missed, so stop them first.
+
+A password is taken from the URL, else from RING_IMPORT_PASSWORD, else from REDISCLI_AUTH. Other users of a machine can see a command line, so prefer the variables.
+
+Examples:
+
+	ring-client import 127.0.0.1:6379
+	ring-client import redis://app@cache.example.com/2 --match 'session:*' --memgest rep3`
+}
+
+// Validate checks the source's spelling.
+func (c *ImportCmd) Validate() error {
+	_, err := parseSource(c.Source)
+	return err
+}
+
+// Run copies from Redis into the cluster that has a node at one of addrs.
+func (c *ImportCmd) Run(ctx context.Context, addrs []string, _ io.Writer) error {
+	client, err := ring.Dial(ctx, addrs)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = client.Close() }()
+	if c.Memgest != "" {
+		if err := requireMemgest(ctx, client.Admin(), c.Memgest); err != nil {
+			return err
+		}
+	}
+	return c.copy(ctx, putInto(client))
+}
+
+func (c *ImportCmd) copy(ctx context.Context, put putFunc) error {
+	from, err := openSource(ctx, c.Source)
+	if err != nil {
+		return err
+	}
+	defer from.close()
+
+	total := from.size
+	if c.Match != "*" {
+		total = 0
+	}
+	bar := c.console.progress("importing", total)
+	counts, err := storeAll(ctx, put, func(ctx context.Context, emit func(record) error) error {
+		return from.read(ctx, c.Match, func(r record) error {
+			r.memgest = c.Memgest
+			bar.step()
+			return emit(r)
+		})
+	})
+	bar.end()
+	if err != nil {
+		return err
+	}
+
+	servers := fmt.Sprintf("%q", from.addr)
+	if len(from.primaries) > 1 {
+		servers = fmt.Sprintf("%d primaries", len(from.primaries))
+	}
+	c.console.say("imported %s from %s", keys(counts.stored.Load()), servers)
+	var skipped int64
+	var kinds []string
+	for _, kind := range slices.Sorted(maps.Keys(from.skipped)) {
+		skipped += from.skipped[kind]
+		kinds = append(kinds, fmt.Sprintf("%d %s", from.skipped[kind], kind))
+	}
+	if skipped > 0 {
+		c.console.say("skipped %s of other types: %s", keys(skipped), strings.Join(kinds, ", "))
+	}
+	if n := from.vanished + counts.expired.Load(); n > 0 {
+		c.console.say("left out %s that expired or went away meanwhile", keys(n))
+	}
+	for _, db := range slices.Sorted(maps.Keys(from.elsewhere)) {
+		c.console.say("database %d has %s and was not read; import it with a URL that ends in /%[1]d", db, keys(from.elsewhere[db]))
+	}
+	return nil
+}
