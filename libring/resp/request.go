@@ -28,6 +28,7 @@ type Parser struct {
 	// What is left of a refused request: bytes, then whole arguments.
 	dropBytes, dropArgs int
 
+	start    int
 	unquoted []byte
 }
 
@@ -38,12 +39,11 @@ type Parser struct {
 // If it returns no arguments and no error, the request is unfinished: drop the
 // n bytes used, append what arrives, and call again. After [ErrTooLarge], drop
 // n bytes and go on. Any other error is a [ProtocolError].
-//
-// A request that was returned may be offered again, as if it were the next.
 func (p *Parser) Parse(dst [][]byte, data []byte) (args [][]byte, n int, err error) {
 	args = dst[:0]
 	for n < len(data) {
 		var used int
+		p.start = n
 		switch {
 		case p.dropBytes|p.dropArgs != 0:
 			used, err = p.drop(data[n:])
@@ -59,6 +59,10 @@ func (p *Parser) Parse(dst [][]byte, data []byte) (args [][]byte, n int, err err
 	}
 	return args, n, err
 }
+
+// Start returns where, in its data, the request that Parse just returned
+// begins. To put the request off, drop only that many bytes and parse it again.
+func (p *Parser) Start() int { return p.start }
 
 func (p *Parser) multibulk(args [][]byte, data []byte) ([][]byte, int, error) {
 	at, missing := p.checked, p.missing

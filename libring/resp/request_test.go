@@ -119,3 +119,12 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestStartIsPastWhatWasSkipped(t *testing.T) {
+	p := smallLimits
+	data := []byte("*1\r\n$17\r\nQUIT\r\nQUIT\r\nQUIT\n\r\n\r\nPING\r\n")
+	_, n, _ := p.Parse(nil, data)
+	if args, _, _ := p.Parse(nil, data[n:]); len(args) != 1 || string(data[n+p.Start():]) != "PING\r\n" {
+		t.Errorf("got %q, starting at %q", args, data[n+p.Start():])
+	}
+}
