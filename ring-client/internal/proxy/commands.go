@@ -3,7 +3,6 @@ package proxy
 import (
 	"errors"
 	"strings"
-	"unsafe"
 
 	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/libring/resp"
@@ -43,6 +42,8 @@ func ownCommands() []command {
 		{name: "readonly", arity: 1, handle: (*session).noCluster},
 		{name: "readwrite", arity: 1, handle: (*session).noCluster},
 		{name: "asking", arity: 1, handle: (*session).noCluster},
+		{name: "post", arity: -1, handle: (*session).notHTTP, immediate: true},
+		{name: "host:", arity: -1, handle: (*session).notHTTP, immediate: true},
 
 		{name: "multi", arity: 1, handle: (*session).begin, immediate: true},
 		{name: "exec", arity: 1, handle: (*session).exec, immediate: true},
@@ -64,7 +65,7 @@ func ownCommands() []command {
 
 // stateless lists the commands without keys that any node may answer. Others
 // could change or block a connection that all clients share.
-var stateless = map[string]bool{"command": true, "config": true, "time": true}
+var stateless = map[string]bool{"command": true, "config": true, "role": true, "time": true}
 
 var errBadCommands = errors.New("its reply to COMMAND is malformed")
 
@@ -131,14 +132,11 @@ func (c *command) slotOf(args [][]byte) (slot int, single bool) {
 	if last < 0 {
 		last += len(args)
 	}
-	slot = slotOf(args[c.first])
+	slot = ring.Slot(args[c.first])
 	for i := c.first + c.step; i <= last; i += c.step {
-		if slotOf(args[i]) != slot {
+		if ring.Slot(args[i]) != slot {
 			return slot, false
 		}
 	}
 	return slot, true
 }
-
-// slotOf borrows key for the call, since a conversion would copy a long one.
-func slotOf(key []byte) int { return ring.Slot(unsafe.String(unsafe.SliceData(key), len(key))) }

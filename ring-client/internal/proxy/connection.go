@@ -156,3 +156,15 @@ func (s *session) noCluster([][]byte) { s.fail("ERR This instance has cluster su
 func (s *session) unavailable(args [][]byte) {
 	s.fail(fmt.Sprintf("ERR '%s' is not available through the proxy; connect to a node", s.proxy.commands.find(args[0]).name))
 }
+
+// wait cannot be passed on: a node answers for all writes on a connection,
+// and those are many clients'.
+func (s *session) wait([][]byte) {
+	s.fail("ERR WAIT is not available through the proxy, and not needed: Ring acknowledges a write only once it is as redundant as its memgest says")
+}
+
+// notHTTP hangs up, because a web page can make a browser post commands here.
+func (s *session) notHTTP([][]byte) {
+	s.fail("ERR this port speaks RESP, the Redis protocol, not HTTP")
+	s.quitting = true
+}

@@ -25,7 +25,7 @@ func (s *session) everyNode(request []byte, write bool) (replies [][]byte, failu
 		view, began := s.proxy.router.layout.Load(), time.Now()
 		replies = replies[:0]
 		for _, addr := range view.owners {
-			c := s.exchange(s.proxy.router.sharedLink(addr, s.protocol), wire, 3, write)
+			c := s.askNode(addr, wire, write)
 			if c.outcome == doubtful && write {
 				return nil, errUnknown
 			}
@@ -53,6 +53,18 @@ func (s *session) everyNode(request []byte, write bool) (replies [][]byte, failu
 			return nil, failureAfter(effect, errDown)
 		}
 	}
+}
+
+// askNode gives a flush a link of its own, since other clients' requests
+// would wait behind it for as long as it takes.
+func (s *session) askNode(addr string, wire []byte, write bool) *call {
+	const frames = 3
+	if !write {
+		return s.exchange(s.proxy.router.sharedLink(addr, s.protocol), wire, frames, false)
+	}
+	l := s.proxy.router.privateLink(addr, s.protocol)
+	defer l.abort()
+	return s.exchange(l, wire, frames, true)
 }
 
 func failureAfter(effect bool, failure []byte) []byte {
@@ -93,11 +105,4 @@ func (s *session) randomKey(args [][]byte) {
 		}
 		return append(out, keys[rand.IntN(len(keys))]...)
 	})
-}
-
-// wait asks any node, once the client's earlier writes are acknowledged. Ring
-// acknowledges a write only when it is redundant, so nothing is left to wait for.
-func (s *session) wait(args [][]byte) {
-	s.flush()
-	s.forward(resp.AppendCommand(nil, args...), anySlot, false)
 }

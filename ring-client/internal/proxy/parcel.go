@@ -2,6 +2,8 @@ package proxy
 
 import (
 	"bytes"
+	"net"
+	"strings"
 	"sync"
 	"sync/atomic"
 )
@@ -100,7 +102,7 @@ func (p *parcel) take(frame []byte) bool {
 	if failed && isRefusal(frame) {
 		p.hindered = true
 		if bytes.HasPrefix(frame, []byte("-MOVED ")) {
-			c.movedTo = string(bytes.TrimSpace(frame[bytes.LastIndexByte(frame, ' '):]))
+			c.movedTo = redirectTarget(frame)
 		}
 	}
 	if p.sheds(c) || p.round.account.evicted.Load() {
@@ -145,4 +147,14 @@ func isRefusal(frame []byte) bool {
 		return true
 	}
 	return false
+}
+
+// redirectTarget returns the address in a MOVED, where IPv6 has no brackets.
+func redirectTarget(frame []byte) string {
+	target := string(bytes.TrimSpace(frame[bytes.LastIndexByte(frame, ' '):]))
+	colon := strings.LastIndexByte(target, ':')
+	if colon <= 0 {
+		return ""
+	}
+	return net.JoinHostPort(target[:colon], target[colon+1:])
 }

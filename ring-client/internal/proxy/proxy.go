@@ -29,7 +29,7 @@ import (
 type Cmd struct {
 	Listen     string        `default:"127.0.0.1:6379" env:"RING_PROXY_LISTEN" placeholder:"HOST:PORT" help:"Address for clients (${default})."`
 	SplitMulti bool          `env:"RING_PROXY_SPLIT_MULTI" help:"Run a MULTI over several slots as one transaction for each slot, instead of refusing it. Django's cache needs this."`
-	Timeout    time.Duration `default:"15s" env:"RING_PROXY_TIMEOUT" help:"How long a command waits for a failover."`
+	Timeout    time.Duration `name:"failover-timeout" default:"15s" env:"RING_PROXY_FAILOVER_TIMEOUT" help:"How long a command waits for a failover."`
 	BufferMiB  int           `name:"buffer-mib" default:"1024" env:"RING_PROXY_BUFFER_MIB" help:"Memory for all clients' requests and replies. Past it, the client that holds most is disconnected."`
 }
 
@@ -46,7 +46,7 @@ Examples:
 // Validate checks the flags.
 func (c *Cmd) Validate() error {
 	if c.Timeout <= 0 {
-		return fmt.Errorf("--timeout %v: it must be positive; try 15s", c.Timeout)
+		return fmt.Errorf("--failover-timeout %v: it must be positive; try 15s", c.Timeout)
 	}
 	if c.BufferMiB < 16 || c.BufferMiB > 1<<20 {
 		return fmt.Errorf("--buffer-mib %d: it must be from 16 to 1048576; try 1024", c.BufferMiB)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 
+	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/libring/resp"
 )
 
@@ -35,7 +36,7 @@ func cut(cmd *command, args [][]byte) (pieces []piece, problem string) {
 	}
 	index := map[int]int{}
 	for i := 1; i < len(args); i += cmd.step {
-		slot := slotOf(args[i])
+		slot := ring.Slot(args[i])
 		at, ok := index[slot]
 		if !ok {
 			at, index[slot] = len(pieces), len(pieces)
