@@ -1,0 +1,163 @@
+// Ring-client reads, writes and manages a Ring cluster from a shell.
+//
+// Data goes to standard output and messages to standard error. The exit code
+// says whether a failed command may have had an effect; see exit.go.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"reflect"
+	"runtime/debug"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/alecthomas/kong"
+
+	ring "github.com/ringkv/ring/libring"
+	"github.com/ringkv/ring/ring-client/internal/bench"
+)
+
+const description = `Read, write and manage a Ring cluster.
+
+Examples:
+
+	ring-client put greeting hello --ttl 1h
+	ring-client put photo --memgest srs32 < photo.jpg
+	ring-client get greeting
+	ring-client memgest create cold srs:3,1
+	ring-client move --prefix archive/ cold
+	ring-client --addr 127.0.0.1:7401,127.0.0.1:7402 status
+
+Exit codes: 0 done, 1 no such key or condition not met, 2 wrong usage, 3 failed with no effect, 4 outcome unknown.`
+
+type commandLine struct {
+	Addr     []string         `env:"RING_ADDR" default:"127.0.0.1:7400" placeholder:"HOST:PORT" help:"Any data nodes of the cluster (default: ${default})."`
+	Timeout  time.Duration    `env:"RING_TIMEOUT" default:"15s" help:"How long a key or cluster command keeps trying each request."`
+	LogLevel string           `env:"RING_LOG_LEVEL" default:"info" enum:"debug,info,warn,error" help:"The least important messages to log: ${enum}."`
+	Version  kong.VersionFlag `env:"-" help:"Print the version."`
+
+	Put    putCmd    `cmd:"" group:"Keys" help:"Store a value and print its version."`
+	Get    getCmd    `cmd:"" group:"Keys" help:"Print a key's value."`
+	Delete deleteCmd `cmd:"" group:"Keys" help:"Delete keys."`
+	Move   moveCmd   `cmd:"" group:"Keys" help:"Move a key, or all keys with a prefix, to another memgest."`
+	Stat   statCmd   `cmd:"" group:"Keys" help:"Show how and where a key is stored."`
+	Scan   scanCmd   `cmd:"" group:"Keys" help:"List keys."`
+
+	Status     statusCmd     `cmd:"" group:"Cluster" help:"Show the cluster's health, nodes and memgests."`
+	Memgest    memgestCmd    `cmd:"" group:"Cluster" help:"Manage memgests: named schemes that keys are stored under."`
+	Scrub      scrubCmd      `cmd:"" group:"Cluster" help:"Check replicas and parity against the data, and repair them."`
+	AcceptLoss acceptLossCmd `cmd:"" group:"Cluster" help:"Resume after a loss: lost keys then read as absent."`
+
+	Bench bench.Cmd `cmd:"" group:"Tools" help:"Measure throughput and latency, checking every reply."`
+}
+
+// Validate refuses bad global flags before anything is sent.
+func (c *commandLine) Validate() error {
+	if c.Timeout <= 0 {
+		return fmt.Errorf("--timeout is %v; it must be positive", c.Timeout)
+	}
+	if len(c.Addr) == 0 {
+		return errors.New("--addr is empty; name at least one data node as HOST:PORT")
+	}
+	for i, addr := range c.Addr {
+		c.Addr[i] = strings.TrimSpace(addr)
+		if !strings.Contains(addr, ":") {
+			return fmt.Errorf("--addr: %q is not HOST:PORT; write it like 127.0.0.1:7400", addr)
+		}
+	}
+	return nil
+}
+
+// session is what a command runs with.
+type session struct {
+	in       io.Reader
+	out, err io.Writer
+	client   *ring.Client // set once a command has asked for it
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// The first signal asks the command to stop; a second ends the process.
+	context.AfterFunc(ctx, stop)
+	os.Exit(run(ctx, os.Args[1:], &session{in: os.Stdin, out: os.Stdout, err: os.Stderr}))
+}
+
+// run returns the exit code.
+func run(ctx context.Context, args []string, s *session) int {
+	var line commandLine
+	answered := false // --help or --version has been
+	parser := kong.Must(&line,
+		kong.Name("ring-client"),
+		kong.Description(description),
+		kong.Vars{"version": "ring-client " + version()},
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.KindMapper(reflect.String, kong.MapperFunc(exactString)),
+		kong.Writers(s.out, s.err),
+		kong.Exit(func(int) { answered = true }),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.BindTo(s.out, (*io.Writer)(nil)),
+		kong.Bind(s),
+		kong.BindToProvider(func() (*ring.Client, error) { return s.dial(ctx, &line) }),
+	)
+	command, err := parser.Parse(args)
+	if answered {
+		return exitDone
+	}
+	if err != nil {
+		return s.report(usageError{err})
+	}
+	var level slog.Level
+	_ = level.UnmarshalText([]byte(line.LogLevel)) // one of the enum
+	slog.SetDefault(slog.New(slog.NewTextHandler(s.err, &slog.HandlerOptions{Level: level})))
+
+	err = command.Run(line.Addr)
+	if s.client != nil {
+		_ = s.client.Close()
+	}
+	return s.report(err)
+}
+
+func (s *session) dial(ctx context.Context, line *commandLine) (_ *ring.Client, err error) {
+	slog.Debug("connecting", "addr", line.Addr)
+	s.client, err = ring.Dial(ctx, line.Addr, ring.WithTimeout(line.Timeout))
+	if errors.Is(err, ring.ErrInvalid) {
+		err = usageError{fmt.Errorf("--addr: %w", err)}
+	}
+	return s.client, err
+}
+
+// exactString replaces kong's decoder of strings, which mangles bytes that are
+// not UTF-8.
+func exactString(ctx *kong.DecodeContext, target reflect.Value) error {
+	token, err := ctx.Scan.PopValue("string")
+	if err != nil {
+		return err
+	}
+	target.SetString(fmt.Sprint(token.Value))
+	return nil
+}
+
+// version describes the build: the module's version, or else the commit.
+func version() string {
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		return "unknown"
+	}
+	name := info.Main.Version
+	if name == "" || name == "(devel)" {
+		name = "devel"
+		for _, s := range info.Settings {
+			if s.Key == "vcs.revision" {
+				name += fmt.Sprintf("-%.12s", s.Value)
+			}
+		}
+	}
+	return name + " " + info.GoVersion
+}

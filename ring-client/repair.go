@@ -1,0 +1,84 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	ring "github.com/ringkv/ring/libring"
+	"github.com/ringkv/ring/libring/admin"
+)
+
+type scrubCmd struct {
+	DryRun bool `help:"Report mismatches without repairing them."`
+	format
+}
+
+func (*scrubCmd) Help() string {
+	return "The cluster keeps serving meanwhile. The exit code is 1 if a mismatch is left unrepaired."
+}
+
+func (c *scrubCmd) Run(ctx context.Context, s *session, client *ring.Client) error {
+	start := time.Now()
+	stopProgress := s.showProgress(func() string { return fmt.Sprint("scrubbing for ", time.Since(start).Round(time.Second)) })
+	scrub, err := client.Admin().Scrub(ctx, admin.ScrubOptions{DryRun: c.DryRun})
+	stopProgress()
+	if err != nil {
+		return err
+	}
+	scrub.Mismatches = orEmpty(scrub.Mismatches)
+	if err := c.print(s.out, scrub, func(p *page) { drawScrub(p, scrub) }); err != nil {
+		return err
+	}
+	var left int64
+	for _, m := range scrub.Mismatches {
+		if !m.Repaired {
+			left++
+		}
+	}
+	if left > 0 {
+		return unmetError{fmt.Errorf("%s not repaired; `ring-client scrub` repairs what it finds", count(left, "mismatch was", "mismatches were"))}
+	}
+	return nil
+}
+
+func drawScrub(p *page, scrub admin.Scrub) {
+	p.line("Checked %s: %s", showBytes(scrub.Bytes), count(int64(len(scrub.Mismatches)), "mismatch", "mismatches"))
+	if len(scrub.Mismatches) == 0 {
+		return
+	}
+	p.row()
+	p.row("MEMGEST", "NODE", "GROUP", "SEAT", "BLOCK", "RESULT")
+	for _, m := range scrub.Mismatches {
+		result := "not repaired"
+		if m.Repaired {
+			result = "repaired"
+		}
+		if m.Doubtful {
+			result += "; which side was right is unknown, so the coordinator's bytes stand"
+		}
+		p.row(m.Memgest, m.Node, m.Group, m.Seat, m.Block, result)
+	}
+}
+
+type acceptLossCmd struct {
+	Force bool `help:"Also write off silent nodes that the cluster is waiting for. Make sure first that they are not running."`
+	format
+}
+
+func (*acceptLossCmd) Help() string {
+	return "This cannot be undone. `ring-client status` shows what would be accepted."
+}
+
+func (c *acceptLossCmd) Run(ctx context.Context, s *session, client *ring.Client) error {
+	losses, err := client.Admin().AcceptLoss(ctx, admin.AcceptLossOptions{Force: c.Force})
+	if err != nil {
+		return err
+	}
+	s.say("accepted %s", count(int64(len(losses)), "loss", "losses"))
+	return c.print(s.out, orEmpty(losses), func(p *page) {
+		if len(losses) > 0 {
+			drawLosses(p, losses)
+		}
+	})
+}
