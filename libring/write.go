@@ -91,7 +91,7 @@ func (c *Client) Put(ctx context.Context, key string, value []byte, options ...P
 
 // Move stores key in another memgest and returns its new version, or
 // [ErrNotFound]. The value and the TTL stay as they are, and the value does not
-// pass through the client.
+// pass through the client. A key that is already there keeps its version.
 func (c *Client) Move(ctx context.Context, key, memgest string) (version uint64, _ error) {
 	n, err := c.write(ctx, request("RING.MOVE", key, memgest), ErrNotFound)
 	if err != nil {

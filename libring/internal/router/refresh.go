@@ -21,6 +21,8 @@ const (
 	// refreshPeriod is the most, so that an idle client still knows some node
 	// after all that it was given have been replaced.
 	refreshPeriod = 30 * time.Second
+	// maxFormer is how many former coordinators are remembered.
+	maxFormer = 16
 )
 
 var askTable = Request{Bytes: resp.AppendCommand(nil, "CLUSTER", "SLOTS")}
@@ -54,15 +56,21 @@ func (r *Router) refreshLoop() {
 
 // adopt replaces the table, except by that of a node that has no map yet.
 func (r *Router) adopt(t *table) {
-	if len(t.nodes) > 0 {
-		r.table.Store(t)
+	if len(t.nodes) == 0 {
+		return
 	}
+	// A former coordinator usually comes back as a spare, which no table names.
+	old := r.table.Load()
+	t.former = without(slices.Concat(old.nodes, old.former), t.nodes)
+	t.former = t.former[:min(len(t.former), maxFormer)]
+	r.table.Store(t)
 }
 
 // knownNodes lists whom to ask. The order is random, so that a node with an old
-// map cannot mislead for long, with stalled nodes last.
+// map cannot mislead for long, with former and stalled nodes last.
 func (r *Router) knownNodes() []string {
-	nodes := slices.Concat(r.seeds, r.table.Load().nodes)
+	t := r.table.Load()
+	nodes := slices.Concat(r.seeds, t.nodes)
 	var stalled []string
 	r.mu.RLock()
 	for addr, c := range r.conns {
@@ -74,9 +82,14 @@ func (r *Router) knownNodes() []string {
 	}
 	r.mu.RUnlock()
 	slices.Sort(nodes)
-	nodes = slices.DeleteFunc(slices.Compact(nodes), func(addr string) bool { return slices.Contains(stalled, addr) })
+	nodes = without(slices.Compact(nodes), stalled)
 	rand.Shuffle(len(nodes), func(i, j int) { nodes[i], nodes[j] = nodes[j], nodes[i] })
-	return append(nodes, stalled...)
+	return slices.Concat(nodes, without(slices.Clone(t.former), slices.Concat(nodes, stalled)), stalled)
+}
+
+// without removes unwanted from addrs, in place.
+func without(addrs, unwanted []string) []string {
+	return slices.DeleteFunc(addrs, func(addr string) bool { return slices.Contains(unwanted, addr) })
 }
 
 // probe is one node's answer to findNode.

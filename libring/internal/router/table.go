@@ -18,7 +18,9 @@ import (
 type table struct {
 	// owners may be corrected slot by slot, as MOVED replies come in.
 	owners [keyslot.Count]atomic.Pointer[string]
-	nodes  []string // every address named; never changes
+	// nodes is every address named, and former those that only earlier tables
+	// named, latest first. Neither changes once the table is in use.
+	nodes, former []string
 }
 
 // owner returns the address of the slot's coordinator, or "".

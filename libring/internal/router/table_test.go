@@ -48,6 +48,19 @@ func TestSurvivesItsOnlySeed(t *testing.T) {
 	expect(t, begin(t.Context(), r, write), nil)
 }
 
+func TestRemembersFormerCoordinators(t *testing.T) {
+	seed, former := fakenode.Start(t, silent), fakenode.Start(t, fakenode.Replies(done))
+	seed.Announce(former)
+	former.Announce(seed)
+	r := dial(t, DefaultConfig(), seed)
+	seed.Announce(seed)
+	r.doubtTable()
+	await(t, func() bool { return r.table.Load().owner(0) == seed.Addr })
+	seed.Kill()
+	former.Announce(former)
+	expect(t, begin(t.Context(), r, write), nil)
+}
+
 func TestMovedAddresses(t *testing.T) {
 	for text, want := range map[string]string{
 		"MOVED 1 127.0.0.2:7401": "127.0.0.2:7401",
