@@ -1,0 +1,110 @@
+package command
+
+import (
+	"bytes"
+	"math"
+	"math/big"
+	"strconv"
+	"strings"
+)
+
+func (s *Session) incr(args [][]byte) { s.add(args[1], 1) }
+func (s *Session) decr(args [][]byte) { s.add(args[1], -1) }
+
+func (s *Session) incrby(args [][]byte) {
+	if by, ok := s.intArg(args[2]); ok {
+		s.add(args[1], by)
+	}
+}
+
+func (s *Session) decrby(args [][]byte) {
+	if by, ok := s.intArg(args[2]); ok && by == math.MinInt64 {
+		s.fail("ERR decrement would overflow")
+	} else if ok {
+		s.add(args[1], -by)
+	}
+}
+
+func (s *Session) add(key []byte, by int64) {
+	var n int64
+	item, ok := s.tx.Get(key)
+	if ok {
+		if n, ok = s.intArg(item.Value); !ok {
+			return
+		}
+	}
+	sum := n + by
+	if (sum < n) != (by < 0) {
+		s.fail("ERR increment or decrement would overflow")
+		return
+	}
+	if value := strconv.AppendInt(s.build(20)[:0], sum, 10); s.fits(len(value)) {
+		s.tx.Put(key, value, 0, item.Deadline)
+		s.integer(sum)
+	}
+}
+
+// Redis computes INCRBYFLOAT in C's long double. These are its bounds on
+// x86-64, with which 0.1 + 0.2 prints as 0.3; a float64 would show its error.
+const (
+	floatBits    = 64
+	floatMaxExp  = 16384
+	floatMinExp  = -16445
+	floatMaxText = 5 << 10
+)
+
+// parseFloat accepts what strtold does, less NaN, spaces and values out of range.
+func parseFloat(b []byte) (*big.Float, bool) {
+	if len(b) == 0 || len(b) >= floatMaxText {
+		return nil, false
+	}
+	digits := b
+	if b[0] == '-' || b[0] == '+' {
+		digits = b[1:]
+	}
+	if is(digits, "inf") || is(digits, "infinity") {
+		return new(big.Float).SetInf(b[0] == '-'), true
+	}
+	base, foreign := 10, "_pP"
+	if len(digits) > 2 && is(digits[:2], "0x") {
+		base, foreign = 0, "_"
+	}
+	if bytes.ContainsAny(digits, foreign) {
+		return nil, false
+	}
+	f, _, err := big.ParseFloat(string(b), base, floatBits, big.ToNearestEven)
+	if err != nil || f.IsInf() {
+		return nil, false
+	}
+	exp := f.MantExp(nil)
+	return f, exp >= floatMinExp && exp <= floatMaxExp
+}
+
+func formatFloat(f *big.Float) string {
+	text := strings.TrimSuffix(strings.TrimRight(f.Text('f', 17), "0"), ".")
+	if text == "-0" {
+		return "0"
+	}
+	return text
+}
+
+func (s *Session) incrbyfloat(args [][]byte) {
+	item, found := s.tx.Get(args[1])
+	sum, valid := new(big.Float), true
+	if found {
+		sum, valid = parseFloat(item.Value)
+	}
+	by, ok := parseFloat(args[2])
+	if !valid || !ok {
+		s.fail("ERR value is not a valid float")
+		return
+	}
+	if sum.IsInf() || by.IsInf() || sum.Add(sum, by).MantExp(nil) > floatMaxExp {
+		s.fail("ERR increment would produce NaN or Infinity")
+		return
+	}
+	if text := formatFloat(sum); s.fits(len(text)) {
+		s.tx.Put(args[1], append(s.build(len(text))[:0], text...), 0, item.Deadline)
+		s.text(text)
+	}
+}

@@ -1,0 +1,157 @@
+package command
+
+import "math"
+
+// expiry is the way in which a command gives a key's deadline.
+type expiry uint8
+
+const (
+	noExpiry expiry = iota
+	keepTTL
+	persistTTL
+	inSeconds
+	inMillis
+	atSeconds
+	atMillis
+)
+
+func expiryNamed(word []byte) expiry {
+	switch {
+	case is(word, "ex"):
+		return inSeconds
+	case is(word, "px"):
+		return inMillis
+	case is(word, "exat"):
+		return atSeconds
+	case is(word, "pxat"):
+		return atMillis
+	}
+	return noExpiry
+}
+
+func (e expiry) seconds() bool  { return e == inSeconds || e == atSeconds }
+func (e expiry) relative() bool { return e == inSeconds || e == inMillis }
+
+// deadline converts n to Unix milliseconds, unless that overflows.
+func (e expiry) deadline(n, now int64) (int64, bool) {
+	if e.seconds() {
+		if n > math.MaxInt64/1000 || n < math.MinInt64/1000 {
+			return 0, false
+		}
+		n *= 1000
+	}
+	if e.relative() {
+		return n + now, n <= math.MaxInt64-now
+	}
+	return n, true
+}
+
+// deadlineArg returns the deadline that an option such as EX gives, or zero
+// for none, or replies with the error.
+func (s *Session) deadlineArg(e expiry, arg []byte, name string) (int64, bool) {
+	if e < inSeconds {
+		return 0, true
+	}
+	n, ok := s.intArg(arg)
+	if !ok {
+		return 0, false
+	}
+	deadline, ok := e.deadline(n, s.now())
+	if !ok || n <= 0 {
+		s.fail(errExpireTime(name))
+		return 0, false
+	}
+	return deadline, true
+}
+
+// expireOptions are the conditions of the EXPIRE family.
+type expireOptions struct{ nx, xx, gt, lt bool }
+
+func (o *expireOptions) parse(args [][]byte) (problem string) {
+	for _, word := range args {
+		switch {
+		case is(word, "nx"):
+			o.nx = true
+		case is(word, "xx"):
+			o.xx = true
+		case is(word, "gt"):
+			o.gt = true
+		case is(word, "lt"):
+			o.lt = true
+		default:
+			return "ERR Unsupported option " + printable(word)
+		}
+	}
+	switch {
+	case o.nx && (o.xx || o.gt || o.lt):
+		return "ERR NX and XX, GT or LT options at the same time are not compatible"
+	case o.gt && o.lt:
+		return "ERR GT and LT options at the same time are not compatible"
+	}
+	return ""
+}
+
+// allows treats a key with no deadline as one that expires last.
+func (o expireOptions) allows(old, next int64) bool {
+	if old == 0 {
+		return !o.xx && !o.gt
+	}
+	return !o.nx && (!o.gt || next > old) && (!o.lt || next < old)
+}
+
+// expire makes EXPIRE and its three siblings.
+func expire(unit expiry, name string) handler {
+	return func(s *Session, args [][]byte) {
+		var o expireOptions
+		if problem := o.parse(args[3:]); problem != "" {
+			s.fail(problem)
+			return
+		}
+		n, ok := s.intArg(args[2])
+		if !ok {
+			return
+		}
+		deadline, ok := unit.deadline(n, s.now())
+		if !ok {
+			s.fail(errExpireTime(name))
+			return
+		}
+		item, found := s.tx.Get(args[1])
+		applies := found && o.allows(item.Deadline, deadline)
+		if applies {
+			// Zero would mean no deadline, not one long past.
+			s.store(args[1], item.Value, max(deadline, 1))
+		}
+		s.flag(applies)
+	}
+}
+
+// timeToLive makes TTL and its three siblings.
+func timeToLive(unit expiry) handler {
+	return func(s *Session, args [][]byte) {
+		item, found := s.read(args[1])
+		n := item.Deadline
+		switch {
+		case !found:
+			s.integer(-2)
+			return
+		case n == 0:
+			s.integer(-1)
+			return
+		case unit.relative():
+			n = max(n-s.now(), 0)
+		}
+		if unit.seconds() {
+			n = n/1000 + n%1000/500
+		}
+		s.integer(n)
+	}
+}
+
+func (s *Session) persist(args [][]byte) {
+	item, _ := s.tx.Get(args[1])
+	if item.Deadline != 0 {
+		s.tx.Put(args[1], item.Value, 0, 0)
+	}
+	s.flag(item.Deadline != 0)
+}

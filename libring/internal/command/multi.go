@@ -1,0 +1,211 @@
+package command
+
+import (
+	"fmt"
+
+	"github.com/ringkv/ring/libring/internal/node"
+	"github.com/ringkv/ring/libring/internal/shard"
+	"github.com/ringkv/ring/libring/resp"
+)
+
+const (
+	// maxQueued keeps one EXEC from holding up the node's heartbeats.
+	maxQueued = 100_000
+	// maxWatched bounds a session's watched keys, each counted as its length
+	// and watchOverhead.
+	maxWatched    = 8 << 20
+	watchOverhead = 128
+)
+
+// transaction is an open MULTI.
+type transaction struct {
+	// queue holds count commands, encoded as requests.
+	queue     []byte
+	count     int
+	slot      int
+	crossSlot bool
+	// doomed: a command was refused, so EXEC will be.
+	doomed bool
+}
+
+func (t *transaction) doom() { t.doomed, t.queue = true, nil }
+
+// watches are the keys that a session watches, all in one slot.
+type watches struct {
+	byKey map[string]*shard.Watch
+	slot  int
+	bytes int
+}
+
+func (w *watches) touched() bool {
+	for _, watch := range w.byKey {
+		if watch.Touched() {
+			return true
+		}
+	}
+	return false
+}
+
+func (w *watches) release() {
+	for _, watch := range w.byKey {
+		watch.Release()
+	}
+	*w = watches{}
+}
+
+func (s *Session) endTransaction() {
+	s.multi = nil
+	s.watches.release()
+}
+
+func (s *Session) beginMulti([][]byte) {
+	if s.multi != nil {
+		s.fail("ERR MULTI calls can not be nested")
+		return
+	}
+	s.multi = &transaction{slot: noSlot}
+	if len(s.watches.byKey) > 0 {
+		s.multi.slot = s.watches.slot
+	}
+	s.ok()
+}
+
+func (s *Session) discard([][]byte) {
+	if s.multi == nil {
+		s.fail("ERR DISCARD without MULTI")
+		return
+	}
+	s.endTransaction()
+	s.ok()
+}
+
+// movedAway reports whether another node is known to own slot.
+func (sv *Server) movedAway(slot int) bool {
+	if slot == noSlot {
+		return false
+	}
+	tx, route := sv.node.Begin(uint16(slot))
+	if route == node.Here {
+		tx.Abort()
+	}
+	return route == node.Moved
+}
+
+func (s *Session) enqueue(cmd *command, args [][]byte, slot int) {
+	t, size := s.multi, 0
+	for _, arg := range args {
+		size += len(arg)
+	}
+	switch {
+	case cmd.barredFromMulti():
+		s.reject(cmd, "ERR Command not allowed inside a transaction")
+		return
+	case s.sv.movedAway(slot):
+		s.reject(cmd, s.sv.moved(uint16(slot)))
+		return
+	case t.doomed:
+	case t.count == maxQueued || len(t.queue)+size > s.sv.maxBatch:
+		s.reject(cmd, fmt.Sprintf("ERR transaction is too large: the limits are %d commands and %d bytes; split it", maxQueued, s.sv.maxBatch))
+		return
+	default:
+		t.queue = resp.AppendCommand(t.queue, args...)
+		t.count++
+		if t.slot == noSlot {
+			t.slot = slot
+		}
+		t.crossSlot = t.crossSlot || (slot != noSlot && slot != t.slot)
+	}
+	s.simple("QUEUED")
+}
+
+func (s *Session) exec([][]byte) delay {
+	t, before, holding := s.multi, s.client, s.holding()
+	switch {
+	case t == nil:
+		s.fail("ERR EXEC without MULTI")
+		return notParked
+	case t.doomed:
+		s.fail("EXECABORT Transaction discarded because of previous errors.")
+	case t.crossSlot:
+		s.fail(errCrossSlot)
+	case t.slot == noSlot:
+		s.built = 0
+		s.runQueue(nil)
+	case len(s.watches.byKey) > 0 && s.sv.movedAway(t.slot):
+		// After MOVED a client might resend the MULTI without its WATCH.
+		s.out = s.proto.AppendNullArray(s.out)
+	default:
+		why := s.transact(uint16(t.slot), (*Session).runQueue, nil)
+		if s.holding() == holding { // it did not commit
+			s.client = before
+		}
+		if why != notParked {
+			return why
+		}
+	}
+	s.endTransaction()
+	return notParked
+}
+
+func (s *Session) runQueue([][]byte) {
+	if s.watches.touched() {
+		s.out = s.proto.AppendNullArray(s.out)
+		return
+	}
+	s.array(s.multi.count)
+	var parser resp.Parser
+	var args [][]byte
+	for queue := s.multi.queue; len(queue) > 0; {
+		var n int
+		var err error
+		if args, n, err = parser.Parse(args, queue); len(args) == 0 {
+			panic(fmt.Sprint("command: the queue of a MULTI does not parse: ", err))
+		}
+		queue = queue[n:]
+		resolve(args).run(s, args)
+		if len(s.out)-s.start > s.sv.maxBatch || s.built > 2*s.sv.maxBatch {
+			s.abort(fmt.Sprintf("EXECABORT Transaction discarded because it reads more than %d bytes or writes more than %d; split it", s.sv.maxBatch, 2*s.sv.maxBatch))
+			return
+		}
+	}
+}
+
+func (s *Session) watch(args [][]byte) {
+	if s.multi != nil {
+		s.abort("ERR WATCH inside MULTI is not allowed")
+		return
+	}
+	w, size := &s.watches, 0
+	slot, _ := s.slotOf(s.last, args)
+	for _, key := range args[1:] {
+		if w.byKey[string(key)] == nil {
+			size += len(key) + watchOverhead
+		}
+	}
+	switch {
+	case len(w.byKey) > 0 && slot != w.slot:
+		s.abort(errCrossSlot)
+		return
+	case w.bytes+size > maxWatched:
+		s.abort(fmt.Sprintf("ERR too many watched keys: a connection may watch %d bytes, counting %d more for each key; use UNWATCH", maxWatched, watchOverhead))
+		return
+	case w.byKey == nil:
+		w.byKey = make(map[string]*shard.Watch)
+	}
+	// If the commit says Retry, these watches merely began early.
+	w.slot, w.bytes = slot, w.bytes+size
+	for _, key := range args[1:] {
+		if w.byKey[string(key)] == nil {
+			w.byKey[string(key)] = s.tx.Watch(key)
+		}
+	}
+	s.ok()
+}
+
+func (s *Session) unwatch([][]byte) {
+	// Inside an EXEC the watches must stay, in case it is run again.
+	if s.multi == nil {
+		s.watches.release()
+	}
+	s.ok()
+}
