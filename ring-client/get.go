@@ -26,7 +26,7 @@ type itemJSON struct {
 	ValueBase64 []byte  `json:"value_base64,omitempty"`
 	Version     uint64  `json:"version"`
 	Memgest     string  `json:"memgest"`
-	Deadline    int64   `json:"deadline_ms,omitempty"`
+	Deadline    int64   `json:"expires_at_ms,omitempty"`
 }
 
 func (c *getCmd) Run(ctx context.Context, s *session, client *ring.Client) error {

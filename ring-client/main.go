@@ -22,6 +22,8 @@ import (
 
 	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/ring-client/internal/bench"
+	"github.com/ringkv/ring/ring-client/internal/proxy"
+	"github.com/ringkv/ring/ring-client/internal/transfer"
 )
 
 const description = `Read, write and manage a Ring cluster.
@@ -55,7 +57,11 @@ type commandLine struct {
 	Scrub      scrubCmd      `cmd:"" group:"Cluster" help:"Check replicas and parity against the data, and repair them."`
 	AcceptLoss acceptLossCmd `cmd:"" group:"Cluster" help:"Resume after a loss: lost keys then read as absent."`
 
-	Bench bench.Cmd `cmd:"" group:"Tools" help:"Measure throughput and latency, checking every reply."`
+	Dump   transfer.DumpCmd   `cmd:"" group:"Tools" help:"Write keys out as JSON Lines."`
+	Load   transfer.LoadCmd   `cmd:"" group:"Tools" help:"Store keys from a dump or other JSON Lines."`
+	Import transfer.ImportCmd `cmd:"" group:"Tools" help:"Copy the strings from a live Redis or Redis Cluster."`
+	Proxy  proxy.Cmd          `cmd:"" group:"Tools" help:"Serve one address to Redis clients that know no cluster."`
+	Bench  bench.Cmd          `cmd:"" group:"Tools" help:"Measure throughput and latency, checking every reply."`
 }
 
 // Validate refuses bad global flags before anything is sent.

@@ -107,7 +107,10 @@ func TestStreamsAndExitCodes(t *testing.T) {
 
 func TestHelpAndVersionNeedNoCluster(t *testing.T) {
 	t.Setenv("RING_ADDR", "nonsense")
-	for args, want := range map[string]string{"--help": "Examples:", "put --help": "ring-client put lock", "--version": "ring-client "} {
+	for args, want := range map[string]string{
+		"--help": "Examples:", "put --help": "ring-client put lock", "--version": "ring-client ",
+		"dump --help": "Examples:", "load --help": "Examples:", "import --help": "Examples:", "proxy --help": "--listen", "bench --help": "--workload",
+	} {
 		var out, message strings.Builder
 		if code := run(t.Context(), strings.Fields(args), &session{out: &out, err: &message}); code != 0 || !strings.Contains(out.String(), want) || message.Len() > 0 {
 			t.Errorf("%s: exit %d, output %q, message %q", args, code, &out, &message)
