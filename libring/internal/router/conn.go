@@ -55,9 +55,12 @@ type conn struct {
 	addr  string
 	life  context.Context
 	close context.CancelFunc
-	wake  chan struct{} // the queue has grown
+	wake  chan struct{} // the writer may have something to take
 	// broken is set, under mu, once nothing more may be written.
 	broken atomic.Bool
+	// stalled is set while the node is silent. Nothing more is sent to it: it
+	// would answer no sooner, and a write that stays here is never in doubt.
+	stalled atomic.Bool
 	// progress counts signs of life; see watch.
 	progress atomic.Uint64
 
@@ -87,10 +90,7 @@ func (c *conn) do(ctx context.Context, req Request) result {
 	}
 	c.queued = append(c.queued, k)
 	c.mu.Unlock()
-	select {
-	case c.wake <- struct{}{}:
-	default:
-	}
+	c.wakeWriter()
 	select {
 	case <-k.done:
 	case <-ctx.Done():
@@ -99,6 +99,20 @@ func (c *conn) do(ctx context.Context, req Request) result {
 		c.mu.Unlock()
 	}
 	return k.result
+}
+
+func (c *conn) wakeWriter() {
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+}
+
+// setStalled must be called under mu.
+func (c *conn) setStalled(stalled bool) {
+	if c.stalled.Swap(stalled) && !stalled {
+		c.wakeWriter()
+	}
 }
 
 // run connects, serves calls until the connection ends, and settles them all.
@@ -189,6 +203,9 @@ func (c *conn) take(batch []byte, offset int64) (_, rest []byte) {
 		c.mu.Lock()
 	}
 	defer c.mu.Unlock()
+	if len(c.sent) > 0 && c.stalled.Load() {
+		return batch, nil
+	}
 	taken := 0
 	for ; taken < len(c.queued) && len(batch) < batchSize; taken++ {
 		k := c.queued[taken]
@@ -224,6 +241,7 @@ func (c *conn) readLoop(stream io.Reader) (saidFarewell bool, _ error) {
 		c.sent[0].finish(result{reply: reply})
 		c.sent[0] = nil
 		c.sent = c.sent[1:]
+		c.setStalled(false)
 		c.mu.Unlock()
 	}
 }

@@ -74,7 +74,7 @@ func (r *Router) knownNodes() []string {
 	var stalled []string
 	r.mu.RLock()
 	for addr, c := range r.conns {
-		if c.watch.stalled.Load() {
+		if c.stalled.Load() {
 			stalled = append(stalled, addr)
 		} else {
 			nodes = append(nodes, addr)

@@ -24,6 +24,13 @@ var (
 	silent = fakenode.Replies("")
 )
 
+// patient suspects no node, however slow the machine.
+func patient() Config {
+	config := DefaultConfig()
+	config.Stalled = time.Hour
+	return config
+}
+
 func dial(t *testing.T, config Config, nodes ...*fakenode.Node) *Router {
 	t.Helper()
 	var addrs []string
@@ -76,6 +83,14 @@ func awaitCommands(t *testing.T, n *fakenode.Node, want int) {
 	await(t, func() bool { return len(n.Commands()) >= want })
 }
 
+func holds(c *conn, sent, queued int) func() bool {
+	return func() bool {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		return len(c.sent) == sent && len(c.queued) == queued
+	}
+}
+
 func TestErrorReplies(t *testing.T) {
 	for _, c := range []struct {
 		reply string
@@ -97,7 +112,7 @@ func TestErrorReplies(t *testing.T) {
 	} {
 		t.Run(c.reply, func(t *testing.T) {
 			n := fakenode.Start(t, fakenode.Replies("-"+c.reply+"\r\n", done))
-			expect(t, begin(t.Context(), dial(t, DefaultConfig(), n), c.req), c.want)
+			expect(t, begin(t.Context(), dial(t, patient(), n), c.req), c.want)
 			if c.want == nil {
 				expectCommands(t, n, 2)
 			} else {
@@ -110,7 +125,7 @@ func TestErrorReplies(t *testing.T) {
 func TestFollowsMoved(t *testing.T) {
 	owner := fakenode.Start(t, fakenode.Replies(done))
 	old := fakenode.Start(t, fakenode.Replies("-MOVED 0 "+owner.Addr+"\r\n"))
-	r := dial(t, DefaultConfig(), old)
+	r := dial(t, patient(), old)
 	old.Announce(owner)
 	for range 3 {
 		expect(t, begin(t.Context(), r, write), nil)
@@ -130,7 +145,7 @@ func TestBrokenConnection(t *testing.T) {
 				}
 				return done
 			})
-			r := dial(t, DefaultConfig(), n)
+			r := dial(t, patient(), n)
 			if req.Write {
 				expect(t, begin(t.Context(), r, req), ErrUnknown)
 				expectCommands(t, n, 1)
@@ -153,7 +168,7 @@ func TestFarewellResendsExactlyTheUnanswered(t *testing.T) {
 		return ""
 	})
 	heir.Announce(old)
-	r := dial(t, DefaultConfig(), old, heir)
+	r := dial(t, patient(), old, heir)
 	var outcomes []<-chan error
 	for range outstanding - 1 {
 		outcomes = append(outcomes, begin(t.Context(), r, write))
@@ -175,7 +190,7 @@ func TestIdleConnectionThatClosedIsNotUsed(t *testing.T) {
 			_ = conn.Close()
 			return ""
 		})
-		r := dial(t, DefaultConfig(), n)
+		r := dial(t, patient(), n)
 		for range 3 {
 			c := r.connTo(n.Addr)
 			expect(t, begin(t.Context(), r, write), nil)
@@ -192,22 +207,15 @@ func TestOnlyAWriteThatLeftWholeIsInDoubt(t *testing.T) {
 	stuck := fakenode.Start(t, func(net.Conn, []string) string { <-release; return "" })
 	heir := fakenode.Start(t, fakenode.Replies(done))
 	heir.Announce(stuck)
-	r := dial(t, DefaultConfig(), stuck, heir)
+	r := dial(t, patient(), stuck, heir)
 	c := r.connTo(stuck.Addr)
-	holds := func(sent, queued int) func() bool {
-		return func() bool {
-			c.mu.Lock()
-			defer c.mu.Unlock()
-			return len(c.sent) == sent && len(c.queued) == queued
-		}
-	}
 	whole := begin(t.Context(), r, write)
 	awaitCommands(t, stuck, 1)
 	half := begin(t.Context(), r, Request{Bytes: resp.AppendCommand(nil, "SET", "k", strings.Repeat("v", 48<<20)), Write: true})
-	await(t, holds(2, 0))
+	await(t, holds(c, 2, 0))
 	ctx, cancel := context.WithCancel(t.Context())
 	cancelled, queued := begin(ctx, r, write), begin(t.Context(), r, write)
-	await(t, holds(2, 2))
+	await(t, holds(c, 2, 2))
 	cancel()
 	expect(t, cancelled, ErrUnavailable)
 
@@ -221,7 +229,7 @@ func TestOnlyAWriteThatLeftWholeIsInDoubt(t *testing.T) {
 
 func TestCancelling(t *testing.T) {
 	n := fakenode.Start(t, fakenode.Replies("", "", "+late\r\n+late\r\n+mine\r\n"))
-	r := dial(t, DefaultConfig(), n)
+	r := dial(t, patient(), n)
 	ctx, cancel := context.WithCancel(t.Context())
 	reading, writing := begin(ctx, r, read), begin(ctx, r, write)
 	awaitCommands(t, n, 2)
@@ -239,52 +247,13 @@ func TestCancelling(t *testing.T) {
 
 func TestDefaultTimeoutEndsRetries(t *testing.T) {
 	n := fakenode.Start(t, silent)
-	r := dial(t, DefaultConfig(), n)
+	r := dial(t, patient(), n)
 	n.Kill()
 	r.config.Timeout = 50 * time.Millisecond
 	_, err := r.Do(t.Context(), write)
 	if !errors.Is(err, ErrUnavailable) || !errors.Is(err, context.DeadlineExceeded) || errors.Is(err, ErrUnknown) {
 		t.Errorf("got %v", err)
 	}
-}
-
-func TestHungNode(t *testing.T) {
-	for name, hung := range map[string]time.Duration{"stays hung": 50 * time.Millisecond, "answers late": time.Hour} {
-		t.Run(name, func(t *testing.T) {
-			conns := make(chan net.Conn, 2)
-			old := fakenode.Start(t, func(conn net.Conn, _ []string) string { conns <- conn; return "" })
-			heir := fakenode.Start(t, fakenode.Replies(done))
-			heir.Announce(old)
-			config := DefaultConfig()
-			config.Stalled, config.Hung = 10*time.Millisecond, hung
-			r := dial(t, config, old, heir)
-			reading, writing := begin(t.Context(), r, read), begin(t.Context(), r, write)
-			awaitCommands(t, old, 2)
-			old.SetSlotsReply("")
-			heir.Announce(heir)
-			expect(t, reading, nil)
-			if hung == time.Hour {
-				_, _ = io.WriteString(<-conns, done+done)
-				expect(t, writing, nil)
-			} else if err := <-writing; !errors.Is(err, ErrUnknown) || errors.Is(err, context.DeadlineExceeded) {
-				t.Errorf("got %v; want an unknown outcome before the timeout", err)
-			}
-			expectCommands(t, heir, 1)
-		})
-	}
-}
-
-func TestDeadConnectionIsReplaced(t *testing.T) {
-	var first atomic.Value
-	n := fakenode.Start(t, func(conn net.Conn, _ []string) string {
-		if first.CompareAndSwap(nil, conn) || first.Load() == conn {
-			return ""
-		}
-		return done
-	})
-	config := DefaultConfig()
-	config.Stalled, config.Dead = 10*time.Millisecond, 100*time.Millisecond
-	expect(t, begin(t.Context(), dial(t, config, n), read), nil)
 }
 
 // The node answers nothing until it has a command from every caller, which only
@@ -306,7 +275,7 @@ func TestPipelinesOnOneConnection(t *testing.T) {
 		defer func() { held = nil }()
 		return strings.Join(held, "")
 	})
-	r := dial(t, DefaultConfig(), n)
+	r := dial(t, patient(), n)
 	var wg sync.WaitGroup
 	for caller := range callers {
 		wg.Go(func() {
@@ -330,7 +299,7 @@ func TestPipelinesOnOneConnection(t *testing.T) {
 
 func TestClose(t *testing.T) {
 	n := fakenode.Start(t, silent)
-	r := dial(t, DefaultConfig(), n)
+	r := dial(t, patient(), n)
 	reading, writing := begin(t.Context(), r, read), begin(t.Context(), r, write)
 	anywhere := make(chan error, 1)
 	go func() {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync/atomic"
 	"time"
 )
 
@@ -14,7 +13,6 @@ import (
 type watch struct {
 	progress uint64
 	silence  time.Duration
-	stalled  atomic.Bool // also read when choosing whom to ask for a table
 }
 
 // watchLoop notices nodes that hang instead of closing their connections.
@@ -47,14 +45,17 @@ func (r *Router) inspect(c *conn, elapsed time.Duration) {
 	if progress := c.progress.Load(); progress != w.progress || len(c.queued)+len(c.sent) == 0 {
 		w.progress, w.silence = progress, 0
 	}
-	w.stalled.Store(w.silence >= r.config.Stalled)
+	c.setStalled(w.silence >= r.config.Stalled)
 	if w.silence < r.config.Stalled {
 		return
 	}
-	r.doubtTable()
 	t := r.table.Load()
 	why := fmt.Errorf("%s has been silent for %v and no longer has the key's slot", c.addr, w.silence)
 	for _, k := range slices.Concat(c.queued, c.sent) {
+		if k.finished {
+			continue
+		}
+		r.doubtTable()
 		safe := !k.Write || k.end == 0
 		if owner := t.owner(k.Slot); owner != "" && owner != c.addr && (safe || w.silence >= r.config.Hung) {
 			k.abandon(why)
