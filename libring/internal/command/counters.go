@@ -39,7 +39,7 @@ func (s *Session) add(key []byte, by int64) {
 		return
 	}
 	if value := strconv.AppendInt(s.build(20)[:0], sum, 10); s.fits(len(value)) {
-		s.tx.Put(key, value, 0, item.Deadline)
+		s.put(key, value, 0, item.Deadline)
 		s.integer(sum)
 	}
 }
@@ -104,7 +104,7 @@ func (s *Session) incrbyfloat(args [][]byte) {
 		return
 	}
 	if text := formatFloat(sum); s.fits(len(text)) {
-		s.tx.Put(args[1], append(s.build(len(text))[:0], text...), 0, item.Deadline)
+		s.put(args[1], append(s.build(len(text))[:0], text...), 0, item.Deadline)
 		s.text(text)
 	}
 }

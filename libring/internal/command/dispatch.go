@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/ringkv/ring/libring/internal/cluster"
 	"github.com/ringkv/ring/libring/internal/keyslot"
 	"github.com/ringkv/ring/libring/internal/node"
 	"github.com/ringkv/ring/libring/internal/shard"
@@ -69,21 +70,19 @@ func (s *Session) transact(slot uint16, run handler, args [][]byte) delay {
 	case node.Hold:
 		return s.park(forOwner)
 	}
-	counts := s.sv.lookups
-	s.tx, s.built, s.sv.scratch = tx, 0, s.sv.scratch[:0]
+	counts, written := s.sv.lookups, s.written
+	s.tx, s.staged, s.sv.scratch = tx, 0, s.sv.scratch[:0]
 	run(s, args)
 	if s.tx == nil { // aborted
 		return notParked
 	}
 	s.tx = nil
-	written := tx.Written()
 	ticket, outcome := tx.Commit()
 	if outcome == shard.Done {
-		s.written |= written
 		s.hold(ticket, false)
 		return notParked
 	}
-	s.sv.lookups = counts
+	s.sv.lookups, s.written = counts, written
 	s.retract()
 	if outcome == shard.Retry {
 		return s.park(forData)
@@ -156,7 +155,6 @@ func (s *Session) reject(cmd *command, problem string) {
 
 // build returns n bytes for a new value, which last until the commit.
 func (s *Session) build(n int) []byte {
-	s.built += n
 	used := len(s.sv.scratch)
 	if n > cap(s.sv.scratch)-used {
 		return make([]byte, n)
@@ -187,11 +185,25 @@ func (s *Session) read(key []byte) (shard.Item, bool) {
 // now is the time in Unix milliseconds. It stands still during a command.
 func (s *Session) now() int64 { return s.sv.node.Now().Wall }
 
-// store writes a key, or deletes it if its deadline has already passed.
-func (s *Session) store(key, value []byte, deadline int64) {
+// put is tx.Put, counted against the transaction's limit and noted for WAIT.
+func (s *Session) put(key, value []byte, memgest cluster.MemgestID, deadline int64) (version uint64) {
+	version = s.tx.Put(key, value, memgest, deadline)
+	item, _ := s.tx.Peek(key)
+	s.staged, s.written = s.staged+len(value), s.written|1<<item.Memgest
+	return version
+}
+
+// drop deletes an item's key, and notes that for WAIT.
+func (s *Session) drop(item shard.Item) {
+	s.tx.Delete(item.Key)
+	s.written |= 1 << item.Memgest
+}
+
+// expireAt gives an item a deadline, or deletes it if that has already passed.
+func (s *Session) expireAt(item shard.Item, deadline int64) {
 	if deadline != 0 && deadline <= s.now() {
-		s.tx.Delete(key)
+		s.drop(item)
 	} else {
-		s.tx.Put(key, value, 0, deadline)
+		s.put(item.Key, item.Value, 0, deadline)
 	}
 }

@@ -120,7 +120,7 @@ func expire(unit expiry, name string) handler {
 		applies := found && o.allows(item.Deadline, deadline)
 		if applies {
 			// Zero would mean no deadline, not one long past.
-			s.store(args[1], item.Value, max(deadline, 1))
+			s.expireAt(item, max(deadline, 1))
 		}
 		s.flag(applies)
 	}
@@ -151,7 +151,7 @@ func timeToLive(unit expiry) handler {
 func (s *Session) persist(args [][]byte) {
 	item, _ := s.tx.Get(args[1])
 	if item.Deadline != 0 {
-		s.tx.Put(args[1], item.Value, 0, 0)
+		s.put(args[1], item.Value, 0, 0)
 	}
 	s.flag(item.Deadline != 0)
 }

@@ -9,8 +9,8 @@ import (
 func (s *Session) del(args [][]byte) {
 	var n int64
 	for _, key := range args[1:] {
-		if _, found := s.tx.Get(key); found {
-			s.tx.Delete(key)
+		if item, found := s.tx.Get(key); found {
+			s.drop(item)
 			n++
 		}
 	}
@@ -67,8 +67,8 @@ func (s *Session) renameKey(from, to []byte, replace bool) (renamed, ok bool) {
 			memgest = m.MoveTo
 		}
 	}
-	s.tx.Put(to, item.Value, memgest, item.Deadline)
-	s.tx.Delete(from)
+	s.put(to, item.Value, memgest, item.Deadline)
+	s.drop(item)
 	return true, true
 }
 
@@ -106,7 +106,7 @@ func (s *Session) copyKey(args [][]byte) {
 	item, found := s.tx.Get(args[1])
 	copied := found && (replace || !s.taken(args[2], false))
 	if copied {
-		s.tx.Put(args[2], item.Value, 0, item.Deadline)
+		s.put(args[2], item.Value, 0, item.Deadline)
 	}
 	s.flag(copied)
 }

@@ -2,7 +2,9 @@ package command
 
 import (
 	"fmt"
+	"maps"
 
+	"github.com/ringkv/ring/libring/internal/keyslot"
 	"github.com/ringkv/ring/libring/internal/node"
 	"github.com/ringkv/ring/libring/internal/shard"
 	"github.com/ringkv/ring/libring/resp"
@@ -129,7 +131,7 @@ func (s *Session) exec([][]byte) delay {
 	case t.crossSlot:
 		s.fail(errCrossSlot)
 	case t.slot == noSlot:
-		s.built = 0
+		s.staged = 0
 		s.runQueue(nil)
 	case len(s.watches.byKey) > 0 && s.sv.movedAway(t.slot):
 		// After MOVED a client might resend the MULTI without its WATCH.
@@ -163,43 +165,57 @@ func (s *Session) runQueue([][]byte) {
 		}
 		queue = queue[n:]
 		resolve(args).run(s, args)
-		if len(s.out)-s.start > s.sv.maxBatch || s.built > 2*s.sv.maxBatch {
+		if len(s.out)-s.start > s.sv.maxBatch || s.staged > 2*s.sv.maxBatch {
 			s.abort(fmt.Sprintf("EXECABORT Transaction discarded because it reads more than %d bytes or writes more than %d; split it", s.sv.maxBatch, 2*s.sv.maxBatch))
 			return
 		}
 	}
 }
 
-func (s *Session) watch(args [][]byte) {
-	if s.multi != nil {
-		s.abort("ERR WATCH inside MULTI is not allowed")
-		return
-	}
+func (s *Session) watch(args [][]byte) delay {
 	w, size := &s.watches, 0
-	slot, _ := s.slotOf(s.last, args)
 	for _, key := range args[1:] {
 		if w.byKey[string(key)] == nil {
 			size += len(key) + watchOverhead
 		}
 	}
-	switch {
-	case len(w.byKey) > 0 && slot != w.slot:
-		s.abort(errCrossSlot)
-		return
+	switch slot := keyslot.Of(args[1]); {
+	case s.multi != nil:
+		s.fail("ERR WATCH inside MULTI is not allowed")
+	case len(w.byKey) > 0 && int(slot) != w.slot:
+		s.fail(errCrossSlot)
 	case w.bytes+size > maxWatched:
-		s.abort(fmt.Sprintf("ERR too many watched keys: a connection may watch %d bytes, counting %d more for each key; use UNWATCH", maxWatched, watchOverhead))
-		return
-	case w.byKey == nil:
-		w.byKey = make(map[string]*shard.Watch)
+		s.fail(fmt.Sprintf("ERR too many watched keys: a connection may watch %d bytes, counting %d more for each key; use UNWATCH", maxWatched, watchOverhead))
+	default:
+		return s.addWatches(slot, args[1:])
 	}
-	// If the commit says Retry, these watches merely began early.
-	w.slot, w.bytes = slot, w.bytes+size
-	for _, key := range args[1:] {
-		if w.byKey[string(key)] == nil {
-			w.byKey[string(key)] = s.tx.Watch(key)
+	return notParked
+}
+
+// addWatches keeps the watches only if their transaction commits: one that was
+// made without seeing the key would not know when it expires.
+func (s *Session) addWatches(slot uint16, keys [][]byte) delay {
+	w, holding := &s.watches, s.holding()
+	added := watches{byKey: make(map[string]*shard.Watch), slot: int(slot)}
+	why := s.transact(slot, func(s *Session, keys [][]byte) {
+		for _, key := range keys {
+			if w.byKey[string(key)] == nil && added.byKey[string(key)] == nil {
+				added.byKey[string(key)] = s.tx.Watch(key)
+				added.bytes += len(key) + watchOverhead
+			}
 		}
+		s.ok()
+	}, keys)
+	switch {
+	case s.holding() == holding:
+		added.release()
+	case w.byKey == nil:
+		*w = added
+	default:
+		maps.Copy(w.byKey, added.byKey)
+		w.bytes += added.bytes
 	}
-	s.ok()
+	return why
 }
 
 func (s *Session) unwatch([][]byte) {

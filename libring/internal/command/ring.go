@@ -77,7 +77,7 @@ func (s *Session) ringPut(args [][]byte) {
 			return
 		}
 	}
-	s.integer(int64(s.tx.Put(args[1], args[2], memgest, deadline)))
+	s.integer(int64(s.put(args[1], args[2], memgest, deadline)))
 }
 
 func (s *Session) ringGet(args [][]byte) {
@@ -108,7 +108,7 @@ func (s *Session) ringDel(args [][]byte) {
 	case item.Version != version:
 		s.integer(-1)
 	default:
-		s.tx.Delete(args[1])
+		s.drop(item)
 		s.integer(1)
 	}
 }
@@ -132,7 +132,7 @@ func (s *Session) ringMove(args [][]byte) {
 	case item.Memgest == memgest:
 		s.integer(int64(item.Version))
 	default:
-		s.integer(int64(s.tx.Put(args[1], item.Value, memgest, item.Deadline)))
+		s.integer(int64(s.put(args[1], item.Value, memgest, item.Deadline)))
 	}
 }
 

@@ -42,10 +42,11 @@ type Session struct {
 	awaitingAdmin bool
 	done          bool
 
-	// The command that is running, and where its reply starts in out.
-	tx    *shard.Tx
-	start int
-	built int
+	// The running command's transaction, where its reply starts in out, and
+	// the bytes of the values that it has put.
+	tx     *shard.Tx
+	start  int
+	staged int
 }
 
 // client is what HELLO and CLIENT set.
@@ -141,6 +142,12 @@ func (s *Session) Busy() bool {
 // Done reports that the connection is to be closed once the output is sent.
 // It is not true while a reply is still held.
 func (s *Session) Done() bool { return s.done && s.holding() == 0 }
+
+// Settled reports that every command that has had an effect has its reply in
+// the output, so that the driver may tell the client to resend the rest.
+func (s *Session) Settled() bool {
+	return s.holding() == 0 && !s.awaitingAdmin && (s.sweep == nil || !s.sweep.changed)
+}
 
 // Buffered returns the bytes that the session holds for its client: replies,
 // queued commands and watched keys.

@@ -79,7 +79,7 @@ func (s *Session) set(args [][]byte) {
 		return
 	}
 	if len(args) == 3 {
-		s.tx.Put(key, value, 0, 0)
+		s.put(key, value, 0, 0)
 		s.ok()
 		return
 	}
@@ -118,11 +118,13 @@ func (s *Session) set(args [][]byte) {
 	switch {
 	case !allowed:
 	case o.expiry == keepTTL:
-		s.tx.Put(key, value, memgest, old.Deadline)
+		s.put(key, value, memgest, old.Deadline)
 	case deadline != 0 && deadline <= s.now():
-		s.tx.Delete(key)
+		if old, found = s.tx.Peek(key); found {
+			s.drop(old)
+		}
 	default:
-		s.tx.Put(key, value, memgest, deadline)
+		s.put(key, value, memgest, deadline)
 	}
 }
 
@@ -132,7 +134,7 @@ func (s *Session) setnx(args [][]byte) {
 	}
 	_, found := s.tx.Get(args[1])
 	if !found {
-		s.tx.Put(args[1], args[2], 0, 0)
+		s.put(args[1], args[2], 0, 0)
 	}
 	s.flag(!found)
 }
@@ -141,7 +143,7 @@ func (s *Session) setnx(args [][]byte) {
 func setWithTTL(unit expiry, name string) handler {
 	return func(s *Session, args [][]byte) {
 		if deadline, ok := s.deadlineArg(unit, args[2], name); ok && s.fits(len(args[3])) {
-			s.tx.Put(args[1], args[3], 0, deadline)
+			s.put(args[1], args[3], 0, deadline)
 			s.ok()
 		}
 	}
@@ -150,7 +152,7 @@ func setWithTTL(unit expiry, name string) handler {
 func (s *Session) getset(args [][]byte) {
 	if s.fits(len(args[2])) {
 		s.get(args)
-		s.tx.Put(args[1], args[2], 0, 0)
+		s.put(args[1], args[2], 0, 0)
 	}
 }
 
@@ -170,7 +172,7 @@ func (s *Session) pairsFit(args [][]byte, name string) bool {
 
 func (s *Session) putPairs(args [][]byte) {
 	for i := 1; i < len(args); i += 2 {
-		s.tx.Put(args[i], args[i+1], 0, 0)
+		s.put(args[i], args[i+1], 0, 0)
 	}
 }
 

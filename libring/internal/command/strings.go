@@ -28,7 +28,7 @@ func (s *Session) getdel(args [][]byte) {
 	item, found := s.read(args[1])
 	s.bulkOrNull(item.Value, found)
 	if found {
-		s.tx.Delete(args[1])
+		s.drop(item)
 	}
 }
 
@@ -49,7 +49,7 @@ func (s *Session) getex(args [][]byte) {
 	}
 	s.bulk(item.Value)
 	if deadline != 0 || (o.expiry == persistTTL && item.Deadline != 0) {
-		s.store(args[1], item.Value, deadline)
+		s.expireAt(item, deadline)
 	}
 }
 
@@ -57,7 +57,7 @@ func (s *Session) delifeq(args [][]byte) {
 	item, found := s.tx.Get(args[1])
 	equal := found && bytes.Equal(item.Value, args[2])
 	if equal {
-		s.tx.Delete(args[1])
+		s.drop(item)
 	}
 	s.flag(equal)
 }
@@ -127,6 +127,6 @@ func (s *Session) splice(key, old []byte, offset int, patch []byte, deadline int
 	value := s.build(n)
 	clear(value[copy(value, old):])
 	copy(value[offset:], patch)
-	s.tx.Put(key, value, 0, deadline)
+	s.put(key, value, 0, deadline)
 	s.integer(int64(n))
 }

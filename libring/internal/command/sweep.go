@@ -117,7 +117,6 @@ func (s *Session) step(w *sweep, how sweeper) (why delay, problem string) {
 	s.tx = tx
 	next, done := how.step(s, w, w.legs[0].from)
 	s.tx = nil
-	written := tx.Written()
 	ticket, outcome := tx.Commit()
 	if outcome != shard.Done {
 		if *w = before; outcome == shard.Retry {
@@ -125,7 +124,6 @@ func (s *Session) step(w *sweep, how sweeper) (why delay, problem string) {
 		}
 		return notParked, refusal(outcome)
 	}
-	s.written |= written
 	s.parkedSince = s.sv.node.Now().Mono
 	w.ticket, w.changed, w.legs[0].from = ticket, how.writes && w.count > 0, next
 	if done {
@@ -220,12 +218,12 @@ func (s *Session) flush(args [][]byte) delay {
 	return s.runSweep((*Server).shardLegs, sweeper{
 		writes: true,
 		step: func(s *Session, w *sweep, from uint32) (uint32, bool) {
-			var keys [][]byte
-			next, done := s.visit(from, stepKeys, nil, func(item shard.Item) { keys = append(keys, item.Key) })
-			for _, key := range keys {
-				s.tx.Delete(key)
+			var items []shard.Item
+			next, done := s.visit(from, stepKeys, nil, func(item shard.Item) { items = append(items, item) })
+			for _, item := range items {
+				s.drop(item)
 			}
-			w.count += int64(len(keys))
+			w.count += int64(len(items))
 			return next, done
 		},
 		reply: func(s *Session, _ *sweep) { s.ok() },

@@ -119,11 +119,13 @@ func keyCommands() []*command {
 }
 
 func transactionCommands() []*command {
+	watch := stepped("watch", -2, fast|unqueued, (*Session).watch, "key [key ...]", "Makes the next EXEC depend on these keys staying as they are.")
+	watch.keys = allKeys
 	return []*command{
 		local("multi", 1, fast|unqueued, (*Session).beginMulti, "", "Starts a transaction. Its keys, and those watched, must share a slot."),
 		stepped("exec", 1, anytime|unqueued, (*Session).exec, "", "Runs the transaction, or returns null if a watched key changed or its slot moved."),
 		local("discard", 1, fast|unqueued, (*Session).discard, "", "Drops the transaction."),
-		onKeys("watch", -2, fast|unqueued, allKeys, (*Session).watch, "key [key ...]", "Makes the next EXEC depend on these keys staying as they are."),
+		watch,
 		local("unwatch", 1, fast, (*Session).unwatch, "", "Forgets the watched keys."),
 	}
 }
