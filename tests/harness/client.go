@@ -6,6 +6,8 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+
+	ring "github.com/ringkv/ring/libring"
 )
 
 // Result is how a program ended.
@@ -46,4 +48,15 @@ func (c *Cluster) MustClient(args ...string) string {
 		c.t.Fatalf("ring-client %q exited with %d: %s", args, r.Code, r.Stderr)
 	}
 	return r.Stdout
+}
+
+// Dial returns a Go client of the nodes in Addrs, closed when the test ends.
+func (c *Cluster) Dial(options ...ring.Option) *ring.Client {
+	c.t.Helper()
+	client, err := ring.Dial(context.Background(), c.Addrs(), options...)
+	if err != nil {
+		c.t.Fatal(err)
+	}
+	c.t.Cleanup(func() { _ = client.Close() })
+	return client
 }

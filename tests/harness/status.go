@@ -1,12 +1,13 @@
 package harness
 
 import (
-	"encoding/json"
+	"context"
 	"fmt"
 	"slices"
 	"testing"
 	"time"
 
+	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/libring/admin"
 )
 
@@ -30,14 +31,16 @@ func Eventually(t testing.TB, what string, check func() error) {
 	}
 }
 
-// Status asks the cluster for its status once.
+// Status asks the nodes in Addrs for the cluster's status.
 func (c *Cluster) Status() (admin.Status, error) {
-	var s admin.Status
-	r := c.Client(nil, "status", "--json")
-	if json.Unmarshal([]byte(r.Stdout), &s) != nil {
-		return s, fmt.Errorf("status exited with %d: %s", r.Code, r.Stderr)
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
+	defer cancel()
+	client, err := ring.Dial(ctx, c.Addrs())
+	if err != nil {
+		return admin.Status{}, err
 	}
-	return s, nil
+	defer func() { _ = client.Close() }()
+	return client.Admin().Status(ctx)
 }
 
 // WaitStatus returns the first status that satisfies ok.
