@@ -1,0 +1,209 @@
+// Package leaderlink is a data node's side of the control wire: it carries
+// heartbeats and admin requests to the active leader, and notices back.
+//
+// It keeps a connection to every leader, and each leader says on it whether it
+// is active. So there is nothing to search for after an election, and a leader
+// that hangs delays nobody. A deposed leader may go on getting heartbeats for
+// a while. That is harmless: it can commit nothing, so it can tell nothing.
+package leaderlink
+
+import (
+	"bufio"
+	"context"
+	"log/slog"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/ctlmsg"
+	"github.com/ringkv/ring/libring/internal/handshake"
+)
+
+const dialTimeout = time.Second
+
+// Config says whom to reach.
+type Config struct {
+	Self    cluster.NodeID
+	Leaders []string
+	Dial    handshake.Dialer
+	// Notify is called from several goroutines, and may block.
+	Notify func(cluster.Notice)
+	Log    *slog.Logger
+}
+
+// Links are a node's connections to the leaders.
+type Links struct {
+	config Config
+	links  []*link
+	// lastActive is when a leader last said that it was active.
+	lastActive atomic.Pointer[time.Time]
+}
+
+type link struct {
+	addr string
+	term atomic.Uint64 // zero unless connected to an active leader
+	// heartbeat is the latest that was not yet sent, and due signals it.
+	heartbeat atomic.Pointer[[]byte]
+	due       chan struct{}
+	err       atomic.Pointer[error] // why it is not connected
+}
+
+// New returns links that do nothing until Run.
+func New(c Config) *Links {
+	ls := &Links{config: c}
+	for _, addr := range c.Leaders {
+		ls.links = append(ls.links, &link{addr: addr, due: make(chan struct{}, 1)})
+	}
+	ls.sawActive() // A node that has just started gives the leaders time.
+	return ls
+}
+
+// Run keeps the connections up until ctx ends.
+func (ls *Links) Run(ctx context.Context) {
+	var wg sync.WaitGroup
+	for _, l := range ls.links {
+		wg.Go(func() { ls.maintain(ctx, l) })
+	}
+	ls.complain(ctx)
+	wg.Wait()
+}
+
+// Heartbeat replaces any heartbeat that has not gone out. It never blocks and
+// keeps no reference to h.
+func (ls *Links) Heartbeat(h cluster.Heartbeat) {
+	b, err := ctlmsg.Encode(&h)
+	if err != nil {
+		ls.config.Log.Error("cannot encode a heartbeat", "error", err)
+		return
+	}
+	for _, l := range ls.links {
+		l.heartbeat.Store(&b)
+		l.signal()
+	}
+}
+
+func (l *link) signal() {
+	if l.term.Load() != 0 {
+		select {
+		case l.due <- struct{}{}:
+		default:
+		}
+	}
+}
+
+func (ls *Links) hello(kind handshake.Kind) handshake.Hello {
+	return handshake.Hello{Kind: kind, Version: ctlmsg.Version, From: ls.config.Self}
+}
+
+func (ls *Links) maintain(ctx context.Context, l *link) {
+	var retry handshake.Backoff
+	var throttle handshake.Throttle
+	for {
+		conn, err := ls.config.Dial.Open(ctx, l.addr, ls.hello(handshake.Heartbeats), dialTimeout)
+		if err == nil {
+			l.err.Store(nil)
+			err = ls.converse(ctx, l, conn, &retry)
+		}
+		l.err.Store(&err)
+		if handshake.Misconfigured(err) && throttle.Allow() {
+			ls.config.Log.Warn("cannot talk to a leader", "leader", l.addr, "error", err)
+		}
+		if !retry.Sleep(ctx) {
+			return
+		}
+	}
+}
+
+func (ls *Links) converse(ctx context.Context, l *link, conn net.Conn, retry *handshake.Backoff) error {
+	handshake.BreakAfter(conn, ctlmsg.Silence)
+	ctx, cancel := context.WithCancel(ctx)
+	context.AfterFunc(ctx, func() { _ = conn.Close() })
+	var writer sync.WaitGroup
+	defer writer.Wait()
+	defer cancel()
+	defer l.term.Store(0)
+	writer.Go(func() {
+		defer cancel()
+		l.sendHeartbeats(ctx, conn)
+	})
+	for r := bufio.NewReader(conn); ; {
+		m, err := receive(conn, r)
+		if err != nil {
+			return err
+		}
+		retry.Reset()
+		if m.Term != 0 {
+			ls.sawActive()
+		}
+		if l.term.Swap(m.Term) != m.Term && m.Term != 0 {
+			ls.config.Log.Info("found the active leader", "leader", l.addr, "term", m.Term)
+			l.signal()
+		}
+		if m.Notice != nil && m.Notice.To == ls.config.Self {
+			ls.config.Notify(*m.Notice)
+		}
+	}
+}
+
+func receive(conn net.Conn, r *bufio.Reader) (m ctlmsg.FromLeader, err error) {
+	if err = conn.SetReadDeadline(time.Now().Add(ctlmsg.Silence)); err == nil {
+		err = ctlmsg.Read(r, &m)
+	}
+	return m, err
+}
+
+func (l *link) sendHeartbeats(ctx context.Context, conn net.Conn) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-l.due:
+		}
+		if b := l.heartbeat.Swap(nil); b != nil {
+			if _, err := conn.Write(*b); err != nil {
+				return
+			}
+		}
+	}
+}
+
+// Connected reports whether the leader at addr answers, active or not.
+func (ls *Links) Connected(addr string) bool {
+	return slices.ContainsFunc(ls.links, func(l *link) bool { return l.addr == addr && l.err.Load() == nil })
+}
+
+// active returns the leader that claims the latest term, or nil.
+func (ls *Links) active() (best *link) {
+	var latest uint64
+	for _, l := range ls.links {
+		if term := l.term.Load(); term > latest {
+			best, latest = l, term
+		}
+	}
+	return best
+}
+
+func (ls *Links) sawActive() {
+	now := time.Now()
+	ls.lastActive.Store(&now)
+}
+
+func (ls *Links) leaderless() time.Duration { return time.Since(*ls.lastActive.Load()) }
+
+// complain logs, until ctx ends, the times when there is no active leader.
+func (ls *Links) complain(ctx context.Context) {
+	var throttle handshake.Throttle
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(electionWait):
+		}
+		if ls.active() == nil && ls.leaderless() >= electionWait && throttle.Allow() {
+			ls.config.Log.Warn(ls.whyLeaderless())
+		}
+	}
+}
