@@ -42,9 +42,9 @@ func TestDeadlinesAndScansOutliveAFailover(t *testing.T) {
 
 	seen := map[string]bool{}
 	scan := client.Scan(ctx, 0, "ttl:*", 10).Iterator()
-	for scan.Next(ctx) {
-		if seen[scan.Val()] = true; len(seen) == 20 && c.Running("coord-1") {
-			owner, _ := holders(t, c, scan.Val())
+	for key := range scan.Vals(ctx) {
+		if seen[key] = true; len(seen) == 20 && c.Running("coord-1") {
+			owner, _ := holders(t, c, key)
 			if owner != "coord-1" {
 				t.Fatalf("the scan is at %s, so killing coord-1 would show nothing", owner)
 			}
@@ -211,7 +211,7 @@ func TestNodesBehindNATGiveOnlyAdvertisedAddresses(t *testing.T) {
 		for i := range 20 {
 			said = append(said, fmt.Sprint(node.Get(ctx, fmt.Sprint(i)).Err()))
 		}
-		said = append(said, node.ClusterNodes(ctx).Val(), fmt.Sprint(node.ClusterSlots(ctx).Val()))
+		said = append(said, node.ClusterNodes(ctx).Val(), fmt.Sprint(node.ClusterSlots(ctx).Val())) //nolint:staticcheck // clients still send it
 		for _, shard := range node.ClusterShards(ctx).Val() {
 			said = append(said, fmt.Sprint(shard.Nodes[0].Endpoint, ":", shard.Nodes[0].Port))
 		}

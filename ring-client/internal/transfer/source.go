@@ -118,7 +118,7 @@ func (s *source) discover(ctx context.Context, options *redis.Options) error {
 
 // layout returns a cluster's primaries, and a text that changes if a slot moves.
 func (s *source) layout(ctx context.Context) (addrs []string, slots string, _ error) {
-	ranges, err := s.seed.ClusterSlots(ctx).Result()
+	ranges, err := s.seed.ClusterSlots(ctx).Result() //nolint:staticcheck // its successor needs Redis 7
 	if err != nil {
 		return nil, "", err
 	}
