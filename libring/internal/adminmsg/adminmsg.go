@@ -45,7 +45,7 @@ const (
 type Reply struct {
 	Code    Code   `msgpack:"code"`
 	Message string `msgpack:"message"`
-	// Body is msgpack, keyed by the json tags of the admin package's types:
+	// Body is what cluster.Marshal makes of one of the admin package's types:
 	// a Status, a Scrub, or for AcceptLoss the []Loss that was accepted.
 	Body []byte `msgpack:"body"`
 }

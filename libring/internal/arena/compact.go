@@ -117,32 +117,25 @@ func (a *Arena) Compact(m Mover) (work int) {
 	if a.blocks[b].live > 0 {
 		addrs, size = a.overlapping(b)
 	}
-	if a.lowering {
+	limit := a.MaxTop()
+	switch {
+	case a.lowering:
+		limit = b
 		if a.blockOf(a.end) > b {
 			a.cursor, a.end = 0, 0
 		}
-		if size > 0 && a.blocksFor(a.place(size)+size) > b {
-			a.victims = a.victims[:0]
-			return work
-		}
-	} else if size > 8*a.blockSize() || a.inFrontier(b) || a.blocks[b].live > int32(a.blockSize()-a.blockSize()/8) {
+	case size > 8*a.blockSize() || a.inFrontier(b) || a.blocks[b].live > int32(a.blockSize()-a.blockSize()/8):
 		return work // not worth it, or no longer
-	}
-	if a.cursor == a.end || a.inFrontier(b) {
-		a.cursor, a.end = 0, 0
-	}
-	// Reserving first keeps the records out of b, and within the arena's bounds.
-	if size > 0 {
-		if a.Reach(int(size), false) > a.MaxTop() {
-			return work
-		}
-		a.Reserve(int(size))
 	}
 	a.generations++
 	a.blocks[b].generation = a.generations
 	a.emptying, a.victim = true, b
 	churn := a.churn
 	for _, addr := range addrs {
+		if n := uint64(a.Size(addr)); a.blocksFor(a.place(n)+n) > limit {
+			a.victims = a.victims[:0]
+			break
+		}
 		a.move(addr, m)
 	}
 	a.emptying, a.churn = false, churn

@@ -5,22 +5,26 @@ import (
 	"github.com/ringkv/ring/libring/internal/wire"
 )
 
-// An arena is restored in three stages, and serves from the first. Expect says
-// which blocks were in use; Install brings their bytes, in any order; once none
-// is missing, the census reads the records to learn how full each block is.
+// An arena is restored in three stages, and serves from the first. Expect and
+// MarkLive say which blocks and records were in use; Install brings the bytes,
+// in any order; once none is missing, the census reads the records to learn how
+// full each block is.
 
-// Adopt makes mem, a complete copy, the memory of an empty arena.
-func (a *Arena) Adopt(mem offheap.Region) { a.mem = mem }
+// Adopt moves mem, a complete copy, into an empty arena.
+func (a *Arena) Adopt(mem *offheap.Region) { a.mem, *mem = *mem, a.mem }
 
-// Expect opens a block and marks its live records. Unless it came through
-// Adopt, it is missing.
-func (a *Arena) Expect(bl wire.BlockLocators, missing bool) {
+// Expect opens a block. Unless it came through Adopt, it is missing.
+func (a *Arena) Expect(b int, missing bool) {
 	a.counted = 0
-	a.openBlock(bl.Block)
+	a.openBlock(b)
 	if missing {
-		a.blocks[bl.Block].missing = true
+		a.blocks[b].missing = true
 		a.missing++
 	}
+}
+
+// MarkLive notes the live records of an expected block.
+func (a *Arena) MarkLive(bl wire.BlockLocators) {
 	for i := range bl.List.Len() {
 		offset, _ := bl.List.At(i)
 		a.mark(a.addrOf(bl.Block) + offset)

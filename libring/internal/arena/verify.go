@@ -2,6 +2,7 @@ package arena
 
 import (
 	"crypto/subtle"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 )
@@ -28,6 +29,12 @@ const (
 // agree against a coordinator that is right. The sums are not linear, so they
 // tell the two cases apart.
 func (a *Arena) Judge(b int, diff []byte, repair bool) Verdict {
+	if blank := a.blank(b); slices.ContainsFunc(blank, func(c byte) bool { return c != 0 }) {
+		if repair {
+			clear(blank)
+		}
+		return Guilty
+	}
 	if !a.IsOpen(b) {
 		return Innocent
 	}
@@ -58,6 +65,17 @@ func (a *Arena) Judge(b int, diff []byte, repair bool) Verdict {
 		a.blocks[first].sum, a.blocks[b].sum = a.sum(first), a.sum(b)
 	}
 	return Doubtful
+}
+
+// blank returns the part of block b that must be zeros.
+func (a *Arena) blank(b int) []byte {
+	switch {
+	case !a.IsOpen(b):
+		return a.Block(b)
+	case a.inFrontier(b):
+		return a.Image()[max(a.cursor, a.addrOf(b)):a.addrOf(b+1)]
+	}
+	return nil
 }
 
 func (a *Arena) hasRecords(b int) bool {

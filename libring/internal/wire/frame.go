@@ -85,7 +85,7 @@ const (
 	// Ack reports entries applied up to Seq, blocks filled below Block, and
 	// room reserved for Limit blocks.
 	Ack
-	// Grant answers a Want with the Limit, and Flag No if that is too low.
+	// Grant answers a Want for ID blocks with the Limit, and Flag No if too low.
 	Grant
 	// Tail is entry Seq of a holder's log.
 	Tail

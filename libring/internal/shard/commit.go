@@ -1,0 +1,255 @@
+package shard
+
+import "github.com/ringkv/ring/libring/internal/redundancy"
+
+// Outcome is how a commit ended. All but Done leave no effect.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Done Outcome = iota
+	// Retry: run the transaction again once the node has made progress.
+	Retry
+	// OOM: the coordinator or a holder has no room.
+	OOM
+	// Lost: a key that was read may have been lost.
+	Lost
+	// Closing: a memgest that was named is being deleted.
+	Closing
+)
+
+// opOverhead is at least what the log adds to a record.
+const opOverhead = 32
+
+// Commit applies the staged writes, and ends the transaction.
+func (tx *Tx) Commit() (Ticket, Outcome) {
+	outcome := tx.admit()
+	var t Ticket
+	if outcome == Done {
+		t = tx.apply()
+	} else if outcome == Retry {
+		tx.s.clock.Parked = true
+	}
+	tx.Abort()
+	return t, outcome
+}
+
+// admit decides whether the transaction can go ahead.
+func (tx *Tx) admit() Outcome {
+	switch {
+	case tx.retry:
+		return Retry
+	case tx.lost:
+		return Lost
+	case tx.closing:
+		return Closing
+	case len(tx.writes) == 0:
+		return Done
+	}
+	s := tx.s
+	for _, st := range s.streams {
+		st.need, st.inserts = 0, 0
+	}
+	total := 0
+	for i := range tx.writes {
+		w := &tx.writes[i]
+		st := w.stream()
+		if st == nil {
+			continue
+		}
+		if st.Congested() || w.to != nil && tx.mustAwait(st) {
+			return Retry
+		}
+		total += opOverhead
+		if w.to == nil {
+			continue
+		}
+		if len(w.Key) > MaxKey || len(w.Value) > MaxValue {
+			return OOM
+		}
+		if total += w.Size(); !w.fits() {
+			st.need += w.Size()
+			st.inserts++
+		}
+	}
+	if total > MaxTx {
+		return OOM
+	}
+	return s.findRoom()
+}
+
+// stream returns the stream that the write changes first, if any.
+func (w *write) stream() *stream {
+	if w.to != nil {
+		return w.to
+	}
+	return w.old.st
+}
+
+// fits reports whether the new record can overwrite the old.
+func (w *write) fits() bool { return w.to == w.old.st && w.Size() <= w.to.Arena.Size(w.old.addr) }
+
+// mustAwait reports whether a new record in st would rest on an uncommitted change
+// in another stream. Streams commit independently, so a crash could then keep
+// the effect and lose its cause. Replacing one key's own uncommitted record is
+// safe, unless that record came with others; and it must not wait, or a key that
+// is written all the time could never move.
+func (tx *Tx) mustAwait(st *stream) bool {
+	for _, w := range tx.saw {
+		if w.st == st {
+			continue
+		}
+		replaces := len(tx.writes) == 1 && tx.writes[0].old.st == w.st && tx.writes[0].hash == tx.sawHash
+		if !replaces || tx.sawMore || w.st.multi > w.st.Committed() {
+			return true
+		}
+	}
+	return false
+}
+
+// findRoom checks that this node and the holders can take the inserts.
+func (s *Shard) findRoom() Outcome {
+	outcome, growth := Done, int64(0)
+	for _, st := range s.streams {
+		if st.need == 0 {
+			continue
+		}
+		top := st.Arena.Reach(st.need, st.inserts == 1)
+		if top <= st.Arena.Top() {
+			continue
+		}
+		growth += int64(top-st.Arena.Top()) * int64(s.post.BlockSize)
+		if top > st.Arena.MaxTop() || growth > s.post.Room() {
+			return s.shortOf(st.need)
+		}
+		switch st.Reserve(top) {
+		case redundancy.Refused:
+			return s.shortOf(st.need)
+		case redundancy.Asking:
+			outcome = Retry
+			s.post.WakeAt(s.post.Now)
+		}
+	}
+	return outcome
+}
+
+func (tx *Tx) apply() Ticket {
+	s := tx.s
+	t := Ticket{s: s, turn: s.clock.Turn}
+	if len(tx.writes) > 1 {
+		for _, st := range s.streams {
+			if st.inserts > 1 {
+				st.Arena.Reserve(st.need)
+			}
+		}
+	}
+	// Inserts go first: admit counted on the holes as they were.
+	for i := range tx.writes {
+		if w := &tx.writes[i]; w.to != nil {
+			s.put(w, &t)
+		}
+	}
+	for i := range tx.writes {
+		w := &tx.writes[i]
+		if w.to == nil && w.old.st != nil {
+			s.remove(w.old, w.hash, w.expiry)
+		}
+	}
+	for i := range tx.writes {
+		w := &tx.writes[i]
+		if st := w.stream(); st != nil {
+			t.wrote = t.wrote || !w.expiry
+			if tx.depend(st, st.Head()); len(tx.writes) > 1 {
+				st.multi = st.Head()
+			}
+		}
+	}
+	if tx.sawAll {
+		for _, st := range s.streams {
+			tx.depend(st, st.Head())
+		}
+	}
+	for _, w := range tx.saw {
+		w.st.Boundary()
+		t.add(w)
+	}
+	return t
+}
+
+func (s *Shard) put(w *write, t *Ticket) {
+	s.touch(w.hash)
+	s.upkeep.wrote(w)
+	if w.fits() {
+		w.to.Arena.Overwrite(w.old.addr, &w.Record)
+		return
+	}
+	at := w.to.at(w.to.Arena.Insert(&w.Record, w.hash))
+	w.to.keys++
+	if w.old.st == nil {
+		s.index.Insert(w.hash, at)
+		return
+	}
+	s.index.Entry(w.hash, w.old.st.at(w.old.addr)).MoveTo(at)
+	w.old.st.keys--
+	if w.old.st == w.to {
+		w.to.Arena.Kill(w.old.addr)
+	} else {
+		t.addMove(s.startMove(w.hash, w.old, wait{w.to, w.to.Head()}))
+	}
+}
+
+// remove deletes a key's record.
+func (s *Shard) remove(at place, hash uint32, expiry bool) {
+	s.index.Remove(hash, at.st.at(at.addr))
+	at.st.Arena.Kill(at.addr)
+	at.st.keys--
+	if !at.st.Idle() {
+		at.st.graves.add(hash, at.st.Head())
+	}
+	if expiry {
+		s.clock.Expired++
+	} else {
+		s.touch(hash)
+	}
+}
+
+// graves remembers uncommitted deletes, so that a miss can wait for one.
+type graves struct {
+	seqs  map[uint32]uint64
+	queue []grave
+}
+
+type grave struct {
+	hash uint32
+	seq  uint64
+}
+
+func (g *graves) add(hash uint32, seq uint64) {
+	if g.seqs == nil {
+		g.seqs = map[uint32]uint64{}
+	}
+	g.seqs[hash] = seq
+	g.queue = append(g.queue, grave{hash, seq})
+}
+
+func (g *graves) find(hash uint32) uint64 {
+	if len(g.queue) == 0 {
+		return 0
+	}
+	return g.seqs[hash]
+}
+
+func (g *graves) forget(committed uint64) {
+	n := 0
+	for ; n < len(g.queue) && g.queue[n].seq <= committed; n++ {
+		if old := g.queue[n]; g.seqs[old.hash] == old.seq {
+			delete(g.seqs, old.hash)
+		}
+	}
+	if n == 0 {
+		return
+	}
+	if g.queue = g.queue[:copy(g.queue, g.queue[n:])]; len(g.queue) == 0 && cap(g.queue) > 4096 {
+		*g = graves{}
+	}
+}

@@ -1,0 +1,168 @@
+package shard
+
+import (
+	"slices"
+	"time"
+
+	"github.com/ringkv/ring/libring/internal/arena"
+	"github.com/ringkv/ring/libring/internal/index"
+)
+
+// upkeep is the state of the work that a shard does between requests. Each
+// step is bounded, and each goes through the same logs as a client's write.
+type upkeep struct {
+	// earned is compaction that writes have paid for, in bytes. It lets
+	// compaction outrun the pace exactly when garbage is made that fast.
+	earned int
+	// short is set when a write found no room and waits for some.
+	short bool
+	cache cache
+	// emptied is the position of the pass that empties closing memgests.
+	emptied uint32
+}
+
+func (u *upkeep) wrote(w *write) {
+	u.earned = min(u.earned+8*w.Size(), MaxTx)
+	if w.to.Evictable {
+		u.cache.owed += ageSteps
+	}
+}
+
+func (s *Shard) keepUp() {
+	if len(s.twins) > 0 {
+		s.settleAllTwins()
+		return
+	}
+	compacting := false
+	for _, st := range s.streams {
+		compacting = s.compact(st) || compacting
+		if st.Arena.Expiring() > 0 {
+			s.collect(st)
+		}
+		if st.Closing {
+			s.vacate(st)
+		}
+	}
+	if !compacting {
+		s.upkeep.earned = 0
+	}
+	if s.upkeep.cache.owed > 0 {
+		s.age()
+	}
+	if s.upkeep.short {
+		s.upkeep.short = false
+		if slices.ContainsFunc(s.streams, (*stream).Congested) || !compacting && !s.evict() {
+			return // nothing has changed; the write stays parked
+		}
+		for _, st := range s.streams {
+			st.AskAgain()
+		}
+		s.post.Progress++
+	}
+}
+
+// compact does a step of compaction, and reports whether there was any to do.
+func (s *Shard) compact(st *stream) bool {
+	u := &s.upkeep
+	for steps := 0; st.Arena.Compactable(u.short); steps++ {
+		if st.Congested() || u.earned <= 0 && !u.short && !s.post.Pace() {
+			return true
+		}
+		u.earned = max(0, u.earned-st.Arena.Compact(mover{s, st}))
+		st.Boundary()
+		if steps >= 4 && u.earned == 0 || steps >= 256 || u.short {
+			s.post.WakeAt(s.post.Now)
+			return true
+		}
+	}
+	return false
+}
+
+// mover keeps the index in step with a stream's compaction.
+type mover struct {
+	s  *Shard
+	st *stream
+}
+
+func (m mover) Movable(addr uint64, key []byte) (uint32, bool) {
+	hash := m.s.Hash(key)
+	return hash, m.s.index.Entry(hash, m.st.at(addr)) != nil // else a move is retiring it
+}
+
+func (m mover) Moved(hash uint32, from, to uint64) {
+	m.s.index.Entry(hash, m.st.at(from)).MoveTo(m.st.at(to))
+}
+
+// sweep is a pass over a stream's blocks in search of expired records.
+type sweep struct {
+	block, looked int
+	due           time.Duration
+}
+
+// collect does a step of the sweep.
+func (s *Shard) collect(st *stream) {
+	const (
+		step = 2048
+		// restPerRecord keeps sweeping to a few percent of a core.
+		restPerRecord = 500 * time.Nanosecond
+	)
+	w := &st.sweep
+	if s.post.Now < w.due || st.Congested() || !s.post.Pace() {
+		return
+	}
+	for stop := w.looked + step; w.block < st.Arena.Top(); w.block++ {
+		if w.looked >= stop {
+			s.post.WakeAt(s.post.Now)
+			return
+		}
+		w.looked += st.Arena.Expired(w.block, s.clock.Wall, func(addr uint64) bool { return s.discard(place{st, addr}, true) })
+	}
+	*w = sweep{due: s.post.Now + max(s.post.Beat, time.Duration(w.looked)*restPerRecord)}
+}
+
+// discard deletes the record at a place, unless its key is moving.
+func (s *Shard) discard(at place, expiry bool) bool {
+	var r arena.Record
+	at.st.Arena.Read(at.addr, &r)
+	hash := s.Hash(r.Key)
+	if s.moving[hash] > 0 || s.index.Entry(hash, at.st.at(at.addr)) == nil {
+		return false
+	}
+	s.remove(at, hash, expiry)
+	return true
+}
+
+// vacate moves some keys out of a memgest that is being deleted.
+func (s *Shard) vacate(st *stream) {
+	const step, maxMoves = 256, 1024
+	if st.MoveTo == 0 || st.keys == 0 || len(s.moves) >= maxMoves || !s.post.Pace() {
+		return
+	}
+	blocked := false
+	s.walk(&s.upkeep.emptied, step, func(_ uint32, run []index.Entry) bool {
+		for _, e := range run {
+			if e.Memgest() == uint8(st.ID) {
+				blocked = !s.relocate(place{st, e.Addr()}, s.byID[st.MoveTo])
+				break
+			}
+		}
+		return !blocked
+	})
+	if !blocked {
+		s.post.WakeAt(s.post.Now)
+	}
+}
+
+// relocate moves the key at a place to another memgest, and reports whether it
+// could.
+func (s *Shard) relocate(at place, to *stream) bool {
+	var r arena.Record
+	if !at.st.fetch(at.addr, &r) {
+		return false
+	}
+	if item, ok := s.tx.Peek(r.Key); ok {
+		s.tx.Put(item.Key, item.Value, to.ID, item.Deadline)
+	}
+	_, outcome := s.tx.Commit()
+	return outcome == Done
+}
