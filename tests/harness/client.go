@@ -5,7 +5,9 @@ import (
 	"io"
 	"os/exec"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	ring "github.com/ringkv/ring/libring"
 )
@@ -16,14 +18,16 @@ type Result struct {
 	Code           int
 }
 
-// Run runs a program to its end, for at most Patience. Stdin may be nil.
+// Run runs a program to its end, for a bounded time. Stdin may be nil.
 func Run(t testing.TB, stdin io.Reader, program string, args ...string) Result {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(context.Background(), Patience)
+	ctx, cancel := context.WithTimeout(context.Background(), 3*Patience) // A script may have to build first.
 	defer cancel()
 	var stdout, stderr strings.Builder
 	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = Environ(), stdin, &stdout, &stderr
+	// SIGTERM lets a script clean up.
+	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(syscall.SIGTERM) }, 10*time.Second
 	if err := Spawn(cmd); err != nil {
 		t.Fatal(err)
 	}

@@ -1,0 +1,133 @@
+package datanode
+
+import (
+	"context"
+	"net"
+	"sync"
+
+	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/ctlmsg"
+	"github.com/ringkv/ring/libring/internal/handshake"
+	"github.com/ringkv/ring/libring/internal/netloop"
+	"github.com/ringkv/ring/libring/internal/wire"
+)
+
+// inbound are the connections to the peer port.
+type inbound struct {
+	*driver
+	// streams keeps the latest from each peer and lane, even once it has
+	// ended, so that an older one is never taken up after it.
+	streams  map[linkKey]*stream
+	throttle handshake.Throttle
+
+	watchesMu sync.Mutex
+	watches   map[cluster.NodeID]net.Conn // by leader
+}
+
+// stream is one connection from another node.
+type stream struct {
+	inbound  *inbound
+	from     cluster.NodeID
+	sequence uint64
+	conn     *netloop.Conn
+	ended    bool
+}
+
+// judge runs off the loop.
+func (in *inbound) judge(h handshake.Hello) handshake.Hello {
+	answer := handshake.Hello{Kind: h.Kind, Version: wire.Version, From: in.config.Identity.ID, To: h.From}
+	if h.Kind == handshake.Watch {
+		answer.Version = ctlmsg.Version
+	}
+	switch {
+	case h.Kind != handshake.Data && h.Kind != handshake.Pulse && h.Kind != handshake.Watch:
+		answer.Verdict = handshake.WrongKind
+	case h.To != answer.From:
+		answer.Verdict = handshake.WrongNode
+	case h.Version != answer.Version:
+		answer.Verdict = handshake.WrongVersion
+	}
+	return answer
+}
+
+// accept runs off the loop.
+func (in *inbound) accept(conn net.Conn, h handshake.Hello) {
+	if h.Kind == handshake.Watch {
+		in.holdWatch(conn, h.From)
+		return
+	}
+	key := linkKey{h.From, wire.Data}
+	if h.Kind == handshake.Pulse {
+		key.lane = wire.Pulse
+	}
+	in.loop.Adopt(conn, func(conn *netloop.Conn) {
+		if old := in.streams[key]; old != nil {
+			if old.sequence >= h.Sequence {
+				conn.Close()
+				return
+			}
+			old.conn.Close()
+		}
+		s := &stream{inbound: in, from: h.From, sequence: h.Sequence, conn: conn}
+		in.streams[key] = s
+		if err := conn.Attach(s, true); err != nil {
+			s.Ended(err)
+		}
+	})
+}
+
+// holdWatch keeps a leader's idle connection open for as long as the node
+// lives. Its clean end tells the leader that the node does not.
+func (in *inbound) holdWatch(conn net.Conn, leader cluster.NodeID) {
+	handshake.Silence(conn)
+	in.watchesMu.Lock()
+	if old := in.watches[leader]; old != nil {
+		handshake.Abort(old)
+	}
+	in.watches[leader] = conn
+	in.watchesMu.Unlock()
+
+	stop := context.AfterFunc(in.background, func() { _ = conn.Close() })
+	_, _ = conn.Read(make([]byte, 1)) // Any outcome ends the watch.
+	if stop() {
+		handshake.Abort(conn)
+	}
+	in.watchesMu.Lock()
+	if in.watches[leader] == conn {
+		delete(in.watches, leader)
+	}
+	in.watchesMu.Unlock()
+}
+
+// prune closes the streams of nodes that have left the map. A node that was
+// in neither map may be in one that has yet to arrive.
+func (in *inbound) prune(old, m *cluster.Map) {
+	for key, s := range in.streams {
+		if m.Node(key.peer) == nil && (s.ended || old != nil && old.Node(key.peer) != nil) {
+			s.conn.Close()
+			delete(in.streams, key)
+		}
+	}
+}
+
+// Input implements netloop.Handler.
+func (s *stream) Input(data []byte) int {
+	in := s.inbound
+	used, err := in.core.Receive(s.from, data)
+	if err != nil {
+		if in.throttle.Allow() {
+			in.log.Warn("dropped a connection after a bad frame", "peer", in.nameOf(s.from), "error", err)
+		}
+		s.Ended(err)
+	}
+	return used
+}
+
+// Writable implements netloop.Handler. Nothing goes back on a stream.
+func (s *stream) Writable() {}
+
+// Ended implements netloop.Handler.
+func (s *stream) Ended(error) {
+	s.ended = true
+	s.conn.Close()
+}

@@ -1,0 +1,214 @@
+package datanode
+
+import (
+	"context"
+	"errors"
+	"net"
+	"time"
+
+	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/handshake"
+	"github.com/ringkv/ring/libring/internal/netloop"
+	"github.com/ringkv/ring/libring/internal/wire"
+)
+
+const (
+	dialTimeout = time.Second
+	// A queue may hold backlog for a peer that reads nothing, and one largest
+	// frame more for a peer that is reading.
+	backlog  = 64 << 20
+	maxQueue = backlog + wire.MaxFrame
+	// writeThrough is the size from which a copy costs more than a write.
+	writeThrough = 128 << 10
+)
+
+var errBacklog = errors.New("the peer is not reading what it is sent")
+
+type linkKey struct {
+	peer cluster.NodeID
+	lane wire.Lane
+}
+
+// outbound are the streams to other nodes.
+type outbound struct {
+	*driver
+	links    map[linkKey]*link
+	touched  []*link
+	sequence uint64
+	throttle handshake.Throttle
+}
+
+// link is one stream. Whatever breaks it empties its queue, so the next
+// connection starts at a frame; the core sends again what was lost.
+type link struct {
+	outbound *outbound
+	key      linkKey
+	queue    netloop.Buffer
+	conn     *netloop.Conn
+	// cancelDial is set while a dial is under way or waiting its turn. The
+	// dialing goroutine owns retry meanwhile.
+	cancelDial context.CancelFunc
+	retry      handshake.Backoff
+	redial     bool // only the first dial does not wait
+	touched    bool
+	moved      bool // bytes went out since the last sweep
+}
+
+func (o *outbound) send(key linkKey, frames []byte) {
+	l := o.links[key]
+	if l == nil {
+		l = &link{outbound: o, key: key, queue: netloop.Buffer{Pool: &o.loop.Pool}}
+		o.links[key] = l
+	}
+	if queued := l.queue.Len(); queued > 0 && queued+len(frames) > maxQueue {
+		l.drop(errBacklog)
+	}
+	if l.conn == nil && l.cancelDial == nil && !l.dial() {
+		return
+	}
+	if l.conn != nil && l.queue.Len() == 0 && len(frames) >= writeThrough {
+		if frames = frames[l.write(frames):]; l.conn == nil {
+			return
+		}
+	}
+	l.queue.Append(frames)
+	l.touch()
+}
+
+func (o *outbound) flush() {
+	for _, l := range o.touched {
+		l.touched = false
+		if l.conn != nil && l.queue.Len() > 0 {
+			l.queue.Discard(l.write(l.queue.Bytes()))
+		}
+	}
+	clear(o.touched)
+	o.touched = o.touched[:0]
+}
+
+// sweep drops the links of stalled peers.
+func (o *outbound) sweep() {
+	for _, l := range o.links {
+		if l.conn != nil && !l.moved && l.queue.Len() > backlog {
+			l.drop(errBacklog)
+		}
+		l.moved = l.queue.Len() == 0
+	}
+}
+
+// prune closes the links to nodes that are not in m.
+func (o *outbound) prune(m *cluster.Map) {
+	for key, l := range o.links {
+		if reachable(m, key.peer) == nil {
+			l.drop(nil)
+			if l.cancelDial != nil {
+				l.cancelDial()
+			}
+			delete(o.links, key)
+		}
+	}
+}
+
+func reachable(m *cluster.Map, id cluster.NodeID) *cluster.Node {
+	if m == nil {
+		return nil
+	}
+	if n := m.Node(id); n != nil && !n.Gone {
+		return n
+	}
+	return nil
+}
+
+func (l *link) touch() {
+	if !l.touched {
+		l.touched = true
+		l.outbound.touched = append(l.outbound.touched, l)
+	}
+}
+
+func (l *link) write(p []byte) int {
+	n, err := l.conn.Write(p)
+	if err != nil {
+		l.drop(err)
+	}
+	l.moved = l.moved || n > 0
+	return n
+}
+
+func (l *link) drop(err error) {
+	o := l.outbound
+	if err == errBacklog && o.throttle.Allow() {
+		o.log.Warn("dropped a link", "peer", o.nameOf(l.key.peer), "queued", l.queue.Len(), "error", err)
+	}
+	l.queue.Reset()
+	if l.conn != nil {
+		l.conn.Close()
+		l.conn = nil
+	}
+}
+
+func (d *driver) nameOf(id cluster.NodeID) string {
+	if m := d.core.Map(); m != nil && m.Node(id) != nil {
+		return m.Node(id).Name
+	}
+	return "a node outside the map"
+}
+
+// dial starts one attempt, unless the peer's address is unknown.
+func (l *link) dial() bool {
+	o := l.outbound
+	m := o.core.Map()
+	peer := reachable(m, l.key.peer)
+	if peer == nil {
+		return false
+	}
+	o.sequence++
+	hello := handshake.Hello{Kind: handshake.Data, Version: wire.Version, From: o.config.Identity.ID, To: peer.ID, Sequence: o.sequence}
+	if l.key.lane == wire.Pulse {
+		hello.Kind = handshake.Pulse
+	}
+	var ctx context.Context
+	ctx, l.cancelDial = context.WithCancel(o.background)
+	wait := l.redial
+	o.tasks.Go(func() {
+		if wait {
+			l.retry.Sleep(ctx)
+		}
+		conn, err := o.config.Dial.Open(ctx, peer.PeerAddr, hello, dialTimeout)
+		if err != nil {
+			if handshake.Misconfigured(err) && o.throttle.Allow() {
+				o.log.Warn("cannot talk to a peer", "peer", peer.Name, "addr", peer.PeerAddr, "error", err)
+			}
+			o.loop.Post(func() { l.dialed(nil) })
+			return
+		}
+		l.connected(conn, m.Settings.FailureTimeout)
+	})
+	return true
+}
+
+func (l *link) connected(conn net.Conn, failureTimeout time.Duration) {
+	l.retry.Reset()
+	handshake.BreakAfter(conn, failureTimeout)
+	l.outbound.loop.Adopt(conn, l.dialed)
+}
+
+// dialed ends an attempt; conn is nil if it failed.
+func (l *link) dialed(conn *netloop.Conn) {
+	l.cancelDial()
+	l.cancelDial, l.conn, l.redial, l.moved = nil, conn, true, true
+	if conn == nil || l.outbound.links[l.key] != l || conn.Attach(l, true) != nil {
+		l.drop(nil)
+		return
+	}
+	l.touch()
+}
+
+// Input implements netloop.Handler. Nothing comes back on a link.
+func (l *link) Input(data []byte) int { return len(data) }
+
+// Writable implements netloop.Handler.
+func (l *link) Writable() { l.touch() }
+
+// Ended implements netloop.Handler.
+func (l *link) Ended(err error) { l.drop(err) }

@@ -1,0 +1,90 @@
+package datanode
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/handshake"
+	"github.com/ringkv/ring/libring/internal/transport"
+	"github.com/ringkv/ring/libring/internal/wire"
+)
+
+func (n *testNode) open(h handshake.Hello) (net.Conn, error) {
+	conn, err := handshake.Dialer(transport.Dial).Open(n.t.Context(), n.PeerAddr, h, time.Minute)
+	if err == nil {
+		n.t.Cleanup(func() { _ = conn.Close() })
+		err = conn.SetDeadline(time.Now().Add(time.Minute))
+	}
+	return conn, err
+}
+
+func awaitClose(t *testing.T, what string, conn net.Conn) {
+	t.Helper()
+	if _, err := io.Copy(io.Discard, conn); errors.Is(err, os.ErrDeadlineExceeded) {
+		t.Fatalf("%s stayed open", what)
+	}
+}
+
+func TestAWrongHelloIsRefused(t *testing.T) {
+	r := newRig(t, false)
+	n := r.node(cluster.RoleCoord)
+	for want, h := range map[handshake.Verdict]handshake.Hello{
+		handshake.WrongVersion: {Kind: handshake.Data, Version: wire.Version + 1, To: n.ID},
+		handshake.WrongNode:    {Kind: handshake.Data, Version: wire.Version, To: n.ID + 1},
+		handshake.WrongKind:    {Kind: handshake.Raft, Version: wire.Version, To: n.ID},
+	} {
+		_, err := n.open(h)
+		if refusal, ok := errors.AsType[*handshake.Refusal](err); !ok || refusal.Answer.Verdict != want || refusal.Answer.From != n.ID {
+			t.Errorf("%+v: %v", h, err)
+		}
+	}
+	eventually(t, "a log line", func() bool { return strings.Contains(r.log.String(), "refused a connection") })
+}
+
+func TestOnlyTheNewestStreamIsRead(t *testing.T) {
+	bothPaths(t, func(t *testing.T, r *rig) {
+		n := r.node(cluster.RoleCoord)
+		open := func(sequence uint64) net.Conn {
+			conn, err := n.open(handshake.Hello{Kind: handshake.Data, Version: wire.Version, From: 99, To: n.ID, Sequence: sequence})
+			must(t, err)
+			return conn
+		}
+		old, newest := open(1), open(3)
+		awaitClose(t, "a superseded stream", old)
+		awaitClose(t, "a stream that came late", open(2))
+
+		_, err := newest.Write(bytes.Repeat([]byte{0xff}, 1000))
+		must(t, err)
+		awaitClose(t, "a stream of junk", newest)
+		eventually(t, "a log line", func() bool { return strings.Contains(r.log.String(), "bad frame") })
+	})
+}
+
+func TestWritesGoOnWhenConnectionsAreReset(t *testing.T) {
+	r := newRig(t, true)
+	coord, _ := r.serving()
+	c := coord.connect()
+	for round := range 5 {
+		c.send(bytes.Repeat(request("INCR", "n"), 1000))
+		r.mu.Lock()
+		for _, conn := range r.dialed {
+			handshake.Abort(conn)
+		}
+		r.dialed = nil
+		r.mu.Unlock()
+		for i := range 1000 {
+			c.expect(fmt.Sprint(":", round*1000+i+1))
+		}
+	}
+	if s := c.status(); s.Groups[0].Seats[0].Node != coord.Name {
+		t.Errorf("resets moved a seat: %+v", s)
+	}
+}

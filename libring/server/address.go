@@ -1,0 +1,72 @@
+package server
+
+import (
+	"fmt"
+	"net"
+	"strconv"
+	"strings"
+
+	"github.com/ringkv/ring/libring/internal/transport"
+)
+
+// address is a checked [TRANSPORT://]HOST:PORT.
+type address struct {
+	prefix, host string
+	port         int
+}
+
+func parseAddress(flag, text string) (address, error) {
+	text = strings.TrimSpace(text)
+	hostPort, err := transport.HostPort(text)
+	if err != nil {
+		return address{}, usagef("%s: %w", flag, err)
+	}
+	host, port, _ := net.SplitHostPort(hostPort)
+	n, _ := strconv.Atoi(port)
+	a := address{prefix: strings.TrimSuffix(text, hostPort), host: host, port: n}
+	if a.prefix == "tcp://" {
+		a.prefix = ""
+	}
+	return a, nil
+}
+
+// parseRemote reads an address that others will dial.
+func parseRemote(flag, text string) (address, error) {
+	a, err := parseAddress(flag, text)
+	if err == nil && (a.wildcard() || a.port == 0) {
+		err = usagef("%s %q: nobody can connect to that; give a host's own name or address, and its port", flag, text)
+	}
+	return a, err
+}
+
+func (a address) String() string { return a.prefix + net.JoinHostPort(a.host, strconv.Itoa(a.port)) }
+
+func (a address) wildcard() bool { return a.host == "" || net.ParseIP(a.host).IsUnspecified() }
+
+// listen opens a listener and returns it with the port that it got.
+func (a address) listen(flag string) (net.Listener, address, error) {
+	l, err := transport.Listen(a.String())
+	if err != nil {
+		return nil, a, fmt.Errorf("%s %s: %w", flag, a, err)
+	}
+	if _, port, err := net.SplitHostPort(l.Addr().String()); err == nil {
+		a.port, _ = strconv.Atoi(port)
+	}
+	return l, a, nil
+}
+
+// advertised returns the address under which others reach a listener. The
+// text may be empty, or a host alone.
+func (a address) advertised(flag, text string) (address, error) {
+	if text == "" {
+		if a.wildcard() {
+			return a, usagef("%s listens on every address, so others cannot be told where to connect; set %s HOST[:PORT]", a, flag)
+		}
+		return a, nil
+	}
+	host := strings.Trim(text, "[]")
+	if !strings.Contains(host, ":") || net.ParseIP(host) != nil {
+		text = address{prefix: a.prefix, host: host, port: a.port}.String()
+	}
+	return parseRemote(flag, text)
+}

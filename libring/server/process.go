@@ -1,0 +1,95 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"runtime/debug"
+	"runtime/metrics"
+	"syscall"
+	"time"
+)
+
+// Process is the settings of a program that is one daemon and nothing else.
+type Process struct {
+	LogLevel  slog.Level `placeholder:"LEVEL" help:"The least important messages to log: debug, info, warn or error (default: info)."`
+	LogFormat string     `placeholder:"FORMAT" enum:"text,json" default:"text" help:"How to write the log to standard error: text or json (default: text)."`
+}
+
+// Main calls run and exits: with 0 if it returns nil, 2 if its settings were
+// wrong, and 1 otherwise. SIGTERM or SIGINT ends run's context, and a second
+// signal exits at once.
+//
+// Main also tunes the garbage collector for a small resident size, unless GOGC
+// is set.
+func (p Process) Main(run func(context.Context, *slog.Logger) error) {
+	options := &slog.HandlerOptions{Level: p.LogLevel}
+	log := slog.New(slog.NewTextHandler(os.Stderr, options))
+	if p.LogFormat == "json" {
+		log = slog.New(slog.NewJSONHandler(os.Stderr, options))
+	}
+	slog.SetDefault(log)
+
+	// A node's heap is mostly long-lived tables with no pointers, which cost
+	// the collector nothing and would double the resident size at the default.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(10)
+	}
+	go returnBursts()
+
+	ctx, stop := context.WithCancel(context.Background())
+	signals := make(chan os.Signal, 2)
+	signal.Notify(signals, syscall.SIGTERM, os.Interrupt)
+	signal.Ignore(syscall.SIGPIPE) // A log's reader that goes away must not take the data along.
+	go func() {
+		<-signals
+		stop()
+		<-signals
+		log.Warn("a second signal; exiting at once")
+		os.Exit(1)
+	}()
+
+	err := run(ctx, log)
+	if err == nil {
+		log.Info("stopped")
+		os.Exit(0)
+	}
+	fmt.Fprintf(os.Stderr, "%s: error: %v\n", filepath.Base(os.Args[0]), err)
+	if _, usage := errors.AsType[usageError](err); usage {
+		os.Exit(2)
+	}
+	os.Exit(1)
+}
+
+// returnBursts gives the system back the buffers of a burst once it is over.
+// The runtime would keep them for minutes, since a quiet node allocates too
+// little to start a collection.
+func returnBursts() {
+	const (
+		burst = 1 << 20 // allocated in one period
+		// Buffer pools let go a period or two after their last use, which may
+		// come long after they were filled.
+		periodsToWatch = 3
+		largeHeap      = 8 << 20
+		largeHeapEvery = 10
+	)
+	samples := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}, {Name: "/memory/classes/heap/objects:bytes"}}
+	var allocated uint64
+	quiet := periodsToWatch
+	for range time.Tick(time.Second) {
+		metrics.Read(samples)
+		before := allocated
+		if allocated = samples[0].Value.Uint64(); allocated-before >= burst {
+			quiet = 0
+			continue
+		}
+		quiet++
+		if quiet <= periodsToWatch || quiet%largeHeapEvery == 0 && samples[1].Value.Uint64() >= largeHeap {
+			debug.FreeOSMemory()
+		}
+	}
+}

@@ -1,0 +1,70 @@
+// Package server runs Ring's daemons: [RunNode] a data node, [RunLeader] a
+// leader. The programs ring-coord, ring-parity, ring-spare and ring-leader are
+// these functions under [Process.Main].
+//
+// The configuration structs are also the programs' flags, through their kong
+// tags. A field that is left zero takes the flag's default, unless it says
+// otherwise. Listeners bind loopback by default.
+package server
+
+import (
+	"fmt"
+	"math"
+	"runtime/debug"
+	"strings"
+	"unicode"
+
+	"github.com/KimMachineGun/automemlimit/memlimit"
+	"github.com/docker/go-units"
+)
+
+// Version returns the version of the running program.
+func Version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
+		return info.Main.Version
+	}
+	return "devel"
+}
+
+// Size is a number of bytes.
+type Size int64
+
+// UnmarshalText reads a size such as 1048576, 4GiB, 1.5g or "512 mb". Every
+// unit is a power of 1024.
+func (s *Size) UnmarshalText(text []byte) error {
+	n, err := units.RAMInBytes(strings.Join(strings.Fields(string(text)), " "))
+	if err != nil || n < 0 || n > math.MaxInt64/4 {
+		return fmt.Errorf("%q is not a size; write it like 4GiB or 512mb", text)
+	}
+	*s = Size(n)
+	return nil
+}
+
+// usageError is a fault in the configuration itself.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// checkName keeps names fit for logs, tables and Redis's line formats.
+func checkName(flag, name string) error {
+	unfit := func(r rune) bool {
+		return !unicode.IsPrint(r) || r == unicode.ReplacementChar || strings.ContainsRune(" ,=", r)
+	}
+	if name == "" || len(name) > 255 || strings.ContainsFunc(name, unfit) {
+		return usagef("%s %q: a name is 1 to 255 bytes of printable text, with no space, comma or equals sign", flag, name)
+	}
+	return nil
+}
+
+// defaultMemory is three quarters of what the cgroup or the machine has. The
+// rest is for connections, queues and the kernel.
+func defaultMemory() (Size, error) {
+	total, err := memlimit.FromSystem()
+	if limit, cgroupErr := memlimit.FromCgroup(); cgroupErr == nil && (err != nil || limit < total) {
+		total, err = limit, nil
+	}
+	if err != nil {
+		return 0, fmt.Errorf("cannot tell how much memory there is (%w); set --max-memory", err)
+	}
+	return Size(total / 4 * 3), nil
+}
