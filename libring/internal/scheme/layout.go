@@ -2,6 +2,7 @@ package scheme
 
 import (
 	"fmt"
+	"sync"
 
 	"github.com/ringkv/ring/libring/srs"
 )
@@ -24,34 +25,53 @@ type Layout struct {
 	stripes []uint64 // the shards of each stripe in one period
 }
 
+// layouts remembers the result of place, which may have searched for it.
+var layouts sync.Map
+
 // Place lays the scheme out on s shards and d redundant seats, or says why it
-// does not fit.
+// does not fit. The layout is shared, and must not be changed.
 func (sc Scheme) Place(s, d int) (*Layout, error) {
+	type shape struct {
+		Scheme
+		s, d int
+	}
+	if l, ok := layouts.Load(shape{sc, s, d}); ok {
+		return l.(*Layout), nil
+	}
+	l, err := sc.place(s, d)
+	if err == nil {
+		layouts.Store(shape{sc, s, d}, l)
+	}
+	return l, err
+}
+
+func (sc Scheme) known() bool {
+	if sc.M == 0 {
+		return sc.Copies >= 1 && sc.K == 0 && sc.Batch == 0
+	}
+	return sc.M > 0 && sc.K > 0 && !sc.Quorum && (sc.Copies == 1 && sc.Batch >= 0 || sc.Copies == 2 && sc.Batch == 0)
+}
+
+func (sc Scheme) place(s, d int) (*Layout, error) {
+	nearest := sc
+	nearest.K, nearest.M = min(sc.K, s), min(sc.M, d)
 	switch {
-	case sc.Copies < 1 || sc.K < 0 || sc.M < 0 || (sc.K == 0) != (sc.M == 0) || sc.M > 0 && (sc.Quorum || sc.Copies > 1):
+	case s < 1 || s > MaxShards || d < 0 || d > MaxRedundant:
+		return nil, fmt.Errorf("a group has 1 to %d coordinators and up to %d parity nodes, not %d and %d", MaxShards, MaxRedundant, s, d)
+	case !sc.known():
 		return nil, fmt.Errorf("%+v is not a scheme that this release knows", struct{ Copies, K, M int }{sc.Copies, sc.K, sc.M})
 	case sc.M > 0 && d == 0:
 		return nil, fmt.Errorf("%v needs parity nodes and this group has none; try rep(%d)", sc, min(s, sc.M+1))
 	case sc.K > s:
-		return nil, fmt.Errorf("%v needs %d coordinators and this group has %d; try srs(%d,%d)", sc, sc.K, s, s, min(sc.M, d))
+		return nil, fmt.Errorf("%v needs %d coordinators and this group has %d; try %v", sc, sc.K, s, nearest)
 	case sc.M > d:
-		return nil, fmt.Errorf("%v needs %d parity nodes and this group has %d; try srs(%d,%d)", sc, sc.M, d, sc.K, d)
+		return nil, fmt.Errorf("%v needs %d parity nodes and this group has %d; try %v", sc, sc.M, d, nearest)
 	case sc.Copies > s+d:
 		return nil, fmt.Errorf("%v needs %d nodes and this group has %d; try rep(%d)", sc, sc.Copies, s+d, s+d)
 	}
 	l := &Layout{Scheme: sc, Shards: s, copies: make([]uint64, s)}
-	// Copies fill the redundant seats first, which have no clients to serve,
-	// and each shard starts at a different one.
-	for shard := range s {
-		for i := range sc.Copies - 1 {
-			if i < d {
-				l.copies[shard] |= 1 << (s + (shard+i)%d)
-			} else {
-				l.copies[shard] |= 1 << ((shard + 1 + i - d) % s)
-			}
-		}
-	}
 	if sc.M == 0 {
+		l.placeReplicas(d)
 		return l, nil
 	}
 	var err error
@@ -65,7 +85,25 @@ func (sc Scheme) Place(s, d int) (*Layout, error) {
 			l.stripes[stripe] |= 1 << shard
 		}
 	}
+	if sc.Copies > 1 && !l.placeSecondaries(d) {
+		return nil, fmt.Errorf("%v promises to survive %d failures, and on %d coordinators and %d parity nodes its secondaries cannot be placed so that it does; try srs(%d,%d), a smaller m, or a larger group",
+			sc, sc.Survives(), s, d, sc.K, min(sc.M+1, d))
+	}
 	return l, nil
+}
+
+// placeReplicas fills the redundant seats first, which have no clients to serve,
+// and starts each shard at a different one.
+func (l *Layout) placeReplicas(d int) {
+	for shard := range l.Shards {
+		for i := range l.Copies - 1 {
+			if i < d {
+				l.copies[shard] |= 1 << (l.Shards + (shard+i)%d)
+			} else {
+				l.copies[shard] |= 1 << ((shard + 1 + i - d) % l.Shards)
+			}
+		}
+	}
 }
 
 // Row returns the parity row that a seat holds, if it holds one.

@@ -6,6 +6,8 @@
 // package branches on the kind of scheme.
 package scheme
 
+import "time"
+
 // Scheme is a number of copies, a code, and a commit rule.
 type Scheme struct {
 	// Copies counts the coordinator's own.
@@ -15,6 +17,9 @@ type Scheme struct {
 	M int `msgpack:"m"`
 	// Quorum acknowledges a write once a majority of the copies have it.
 	Quorum bool `msgpack:"quorum"`
+	// Batch, if set, sends each change to one parity only, which may hold it
+	// this long to sum it with those of other shards for the rest.
+	Batch time.Duration `msgpack:"batch"`
 }
 
 // Survives returns how many failures the scheme promises to survive.
