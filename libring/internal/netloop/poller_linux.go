@@ -22,6 +22,7 @@ import (
 // An idle loop parks in Go's own poller, so that the whole runtime sleeps. Go
 // watches a second epoll instance, the gate, which reports the first one only
 // while the loop is parked: else every request would wake one of Go's threads.
+// The timeout is a timerfd, because one of Go's timers wakes three threads.
 const (
 	// busyAfter parks in a row, each shorter than busyGap, make a loop busy.
 	busyAfter = 32
@@ -32,11 +33,14 @@ const (
 )
 
 type poller struct {
-	epoll, wakeFD int
-	gate          *os.File
-	gateConn      syscall.RawConn
-	tryGate       func(gate uintptr) bool
-	armed         bool
+	epoll, wakeFD, timerFD int
+	gate                   *os.File
+	gateConn               syscall.RawConn
+	tryGate                func(gate uintptr) bool
+	armed                  bool
+	// alarm is when timerFD fires, and unparked when the last park ended. That
+	// is zero once the runtime is known to be awake too.
+	alarm, unparked time.Time
 
 	sockets []*socket // by descriptor
 	serial  int32     // tells a descriptor's users apart
@@ -47,7 +51,7 @@ type poller struct {
 }
 
 func (l *Loop) open() (err error) {
-	l.epoll, l.wakeFD = -1, -1
+	l.epoll, l.wakeFD, l.timerFD = -1, -1, -1
 	defer func() {
 		if err != nil {
 			l.release()
@@ -60,10 +64,14 @@ func (l *Loop) open() (err error) {
 	if l.wakeFD, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err != nil {
 		return err
 	}
-	// Each write is an edge, so the counter need never be read.
-	wakeEvent := unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: -1}
-	if err = unix.EpollCtl(l.epoll, unix.EPOLL_CTL_ADD, l.wakeFD, &wakeEvent); err != nil {
+	if l.timerFD, err = unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_CLOEXEC|unix.TFD_NONBLOCK); err != nil {
 		return err
+	}
+	for _, fd := range []int{l.wakeFD, l.timerFD} {
+		// Each write or expiry is an edge, so the counters need never be read.
+		if err = unix.EpollCtl(l.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: -1}); err != nil {
+			return err
+		}
 	}
 	gate, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
@@ -85,6 +93,7 @@ func (l *Loop) open() (err error) {
 func (l *Loop) release() {
 	_ = l.gate.Close()
 	_ = unix.Close(l.wakeFD)
+	_ = unix.Close(l.timerFD)
 	_ = unix.Close(l.epoll)
 }
 
@@ -94,6 +103,13 @@ func (l *Loop) wake() {
 }
 
 func (l *Loop) poll(timeout time.Duration) {
+	// The thread that left Go's poller is now running this loop. The monitor
+	// would find another for the job, but only a system call that goes through
+	// the scheduler wakes it.
+	if !l.unparked.IsZero() && time.Since(l.unparked) > 2*busyGap {
+		l.unparked = time.Time{}
+		_, _, _ = syscall.Syscall(unix.SYS_GETPID, 0, 0, 0)
+	}
 	switch {
 	case l.next < l.count:
 	case timeout <= 0:
@@ -116,15 +132,24 @@ func (l *Loop) collect(timeout time.Duration) bool {
 
 func (l *Loop) park(timeout time.Duration) {
 	start := time.Now()
+	end := start
 	if l.collect(0); l.count == 0 {
+		// An alarm that is early, or hardly late, will do.
+		if due := start.Add(timeout); !l.alarm.After(start) || l.alarm.Sub(due) > timeout/16 {
+			l.alarm = due
+			if err := unix.TimerfdSettime(l.timerFD, 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(timeout))}, nil); err != nil {
+				panic("netloop: timerfd_settime: " + err.Error())
+			}
+		}
 		l.armed = false
-		if err := l.gate.SetReadDeadline(start.Add(timeout)); err != nil {
+		if err := l.gateConn.Read(l.tryGate); err != nil {
 			panic("netloop: Go's poller refused an epoll descriptor: " + err.Error())
 		}
-		_ = l.gateConn.Read(l.tryGate) // The only error is the deadline.
 		l.collect(0)
+		end = time.Now()
+		l.unparked = end
 	}
-	if l.count == 0 || time.Since(start) > busyGap {
+	if end.Sub(start) > busyGap {
 		l.shortParks = 0
 	} else if l.shortParks++; l.shortParks == busyAfter && runtime.GOMAXPROCS(0) == 1 {
 		l.shortParks = 0 // Other goroutines need the only processor.
