@@ -135,7 +135,8 @@ func (s *Shard) findRoom() Outcome {
 
 func (tx *Tx) apply() Ticket {
 	s := tx.s
-	t := Ticket{s: s, turn: s.clock.Turn}
+	s.used = s.clock.Turn
+	t := Ticket{s: s, turn: s.used}
 	if len(tx.writes) > 1 {
 		for _, st := range s.streams {
 			if st.inserts > 1 {

@@ -65,7 +65,8 @@ type Shard struct {
 	ready, fenced, yielding, lost, closed bool
 	lease                                 time.Duration
 	// leased is the last turn that began under the lease; used, the last turn
-	// with a transaction.
+	// that gave out a ticket. A command that parks must not count: it would be
+	// progress, and so wake itself for ever.
 	leased, used uint64
 	// announced is the state that the leader was last told of.
 	announced struct{ serving, yielded bool }
@@ -243,10 +244,7 @@ func (s *Shard) Advance() {
 func (s *Shard) Serving() bool { return s.ready && !s.fenced && !s.yielding && s.post.Now < s.lease }
 
 // Begin starts a transaction. The shard must be serving.
-func (s *Shard) Begin() *Tx {
-	s.used = s.clock.Turn
-	return &s.tx
-}
+func (s *Shard) Begin() *Tx { return &s.tx }
 
 // yielded reports whether an heir can take over with no reply left in doubt.
 func (s *Shard) yielded() bool {
