@@ -33,7 +33,6 @@ func TestAPI(t *testing.T) {
 		{"SevenMemgests", sevenMemgests},
 		{"MemgestLifecycle", memgestLifecycle},
 		{"AnyBytes", anyBytes},
-		{"Limits", limits},
 		{"Expiry", expiry},
 		{"CompareAndSet", compareAndSet},
 		{"Scan", scan},

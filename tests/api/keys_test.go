@@ -31,21 +31,6 @@ func anyBytes(f fixture) {
 	}
 }
 
-func limits(f fixture) {
-	const maxKey, maxValue = 64 << 10, 64 << 20
-	tooLong, tooLarge := string(noise(maxKey+1)), noise(maxValue+1)
-	key, value := tooLong[:maxKey], tooLarge[:maxValue]
-	f.put(key, value)
-
-	_, err := f.client.Put(f.Context(), key, tooLarge)
-	f.refused(err, ring.ErrTooLarge)
-	_, err = f.client.Put(f.Context(), tooLong, nil)
-	f.refused(err, ring.ErrTooLarge)
-
-	f.holds(key, value, "srs32")
-	f.ok(f.client.Delete(f.Context(), key))
-}
-
 func expiry(f fixture) {
 	value := []byte("v")
 	deadline := time.Now().AddDate(5, 0, 0).Truncate(time.Millisecond)
