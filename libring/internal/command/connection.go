@@ -29,7 +29,9 @@ func (s *Session) echo(args [][]byte) { s.bulk(args[1]) }
 func (s *Session) accept([][]byte) { s.ok() }
 
 func (s *Session) selectDB(args [][]byte) {
-	if s.databaseZero(args[1], "ERR SELECT is not allowed in cluster mode") {
+	if db, ok := s.intArg(args[1]); ok && db != 0 {
+		s.fail("ERR SELECT is not allowed in cluster mode")
+	} else if ok {
 		s.ok()
 	}
 }
@@ -173,6 +175,7 @@ func (s *Session) clientInfo([][]byte) { s.verbatim(string(s.describe(nil))) }
 
 func (s *Session) clientList(args [][]byte) {
 	ids := slices.Sorted(maps.Keys(s.sv.sessions))
+	s.work += itemWork * len(ids)
 	switch {
 	case len(args) == 2:
 	case len(args) == 4 && is(args[2], "type"):

@@ -103,6 +103,9 @@ func (s *Session) incrbyfloat(args [][]byte) {
 		s.fail("ERR increment would produce NaN or Infinity")
 		return
 	}
+	// Conversion is slow for a number with thousands of digits, or of zeros.
+	exp := sum.MantExp(nil)
+	s.work += 32 * max(exp, -exp)
 	if text := formatFloat(sum); s.fits(len(text)) {
 		s.put(args[1], append(s.build(len(text))[:0], text...), 0, item.Deadline)
 		s.text(text)

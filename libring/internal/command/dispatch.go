@@ -71,7 +71,7 @@ func (s *Session) transact(slot uint16, run handler, args [][]byte) delay {
 		return s.park(forOwner)
 	}
 	counts, written := s.sv.lookups, s.written
-	s.tx, s.staged, s.sv.scratch = tx, 0, s.sv.scratch[:0]
+	s.tx, s.sv.scratch = tx, s.sv.scratch[:0]
 	run(s, args)
 	if s.tx == nil { // aborted
 		return notParked
@@ -185,11 +185,11 @@ func (s *Session) read(key []byte) (shard.Item, bool) {
 // now is the time in Unix milliseconds. It stands still during a command.
 func (s *Session) now() int64 { return s.sv.node.Now().Wall }
 
-// put is tx.Put, counted against the transaction's limit and noted for WAIT.
+// put is tx.Put, counted as work and noted for WAIT.
 func (s *Session) put(key, value []byte, memgest cluster.MemgestID, deadline int64) (version uint64) {
 	version = s.tx.Put(key, value, memgest, deadline)
 	item, _ := s.tx.Peek(key)
-	s.staged, s.written = s.staged+len(value), s.written|1<<item.Memgest
+	s.work, s.written = s.work+len(value), s.written|1<<item.Memgest
 	return version
 }
 

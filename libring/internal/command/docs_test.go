@@ -71,6 +71,7 @@ func renderDocs() string {
 	fmt.Fprintf(&b, "| A request, a reply, or the commands of a ~MULTI~ | %d MiB, or twice the limit on values if that is more |\n", minBatch>>20)
 	fmt.Fprintf(&b, "| Commands in a ~MULTI~ | %d |\n", maxQueued)
 	fmt.Fprintf(&b, "| Watched keys | %d MiB a connection, counting %d bytes more for each |\n", maxWatched>>20, watchOverhead)
+	fmt.Fprintf(&b, "| A connection's name | %d bytes |\n", maxName)
 	fmt.Fprintf(&b, "| A pattern | %d bytes after its first ~*~ |\n", maxGlobTail)
 	fmt.Fprintf(&b, "\nA node stops reading from a client that has %d MiB of replies unread, or %d KiB once all its clients together have %d MiB.\n",
 		roomyOutput>>20, tightOutput>>10, roomyServer>>20)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/shard"
 )
 
 func (s *Session) del(args [][]byte) {
@@ -48,9 +49,7 @@ func (s *Session) renamenx(args [][]byte) {
 	}
 }
 
-// renameKey replies only if it is not ok. A key takes its memgest along to a
-// free name, so that a rename does not change what it survives; a name that is
-// in use keeps its own, as on any other write.
+// renameKey replies only if it is not ok.
 func (s *Session) renameKey(from, to []byte, replace bool) (renamed, ok bool) {
 	item, found := s.tx.Get(from)
 	if !found {
@@ -61,6 +60,15 @@ func (s *Session) renameKey(from, to []byte, replace bool) (renamed, ok bool) {
 	if bytes.Equal(from, to) || (taken && !replace) {
 		return false, true
 	}
+	s.putCopy(to, item, taken)
+	s.drop(item)
+	return true, true
+}
+
+// putCopy stores an item under another name. A name that is taken keeps its
+// memgest, as on any write. A free one gets the item's, so that the copy
+// survives what the original does and both halves of a rename share one log.
+func (s *Session) putCopy(to []byte, item shard.Item, taken bool) {
 	var memgest cluster.MemgestID
 	if m := s.sv.node.Map().Memgest(item.Memgest); !taken && m != nil {
 		if memgest = m.ID; m.Closing {
@@ -68,8 +76,6 @@ func (s *Session) renameKey(from, to []byte, replace bool) (renamed, ok bool) {
 		}
 	}
 	s.put(to, item.Value, memgest, item.Deadline)
-	s.drop(item)
-	return true, true
 }
 
 // taken reports whether a key exists. If it is to be replaced anyway, a key
@@ -84,38 +90,35 @@ func (s *Session) taken(key []byte, replace bool) (found bool) {
 }
 
 func (s *Session) copyKey(args [][]byte) {
-	replace := false
+	replace, db := false, int64(0)
 	for rest := args[3:]; len(rest) > 0; rest = rest[1:] {
 		switch {
 		case is(rest[0], "replace"):
 			replace = true
 		case is(rest[0], "db") && len(rest) > 1:
-			rest = rest[1:]
-			if !s.databaseZero(rest[0], "ERR Copying to another database is not allowed in cluster mode") {
+			var ok bool
+			if db, ok = s.intArg(rest[1]); !ok {
 				return
 			}
+			rest = rest[1:]
 		default:
 			s.fail(errSyntax)
 			return
 		}
+	}
+	if db != 0 {
+		s.fail("ERR Copying to another database is not allowed in cluster mode")
+		return
 	}
 	if bytes.Equal(args[1], args[2]) {
 		s.fail("ERR source and destination objects are the same")
 		return
 	}
 	item, found := s.tx.Get(args[1])
-	copied := found && (replace || !s.taken(args[2], false))
+	taken := found && s.taken(args[2], replace)
+	copied := found && (replace || !taken)
 	if copied {
-		s.put(args[2], item.Value, 0, item.Deadline)
+		s.putCopy(args[2], item, taken)
 	}
 	s.flag(copied)
-}
-
-// databaseZero checks that arg names the only database, or replies with the error.
-func (s *Session) databaseZero(arg []byte, problem string) bool {
-	db, ok := s.intArg(arg)
-	if ok && db != 0 {
-		s.fail(problem)
-	}
-	return ok && db == 0
 }

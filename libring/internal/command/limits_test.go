@@ -70,7 +70,9 @@ func TestClientThatNeverReads(t *testing.T) {
 	}
 	last := conns[len(conns)-1]
 	for range count {
-		last.expect(value)
+		if v := last.reply(); string(v.Bytes) != value {
+			t.Fatalf("got %.100s", show(v))
+		}
 	}
 	if last.out != nil || last.Stalled() {
 		t.Errorf("an idle session keeps %d bytes; stalled %v", cap(last.out), last.Stalled())
@@ -80,6 +82,19 @@ func TestClientThatNeverReads(t *testing.T) {
 	}
 	if sv.Buffered() != 0 || sv.spare.bytes > maxSpareBytes {
 		t.Errorf("closed sessions count %d bytes and left %d spare", sv.Buffered(), sv.spare.bytes)
+	}
+}
+
+func TestCostlyPipelineYields(t *testing.T) {
+	k := newCluster(t, Config{}).dial("k")
+	k.do("SET", "k", strings.Repeat("v", 1<<20), "MEMGEST", "rep1")
+	const count = 30
+	k.send(strings.Repeat("SCAN 0 MATCH none\r\n", count))
+	if len(k.input) == 0 || !k.Stalled() || !k.Busy() {
+		t.Errorf("after one Feed: %d bytes left, stalled %v, busy %v", len(k.input), k.Stalled(), k.Busy())
+	}
+	for range count {
+		k.expect("[0 []]")
 	}
 }
 

@@ -131,7 +131,6 @@ func (s *Session) exec([][]byte) delay {
 	case t.crossSlot:
 		s.fail(errCrossSlot)
 	case t.slot == noSlot:
-		s.staged = 0
 		s.runQueue(nil)
 	case len(s.watches.byKey) > 0 && s.sv.movedAway(t.slot):
 		// After MOVED a client might resend the MULTI without its WATCH.
@@ -155,6 +154,7 @@ func (s *Session) runQueue([][]byte) {
 		return
 	}
 	s.array(s.multi.count)
+	work := s.work
 	var parser resp.Parser
 	var args [][]byte
 	for queue := s.multi.queue; len(queue) > 0; {
@@ -165,7 +165,7 @@ func (s *Session) runQueue([][]byte) {
 		}
 		queue = queue[n:]
 		resolve(args).run(s, args)
-		if len(s.out)-s.start > s.sv.maxBatch || s.staged > 2*s.sv.maxBatch {
+		if len(s.out)-s.start > s.sv.maxBatch || s.work-work > 2*s.sv.maxBatch {
 			s.abort(fmt.Sprintf("EXECABORT Transaction discarded because it reads more than %d bytes or writes more than %d; split it", s.sv.maxBatch, 2*s.sv.maxBatch))
 			return
 		}

@@ -36,6 +36,11 @@ const (
 	minBatch = 128 << 20
 	// maxText bounds names, options and admin requests, whatever MaxValue is.
 	maxText = 64 << 10
+	// feedWork ends a Feed early, so that a pipeline of short but costly
+	// requests cannot keep the node from its heartbeats. Visiting a key or a
+	// session counts as itemWork.
+	feedWork = 8 << 20
+	itemWork = 256
 	// keptArgs is the longest argument list that is kept for reuse.
 	keptArgs = 1024
 )

@@ -42,11 +42,12 @@ type Session struct {
 	awaitingAdmin bool
 	done          bool
 
-	// The running command's transaction, where its reply starts in out, and
-	// the bytes of the values that it has put.
-	tx     *shard.Tx
-	start  int
-	staged int
+	// The running command's transaction, and where its reply starts in out.
+	tx    *shard.Tx
+	start int
+	// work is what this Feed has done that the size of its input does not
+	// bound, in bytes copied or their equivalent.
+	work int
 }
 
 // client is what HELLO and CLIENT set.
@@ -63,6 +64,7 @@ const (
 	forOwner         // nobody serves the slot at the moment
 	forData          // the shard said Retry
 	forStep          // a sweep has more to do
+	forTurn          // this Feed has done its share of work
 	forReplies       // WAIT follows replies that are still held
 )
 
@@ -80,8 +82,15 @@ func (s *Session) Feed(data []byte) (used int) {
 		s.active = sv.node.Now().Mono
 		sv.spare.lend(&s.output)
 	}
+	if s.work = 0; s.parked == forTurn {
+		s.parked = notParked
+	}
 	most := 0
 	for used < len(data) && !s.done && !s.awaitingAdmin && (s.parked != notParked || !s.full()) {
+		if s.work > feedWork {
+			s.parked = forTurn
+			break
+		}
 		args, n, err := s.parser.Parse(sv.args, data[used:])
 		most = max(most, len(args))
 		if err != nil {
@@ -136,7 +145,7 @@ func (s *Session) Busy() bool {
 	case forReplies:
 		return s.holding() == 0
 	}
-	return false
+	return s.parked == forTurn
 }
 
 // Done reports that the connection is to be closed once the output is sent.

@@ -140,13 +140,13 @@ func (s *Session) step(w *sweep, how sweeper) (why delay, problem string) {
 
 // visit is tx.Scan over the keys that match, for at most one step's work.
 func (s *Session) visit(from uint32, count int, pattern glob, each func(shard.Item)) (next uint32, done bool) {
-	work, tail := 0, pattern.tail()
+	limit, tail := s.work+stepWork, pattern.tail()
 	return s.tx.Scan(from, count, func(item shard.Item) bool {
 		if pattern.match(item.Key) {
 			each(item)
 		}
-		work += len(item.Value) + len(pattern) + len(item.Key)*(1+tail)
-		return work < stepWork
+		s.work += itemWork + len(item.Value) + len(pattern) + len(item.Key)*(1+tail)
+		return s.work < limit
 	})
 }
 

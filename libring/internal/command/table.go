@@ -97,7 +97,7 @@ func keyCommands() []*command {
 		onKeys("type", 2, read, oneKey, (*Session).keyType, "key", "Returns string or none."),
 		onKeys("rename", 3, write, twoKeys, (*Session).rename, "key newkey", "Renames a key. It keeps its memgest, unless it replaces a key, whose memgest it takes."),
 		onKeys("renamenx", 3, change, twoKeys, (*Session).renamenx, "key newkey", "Renames a key if the new name is free."),
-		onKeys("copy", -3, write|denyOOM, twoKeys, (*Session).copyKey, "source destination [DB 0] [REPLACE]", "Copies a value and its TTL. The memgest is chosen as for SET."),
+		onKeys("copy", -3, write|denyOOM, twoKeys, (*Session).copyKey, "source destination [DB 0] [REPLACE]", "Copies a value and its TTL. The memgest is chosen as for RENAME."),
 		onKeys("expire", -3, change, oneKey, expire(inSeconds, "expire"), "key seconds"+when, "Sets a TTL."),
 		onKeys("pexpire", -3, change, oneKey, expire(inMillis, "pexpire"), "key ms"+when, "Sets a TTL in milliseconds."),
 		onKeys("expireat", -3, change, oneKey, expire(atSeconds, "expireat"), "key unix-seconds"+when, "Sets a deadline."),
