@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"hash"
 	"io"
+	"strconv"
 )
 
 // decoder reads a dump, or records written by hand. A header tells them apart.
@@ -36,15 +37,15 @@ func newDecoder(r io.Reader) (*decoder, error) {
 
 	// The version comes first: the rest of a later header may have any shape.
 	var label struct {
-		Format  string `json:"format"`
-		Version int    `json:"version"`
+		Format  string          `json:"format"`
+		Version json.RawMessage `json:"version"`
 	}
 	if json.Unmarshal(line, &label) != nil || label.Format != formatName {
 		d.first = line
 		return d, nil
 	}
-	if label.Version != formatVersion {
-		return nil, d.at(fmt.Errorf("the dump has version %d and this ring-client reads version %d; use the ring-client that wrote it, or a newer one", label.Version, formatVersion))
+	if string(label.Version) != strconv.Itoa(formatVersion) {
+		return nil, d.at(fmt.Errorf("the dump has version %.20q and this ring-client reads version %d; use the ring-client that wrote it, or a newer one", []byte(label.Version), formatVersion))
 	}
 	if err := json.Unmarshal(line, &d.header); err != nil {
 		return nil, d.at(fmt.Errorf("the dump's header is damaged: %w", err))

@@ -100,7 +100,9 @@ func (f *fields) record() (r record, err error) {
 		r.memgest = string(name)
 	}
 	if !f.ExpiresAtMS.absent() {
-		r.deadline, err = strconv.ParseInt(string(f.ExpiresAtMS), 10, 64)
+		// Exporters quote large integers, or add .0 in a column that has gaps.
+		digits := strings.TrimSuffix(strings.Trim(string(f.ExpiresAtMS), `"`), ".0")
+		r.deadline, err = strconv.ParseInt(digits, 10, 64)
 		if err != nil || r.deadline != 0 && r.deadline < earliestDeadline {
 			return r, fmt.Errorf("expires_at_ms is %.40q; it must be a whole number of milliseconds since 1970, such as 1900000000000", []byte(f.ExpiresAtMS))
 		}

@@ -139,6 +139,9 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			expectRecords(t, name, data, want)
 		}
 	}
+	for _, deadline := range []string{`4102444800000.0`, `"4102444800000"`} {
+		expectRecords(t, deadline, []byte(`{"key":"","value":"","expires_at_ms":`+deadline+`}`), []record{{deadline: 4102444800000}})
+	}
 	expectRecords(t, "no last line end", []byte(`{"key":"a","value_base64":"Yg"}`), []record{{key: "a", value: []byte("b")}})
 }
 
@@ -168,7 +171,7 @@ func TestErrorsNameTheLineAndCause(t *testing.T) {
 		}
 	}
 	for input, want := range map[string]string{
-		`{"format":"ring-dump","version":2,"memgests":7}`: "version 2",
+		`{"format":"ring-dump","version":2,"memgests":7}`: `version "2"`,
 		string(version1(t)) + lineExample:                 "follows the dump's trailer",
 		"\x1f\x8b\x08\x00":                                "gunzip",
 		"REDIS0010":                                       "import",

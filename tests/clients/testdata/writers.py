@@ -39,7 +39,19 @@ def cluster():
     client.mset_nonatomic(spread)
     expect(client.mget_nonatomic(list(spread)), list(spread.values()))
     everyday(client)
-    return (lambda k: client.set(k, k)), (lambda error: True)
+
+    def write(k):
+        nonlocal client
+        try:
+            client.set(k, k)
+        except redis.exceptions.RedisClusterException as error:
+            # redis-py 4.3 cannot reload its map while the first node in it is
+            # dead: it fails to copy its own settings, before sending anything.
+            if "cannot pickle" in str(error):
+                client = redis.RedisCluster(host, int(port))
+            raise
+
+    return write, (lambda error: True)
 
 
 def plain():
