@@ -58,6 +58,13 @@ func (k keyRange) lastOf(argc int) int {
 	return k.last
 }
 
+func (k keyRange) count(argc int) int {
+	if k.first == 0 {
+		return 0
+	}
+	return (k.lastOf(argc)-k.first)/k.step + 1
+}
+
 func (c *command) accepts(argc int) bool {
 	return argc == c.arity || (c.arity < 0 && argc >= -c.arity)
 }

@@ -165,9 +165,8 @@ func (s *Session) commandGetKeys(args [][]byte) {
 	case !c.accepts(len(args)):
 		s.fail("ERR Invalid number of arguments specified for command")
 	default:
-		last := c.keys.lastOf(len(args))
-		s.array((last-c.keys.first)/c.keys.step + 1)
-		for i := c.keys.first; i <= last; i += c.keys.step {
+		s.array(c.keys.count(len(args)))
+		for i := c.keys.first; i <= c.keys.lastOf(len(args)); i += c.keys.step {
 			s.bulk(args[i])
 		}
 	}

@@ -47,6 +47,9 @@ func (s *Session) slotOf(cmd *command, args [][]byte) (slot int, problem string)
 	if cmd.keys.first == 0 {
 		return slot, ""
 	}
+	if len(args) > maxKeys && cmd.keys.count(len(args)) > maxKeys {
+		return slot, fmt.Sprintf("ERR too many keys: a command may have %d; split it", maxKeys)
+	}
 	for i, last := cmd.keys.first, cmd.keys.lastOf(len(args)); i <= last; i += cmd.keys.step {
 		if len(args[i]) > s.sv.cfg.MaxKey {
 			return slot, fmt.Sprintf("ERR key is too large: it has %d bytes and the limit is %d; use a shorter one, such as its hash", len(args[i]), s.sv.cfg.MaxKey)

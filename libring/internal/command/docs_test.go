@@ -68,8 +68,8 @@ func renderDocs() string {
 
 	b.WriteString("\n## Limits\n\nA request past a limit gets an error that names it, and the connection stays open.\n\n| What | Limit |\n| --- | --- |\n")
 	fmt.Fprintf(&b, "| A key | %d KiB by default |\n| A value | %d MiB by default |\n", DefaultMaxKey>>10, DefaultMaxValue>>20)
-	fmt.Fprintf(&b, "| A request, a reply, or the commands of a ~MULTI~ | %d MiB, or twice the limit on values if that is more |\n", minBatch>>20)
-	fmt.Fprintf(&b, "| Commands in a ~MULTI~ | %d |\n", maxQueued)
+	fmt.Fprintf(&b, "| A request, a reply, or what a ~MULTI~ queues or writes | %d MiB, or twice the limit on values if that is more |\n", minBatch>>20)
+	fmt.Fprintf(&b, "| Keys in a command; keys or commands in a ~MULTI~ | %d |\n", maxKeys)
 	fmt.Fprintf(&b, "| Watched keys | %d MiB a connection, counting %d bytes more for each |\n", maxWatched>>20, watchOverhead)
 	fmt.Fprintf(&b, "| A connection's name | %d bytes |\n", maxName)
 	fmt.Fprintf(&b, "| A pattern | %d bytes after its first ~*~ |\n", maxGlobTail)

@@ -3,6 +3,7 @@ package command
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -133,7 +134,7 @@ func TestBatchLimits(t *testing.T) {
 		DEL {k}0 -> +QUEUED
 		GET k -> +QUEUED
 		GET k -> +QUEUED
-		EXEC -> -EXECABORT Transaction discarded because it reads more than 1000 bytes...
+		EXEC -> -EXECABORT Transaction discarded because it reads or writes more than 1000 bytes...
 		MULTI -> +OK
 		SETRANGE {k}0 5000 x -> +QUEUED
 		EXEC -> -EXECABORT...
@@ -151,6 +152,19 @@ func TestBatchLimits(t *testing.T) {
 	if got := show(k.do(watch...)); !strings.HasPrefix(got, "-ERR too many watched keys") || k.Buffered() != 0 {
 		t.Errorf("got %s, holding %d bytes", got, k.Buffered())
 	}
+}
+
+func TestTooManyKeys(t *testing.T) {
+	k := newCluster(t, Config{}).dial("k")
+	for _, c := range []struct {
+		keys int
+		want string
+	}{{maxKeys + 1, "-ERR too many keys..."}, {maxKeys, "+QUEUED"}} {
+		k.run("RESET -> +RESET\nMULTI -> +OK")
+		k.input = resp.AppendCommand(nil, append([]string{"DEL"}, slices.Repeat([]string{"k"}, c.keys)...)...)
+		k.expect(c.want)
+	}
+	k.run("PING -> -ERR transaction is too large...\nEXEC -> -EXECABORT...")
 }
 
 func TestAdminKeepsItsPlaceInThePipeline(t *testing.T) {

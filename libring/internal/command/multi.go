@@ -11,8 +11,6 @@ import (
 )
 
 const (
-	// maxQueued keeps one EXEC from holding up the node's heartbeats.
-	maxQueued = 100_000
 	// maxWatched bounds a session's watched keys, each counted as its length
 	// and watchOverhead.
 	maxWatched    = 8 << 20
@@ -21,11 +19,12 @@ const (
 
 // transaction is an open MULTI.
 type transaction struct {
-	// queue holds count commands, encoded as requests.
-	queue     []byte
-	count     int
-	slot      int
-	crossSlot bool
+	// queue holds count commands, encoded as requests, which name keys
+	// keys. A command with none counts as one.
+	queue       []byte
+	count, keys int
+	slot        int
+	crossSlot   bool
 	// doomed: a command was refused, so EXEC will be.
 	doomed bool
 }
@@ -94,7 +93,7 @@ func (sv *Server) movedAway(slot int) bool {
 }
 
 func (s *Session) enqueue(cmd *command, args [][]byte, slot int) {
-	t, size := s.multi, 0
+	t, size, keys := s.multi, 0, max(cmd.keys.count(len(args)), 1)
 	for _, arg := range args {
 		size += len(arg)
 	}
@@ -106,12 +105,12 @@ func (s *Session) enqueue(cmd *command, args [][]byte, slot int) {
 		s.reject(cmd, s.sv.moved(uint16(slot)))
 		return
 	case t.doomed:
-	case t.count == maxQueued || len(t.queue)+size > s.sv.maxBatch:
-		s.reject(cmd, fmt.Sprintf("ERR transaction is too large: the limits are %d commands and %d bytes; split it", maxQueued, s.sv.maxBatch))
+	case t.keys+keys > maxKeys || len(t.queue)+size > s.sv.maxBatch:
+		s.reject(cmd, fmt.Sprintf("ERR transaction is too large: the limits are %d commands or keys and %d bytes; split it", maxKeys, s.sv.maxBatch))
 		return
 	default:
 		t.queue = resp.AppendCommand(t.queue, args...)
-		t.count++
+		t.count, t.keys = t.count+1, t.keys+keys
 		if t.slot == noSlot {
 			t.slot = slot
 		}
@@ -165,8 +164,8 @@ func (s *Session) runQueue([][]byte) {
 		}
 		queue = queue[n:]
 		resolve(args).run(s, args)
-		if len(s.out)-s.start > s.sv.maxBatch || s.work-work > 2*s.sv.maxBatch {
-			s.abort(fmt.Sprintf("EXECABORT Transaction discarded because it reads more than %d bytes or writes more than %d; split it", s.sv.maxBatch, 2*s.sv.maxBatch))
+		if len(s.out)-s.start > s.sv.maxBatch || s.work-work > s.sv.maxBatch {
+			s.abort(fmt.Sprintf("EXECABORT Transaction discarded because it reads or writes more than %d bytes; split it", s.sv.maxBatch))
 			return
 		}
 	}

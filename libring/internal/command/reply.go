@@ -51,12 +51,21 @@ func (s *Session) ok()                { s.out = append(s.out, "+OK\r\n"...) }
 func (s *Session) simple(text string) { s.out = resp.AppendSimple(s.out, text) }
 func (s *Session) fail(text string)   { s.out = resp.AppendError(s.out, text) }
 func (s *Session) integer(n int64)    { s.out = resp.AppendInt(s.out, n) }
-func (s *Session) bulk(b []byte)      { s.out = resp.AppendBulk(s.out, b) }
 func (s *Session) text(text string)   { s.out = resp.AppendBulk(s.out, text) }
 func (s *Session) null()              { s.out = s.proto.AppendNull(s.out) }
 func (s *Session) array(n int)        { s.out = resp.AppendArray(s.out, n) }
 func (s *Session) pairs(n int)        { s.out = s.proto.AppendMap(s.out, n) }
 func (s *Session) verbatim(t string)  { s.out = s.proto.AppendVerbatim(s.out, t) }
+
+// bulk doubles a full buffer. Append would add only a quarter to a large one,
+// and so copy each value several times over.
+func (s *Session) bulk(b []byte) {
+	const framing = 16
+	if need := len(s.out) + len(b) + framing; need > cap(s.out) {
+		s.out = append(make([]byte, 0, max(need, 2*cap(s.out))), s.out...)
+	}
+	s.out = resp.AppendBulk(s.out, b)
+}
 
 func (s *Session) flag(b bool) {
 	if b {

@@ -36,6 +36,10 @@ const (
 	minBatch = 128 << 20
 	// maxText bounds names, options and admin requests, whatever MaxValue is.
 	maxText = 64 << 10
+	// maxKeys bounds the keys of a command, and the commands and keys of a
+	// MULTI. A transaction cannot yield, and must end well within the failure
+	// timeout.
+	maxKeys = 100_000
 	// feedWork ends a Feed early, so that a pipeline of short but costly
 	// requests cannot keep the node from its heartbeats. Visiting a key or a
 	// session counts as itemWork.
