@@ -14,8 +14,8 @@ import (
 
 const (
 	dialTimeout = time.Second
-	// A queue may hold backlog for a peer that reads nothing, and one largest
-	// frame more for a peer that is reading.
+	// A queue may hold backlog for a peer that has read nothing for the failure
+	// timeout, and one largest frame more for any other.
 	backlog  = 64 << 20
 	maxQueue = backlog + wire.MaxFrame
 	// writeThrough is the size from which a copy costs more than a write.
@@ -51,7 +51,8 @@ type link struct {
 	retry      handshake.Backoff
 	redial     bool // only the first dial does not wait
 	touched    bool
-	moved      bool // bytes went out since the last sweep
+	// moved is when bytes last went out, or the queue was last seen empty.
+	moved time.Duration
 }
 
 func (o *outbound) send(key linkKey, frames []byte) {
@@ -89,10 +90,11 @@ func (o *outbound) flush() {
 // sweep drops the links of stalled peers.
 func (o *outbound) sweep() {
 	for _, l := range o.links {
-		if l.conn != nil && !l.moved && l.queue.Len() > backlog {
+		if l.conn == nil || l.queue.Len() == 0 {
+			l.moved = o.now
+		} else if l.queue.Len() > backlog && o.now-l.moved > sweepEvery+o.current.Settings.FailureTimeout {
 			l.drop(errBacklog)
 		}
-		l.moved = l.queue.Len() == 0
 	}
 }
 
@@ -131,7 +133,9 @@ func (l *link) write(p []byte) int {
 	if err != nil {
 		l.drop(err)
 	}
-	l.moved = l.moved || n > 0
+	if n > 0 {
+		l.moved = l.outbound.now
+	}
 	return n
 }
 
@@ -196,7 +200,7 @@ func (l *link) connected(conn net.Conn, failureTimeout time.Duration) {
 // dialed ends an attempt; conn is nil if it failed.
 func (l *link) dialed(conn *netloop.Conn) {
 	l.cancelDial()
-	l.cancelDial, l.conn, l.redial, l.moved = nil, conn, true, true
+	l.cancelDial, l.conn, l.redial = nil, conn, true
 	if conn == nil || l.outbound.links[l.key] != l || conn.Attach(l, true) != nil {
 		l.drop(nil)
 		return

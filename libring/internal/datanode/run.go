@@ -107,6 +107,8 @@ func Run(ctx context.Context, c Config) error {
 	d.outbound = outbound{driver: d, links: make(map[linkKey]*link)}
 	d.inbound = inbound{driver: d, streams: make(map[linkKey]*stream), watches: make(map[cluster.NodeID]net.Conn)}
 
+	defer d.outbound.prune(nil)
+
 	d.tasks.Go(func() { d.leaders.Run(background) })
 	d.tasks.Go(func() { handshake.Accept(c.Clients, c.Log, d.clients.accept) })
 	d.tasks.Go(func() { handshake.Serve(c.Peers, c.Log, d.inbound.judge, d.inbound.accept) })

@@ -121,4 +121,6 @@ func (l *Loop) Close() {
 		c.Close()
 	}
 	l.release()
+	l.Pool.Trim() // The second lets go of all that the first has seen.
+	l.Pool.Trim()
 }

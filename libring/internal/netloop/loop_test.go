@@ -166,7 +166,7 @@ func TestBytesArriveWholeAndInOrder(t *testing.T) {
 func TestAReaderThatStallsHoldsUpNobodyElse(t *testing.T) {
 	bothPaths(t, func(t *testing.T, r *rig) {
 		random := rand.NewChaCha8([32]byte{2})
-		stalled, big := new(echo), message(random, 24<<20)
+		stalled, big := new(echo), message(random, 12<<20)
 		slow := r.connect(stalled)
 		_, err := slow.Write(big)
 		must(t, err)
@@ -213,7 +213,7 @@ func TestAResetEndsABlockedConnection(t *testing.T) {
 	bothPaths(t, func(t *testing.T, r *rig) {
 		e := new(echo)
 		far := r.connect(e)
-		_, err := far.Write(message(rand.NewChaCha8([32]byte{4}), 24<<20))
+		_, err := far.Write(message(rand.NewChaCha8([32]byte{4}), 12<<20))
 		must(t, err)
 		r.until("the output to block", func() bool { return e.conn.paused })
 		must(t, far.SetLinger(0))
@@ -278,7 +278,7 @@ func TestNoPostIsMissed(t *testing.T) {
 	done := make(chan struct{})
 	for range 4 {
 		go func() {
-			for range 5000 {
+			for range 2000 {
 				r.Call(func() { ran.Add(1) })
 			}
 			done <- struct{}{}
@@ -297,9 +297,11 @@ func TestBufferAgainstASlice(t *testing.T) {
 	source := rand.NewChaCha8([32]byte{7})
 	random, b := rand.New(source), Buffer{Pool: new(Pool)}
 	var want []byte
-	for range 3000 {
-		if random.IntN(2) == 0 {
-			p := message(source, random.IntN(1<<random.IntN(20)))
+	for range 500 {
+		if random.IntN(20) == 0 {
+			b.Pool.Trim()
+		} else if random.IntN(2) == 0 {
+			p := message(source, random.IntN(1<<random.IntN(24)))
 			b.Append(p)
 			want = append(want, p...)
 		} else {

@@ -13,6 +13,8 @@ type poller struct {
 	timer *time.Timer
 }
 
+func preferHugePages([]byte) {}
+
 func direct(net.Conn) stream { return nil }
 
 func (l *Loop) open() error {

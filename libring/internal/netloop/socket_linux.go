@@ -160,6 +160,10 @@ func (s *socket) close() {
 	_ = unix.Close(s.fd)
 }
 
+// preferHugePages spares a read into a new mapping most of its page faults. A
+// kernel without huge pages refuses the advice, harmlessly.
+func preferHugePages(mapping []byte) { _ = unix.Madvise(mapping, unix.MADV_HUGEPAGE) }
+
 // These skip the file layer's locks and checks that read and write go through.
 const (
 	sysRecv = unix.SYS_RECVFROM
