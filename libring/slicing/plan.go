@@ -4,8 +4,13 @@ import (
 	"fmt"
 )
 
-// maxGroups bounds group numbers.
-const maxGroups = 1024
+const (
+	// maxGroups bounds group numbers.
+	maxGroups = 1024
+	// splitLimit stops balancing from making groups that the next plan would
+	// have to dissolve.
+	splitLimit = 600
+)
 
 // Node is a data node as the planner sees it.
 type Node struct {
@@ -66,7 +71,7 @@ func Plan(from Layout, nodes []Node, s, d int, strategy Strategy) (Layout, error
 		return Layout{}, fmt.Errorf("the plan needs %d new groups and only %d of the %d group numbers are free; change fewer nodes at once, or use fewer coordinators", countNew(groups), len(free), maxGroups)
 	}
 	if strategy == Balanced {
-		groups = r.balance(groups, min(spare, r.groupLimit()-len(groups)))
+		groups = r.balance(groups, min(spare, min(r.groupLimit(), splitLimit)-len(groups)))
 	}
 	for _, g := range groups {
 		if g.isNew() {

@@ -160,8 +160,7 @@ func TestLargeClusters(t *testing.T) {
 			}
 		}
 		t.Logf("%d hosts: %d groups, %d slices, %d slots moved, %d regrouped, spread %.2f", n, h.groups, len(h.layout.Slices), moved, regrouped, h.spread(nodes))
-		// At a thousand coordinators, staying under the limit on groups costs a little.
-		if regrouped > 5*moved+slots/100 {
+		if regrouped > 5*moved {
 			t.Errorf("%d hosts: %d slots changed group to move %d", n, regrouped, moved)
 		}
 	}
