@@ -126,8 +126,7 @@ func (s *Shard) findRoom() Outcome {
 		case redundancy.Refused:
 			return s.shortOf(st.need)
 		case redundancy.Asking:
-			outcome = Retry
-			s.post.WakeAt(s.post.Now)
+			outcome = Retry // the flush that ends this turn sends the question
 		}
 	}
 	return outcome

@@ -29,7 +29,6 @@ func (s *Shard) shortOf(n int) Outcome {
 	for _, st := range s.streams {
 		if st.Evictable && st.keys > 0 || st.Arena.Compactable(true) {
 			s.upkeep.short = true
-			s.post.WakeAt(s.post.Now)
 			return Retry
 		}
 	}
