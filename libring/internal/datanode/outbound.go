@@ -9,6 +9,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/cluster"
 	"github.com/ringkv/ring/libring/internal/handshake"
 	"github.com/ringkv/ring/libring/internal/netloop"
+	"github.com/ringkv/ring/libring/internal/transport"
 	"github.com/ringkv/ring/libring/internal/wire"
 )
 
@@ -173,15 +174,15 @@ func (l *link) dial() bool {
 	}
 	var ctx context.Context
 	ctx, l.cancelDial = context.WithCancel(o.background)
-	wait := l.redial
+	wait, addr := l.redial, transport.Between(o.config.Identity.PeerAddr, peer.PeerAddr)
 	o.tasks.Go(func() {
 		if wait {
 			l.retry.Sleep(ctx)
 		}
-		conn, err := o.config.Dial.Open(ctx, peer.PeerAddr, hello, dialTimeout)
+		conn, err := o.config.Dial.Open(ctx, addr, hello, max(dialTimeout, m.Settings.FailureTimeout/2))
 		if err != nil {
 			if handshake.Misconfigured(err) && o.throttle.Allow() {
-				o.log.Warn("cannot talk to a peer", "peer", peer.Name, "addr", peer.PeerAddr, "error", err)
+				o.log.Warn("cannot talk to a peer", "peer", peer.Name, "addr", addr, "error", err)
 			}
 			o.loop.Post(func() { l.dialed(nil) })
 			return

@@ -168,5 +168,9 @@ func (d *driver) Send(to cluster.NodeID, lane wire.Lane, frames []byte) {
 // Heartbeat implements node.Outbox.
 func (d *driver) Heartbeat(h cluster.Heartbeat) {
 	d.misses = append(d.misses[:0], h.Misses...)
-	d.leaders.Heartbeat(h)
+	settings := cluster.Settings{FailureTimeout: cluster.DefaultFailureTimeout}
+	if m := d.core.Map(); m != nil {
+		settings = m.Settings
+	}
+	d.leaders.Heartbeat(h, settings)
 }

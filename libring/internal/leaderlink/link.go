@@ -22,7 +22,11 @@ import (
 	"github.com/ringkv/ring/libring/internal/handshake"
 )
 
-const dialTimeout = time.Second
+const (
+	dialTimeout = time.Second
+	// repeatFor is how many failure timeouts one turn of the node may take.
+	repeatFor = 5
+)
 
 // Config says whom to reach.
 type Config struct {
@@ -46,9 +50,15 @@ type link struct {
 	addr string
 	term atomic.Uint64 // zero unless connected to an active leader
 	// heartbeat is the latest that was not yet sent, and due signals it.
-	heartbeat atomic.Pointer[[]byte]
+	heartbeat atomic.Pointer[heartbeat]
 	due       chan struct{}
 	err       atomic.Pointer[error] // why it is not connected
+}
+
+type heartbeat struct {
+	message     []byte
+	beat        time.Duration
+	repeatUntil time.Time
 }
 
 // New returns links that do nothing until Run.
@@ -73,14 +83,19 @@ func (ls *Links) Run(ctx context.Context) {
 
 // Heartbeat replaces any heartbeat that has not gone out. It never blocks and
 // keeps no reference to h.
-func (ls *Links) Heartbeat(h cluster.Heartbeat) {
+//
+// If the next one is late, the node is in a long turn, perhaps over a very large
+// value. Then h is repeated unchanged, which shows that the process lives and
+// renews nothing. A node that is stuck for good still falls silent in the end.
+func (ls *Links) Heartbeat(h cluster.Heartbeat, s cluster.Settings) {
 	b, err := ctlmsg.Encode(&h)
 	if err != nil {
 		ls.config.Log.Error("cannot encode a heartbeat", "error", err)
 		return
 	}
+	latest := &heartbeat{message: b, beat: s.Beat(), repeatUntil: time.Now().Add(repeatFor * s.FailureTimeout)}
 	for _, l := range ls.links {
-		l.heartbeat.Store(&b)
+		l.heartbeat.Store(latest)
 		l.signal()
 	}
 }
@@ -156,16 +171,27 @@ func receive(conn net.Conn, r *bufio.Reader) (m ctlmsg.FromLeader, err error) {
 }
 
 func (l *link) sendHeartbeats(ctx context.Context, conn net.Conn) {
-	for {
+	var last *heartbeat
+	overdue := time.NewTimer(0)
+	for overdue.Stop(); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-l.due:
-		}
-		if b := l.heartbeat.Swap(nil); b != nil {
-			if _, err := conn.Write(*b); err != nil {
-				return
+			h := l.heartbeat.Swap(nil)
+			if h == nil {
+				continue
 			}
+			last = h
+			overdue.Reset(2 * last.beat)
+		case <-overdue.C:
+			if l.term.Load() == 0 || time.Now().After(last.repeatUntil) {
+				continue
+			}
+			overdue.Reset(last.beat)
+		}
+		if _, err := conn.Write(last.message); err != nil {
+			return
 		}
 	}
 }

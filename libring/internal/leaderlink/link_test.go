@@ -68,11 +68,31 @@ func TestTheLatestHeartbeatPassesALeaderThatHangs(t *testing.T) {
 	notices := make(chan cluster.Notice, 4)
 	ls := links(notices, hung, live)
 	for sent := range time.Duration(6) {
-		ls.Heartbeat(cluster.Heartbeat{Sent: sent})
+		ls.Heartbeat(cluster.Heartbeat{Sent: sent}, cluster.Settings{FailureTimeout: time.Hour})
 	}
 	run(t, ls)
 	if n := <-notices; n.Lease != 5 {
 		t.Errorf("the first notice is %+v", n)
+	}
+}
+
+func TestAHeartbeatIsRepeatedForAWhile(t *testing.T) {
+	const timeout = 200 * time.Millisecond
+	node, leader := net.Pipe()
+	defer func() { _ = leader.Close() }()
+	ls := links(nil, "leader:1")
+	l := ls.links[0]
+	l.term.Store(1)
+	go l.sendHeartbeats(t.Context(), node)
+	ls.Heartbeat(cluster.Heartbeat{Sent: 7}, cluster.Settings{FailureTimeout: timeout})
+	count := 0
+	for h := new(cluster.Heartbeat); ctlmsg.Read(leader, h) == nil; _ = leader.SetReadDeadline(time.Now().Add(repeatFor * timeout)) {
+		if count++; h.Sent != 7 || count > 20*repeatFor+1 {
+			t.Fatalf("heartbeat %d has Sent %d", count, h.Sent)
+		}
+	}
+	if count < 2 {
+		t.Errorf("%d heartbeats came", count)
 	}
 }
 

@@ -24,12 +24,15 @@ import (
 // while the loop is parked: else every request would wake one of Go's threads.
 // The timeout is a timerfd, because one of Go's timers wakes three threads.
 const (
-	// busyAfter parks in a row, each shorter than busyGap, make a loop busy.
-	busyAfter = 32
-	busyGap   = time.Millisecond
-	// busySleep without an event makes it idle again. It is longer than a
-	// kernel tick, so that sleeping reprograms no hardware timer.
+	// Each short sleep adds one to a loop's heat, up to twice busyHeat, and each
+	// of busySleep or more takes off cooling. From busyHeat up it is busy.
+	busyHeat = 32
+	cooling  = 8
+	// busySleep is longer than a kernel tick, so that sleeping reprograms no
+	// hardware timer.
 	busySleep = 10 * time.Millisecond
+	// longRun is how long the loop may run while the runtime's monitor sleeps.
+	longRun = 2 * time.Millisecond
 )
 
 type poller struct {
@@ -47,7 +50,7 @@ type poller struct {
 	events  [256]unix.EpollEvent
 	// events[next:count] are not yet dispatched.
 	next, count int
-	shortParks  int
+	heat        int
 }
 
 func (l *Loop) open() (err error) {
@@ -106,7 +109,7 @@ func (l *Loop) poll(timeout time.Duration) {
 	// The thread that left Go's poller is now running this loop. The monitor
 	// would find another for the job, but only a system call that goes through
 	// the scheduler wakes it.
-	if !l.unparked.IsZero() && time.Since(l.unparked) > 2*busyGap {
+	if !l.unparked.IsZero() && time.Since(l.unparked) > longRun {
 		l.unparked = time.Time{}
 		_, _, _ = syscall.Syscall(unix.SYS_GETPID, 0, 0, 0)
 	}
@@ -114,9 +117,9 @@ func (l *Loop) poll(timeout time.Duration) {
 	case l.next < l.count:
 	case timeout <= 0:
 		l.collect(0)
-	case l.shortParks >= busyAfter:
-		if l.collect(min(timeout, busySleep)) && l.count == 0 && timeout >= busySleep {
-			l.shortParks = 0
+	case l.heat >= busyHeat:
+		if l.collect(min(timeout, busySleep)) && (l.count > 0 || timeout >= busySleep) {
+			l.slept(l.count > 0)
 		}
 	default:
 		l.park(timeout)
@@ -149,10 +152,16 @@ func (l *Loop) park(timeout time.Duration) {
 		end = time.Now()
 		l.unparked = end
 	}
-	if end.Sub(start) > busyGap {
-		l.shortParks = 0
-	} else if l.shortParks++; l.shortParks == busyAfter && runtime.GOMAXPROCS(0) == 1 {
-		l.shortParks = 0 // Other goroutines need the only processor.
+	if l.slept(end.Sub(start) < busySleep); l.heat >= busyHeat && runtime.GOMAXPROCS(0) == 1 {
+		l.heat = 0 // Other goroutines need the only processor.
+	}
+}
+
+func (l *Loop) slept(briefly bool) {
+	if briefly {
+		l.heat = min(l.heat+1, 2*busyHeat)
+	} else {
+		l.heat = max(l.heat-cooling, 0)
 	}
 }
 
