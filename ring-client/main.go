@@ -22,6 +22,7 @@ import (
 
 	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/ring-client/internal/bench"
+	"github.com/ringkv/ring/ring-client/internal/model"
 	"github.com/ringkv/ring/ring-client/internal/proxy"
 	"github.com/ringkv/ring/ring-client/internal/transfer"
 )
@@ -62,6 +63,7 @@ type commandLine struct {
 	Import transfer.ImportCmd `cmd:"" group:"Tools" help:"Copy the strings from a live Redis or Redis Cluster."`
 	Proxy  proxy.Cmd          `cmd:"" group:"Tools" help:"Serve one address to Redis clients that know no cluster."`
 	Bench  bench.Cmd          `cmd:"" group:"Tools" help:"Measure throughput and latency, checking every reply."`
+	Model  model.Cmd          `cmd:"" group:"Tools" help:"Work out reliability, memory, cost and placement."`
 }
 
 // Validate refuses bad global flags before anything is sent.
