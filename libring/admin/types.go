@@ -27,6 +27,9 @@ type Status struct {
 	Groups     []Group   `json:"groups"`
 	Memgests   []Memgest `json:"memgests"`
 	Losses     []Loss    `json:"losses"`
+	Slices     []Slice   `json:"slices"`
+	// Resharding is set while a committed plan runs.
+	Resharding bool `json:"resharding"`
 	// Rebuilt of Rebuilding bytes are done; both are zero when none is due.
 	Rebuilt    int64 `json:"rebuilt_bytes"`
 	Rebuilding int64 `json:"rebuilding_bytes"`
@@ -46,9 +49,30 @@ type Node struct {
 	Duty      string `json:"duty"`
 	Memory    int64  `json:"memory_bytes"`
 	MaxMemory int64  `json:"max_memory_bytes"`
+	// Keys counts those that it coordinates.
+	Keys   int64   `json:"keys"`
+	Stores []Store `json:"stores"`
 }
 
-// Group is a set of seats that code together, shards first.
+// Store is the memory that a node gives to one memgest in one seat.
+type Store struct {
+	Memgest string `json:"memgest"`
+	Group   int    `json:"group"`
+	Seat    int    `json:"seat"`
+	Bytes   int64  `json:"bytes"`
+}
+
+// Slice is a run of slots, both ends included, and who coordinates it.
+type Slice struct {
+	First int    `json:"first"`
+	Last  int    `json:"last"`
+	Group int    `json:"group"`
+	Shard int    `json:"shard"`
+	Node  string `json:"node"`
+}
+
+// Group is a set of seats that code together, shards first. One with no seats
+// has been retired.
 type Group struct {
 	Epoch uint64 `json:"epoch"`
 	Seats []Seat `json:"seats"`

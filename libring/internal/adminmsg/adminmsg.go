@@ -2,6 +2,8 @@
 // any data node, to the leader, and the leader's replies.
 package adminmsg
 
+import "time"
+
 // Op says what a request asks for.
 type Op string
 
@@ -14,6 +16,21 @@ const (
 	SetEvictable   Op = "memgest-evict"   // Name, Evictable
 	AcceptLoss     Op = "accept-loss"     // Force
 	Scrub          Op = "scrub"           // Repair
+
+	Policy           Op = "policy"
+	SetPrefix        Op = "policy-prefix"            // Prefix, Name
+	ClearPrefix      Op = "policy-prefix-clear"      // Prefix
+	SetTemperature   Op = "policy-temperature"       // Name (hot), MoveTo (cold), Prefix, Idle, Hits, Force
+	ClearTemperature Op = "policy-temperature-clear" // Name (hot)
+
+	// Each of these is answered with the plan as it then stands.
+	PlanAdd    Op = "plan-add"    // Name, Weight (zero means 1)
+	PlanRemove Op = "plan-remove" // Name
+	PlanWeight Op = "plan-weight" // Name, Weight
+	PlanShow   Op = "plan-show"   // Strategy
+	PlanCommit Op = "plan-commit" // Strategy
+	PlanClear  Op = "plan-clear"
+	PlanCancel Op = "plan-cancel"
 )
 
 // Request is one admin operation.
@@ -24,8 +41,15 @@ type Request struct {
 	MoveTo    string `msgpack:"move_to"`
 	Evictable bool   `msgpack:"evictable"`
 	Repair    bool   `msgpack:"repair"`
-	// Force also writes off silent nodes whose data cannot be recovered.
+	// Force makes AcceptLoss write off silent nodes whose data cannot be
+	// recovered, and lets a temperature rule lower what a key survives.
 	Force bool `msgpack:"force"`
+
+	Prefix   string        `msgpack:"prefix"`
+	Idle     time.Duration `msgpack:"idle"`
+	Hits     int           `msgpack:"hits"`
+	Weight   int           `msgpack:"weight"`
+	Strategy string        `msgpack:"strategy"`
 }
 
 // Code is the kind of a failure.
@@ -46,6 +70,6 @@ type Reply struct {
 	Code    Code   `msgpack:"code"`
 	Message string `msgpack:"message"`
 	// Body is what cluster.Marshal makes of one of the admin package's types:
-	// a Status, a Scrub, or for AcceptLoss the []Loss that was accepted.
+	// a Status, Scrub, Policy or Plan, or for AcceptLoss the []Loss that was accepted.
 	Body []byte `msgpack:"body"`
 }

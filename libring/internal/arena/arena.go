@@ -31,6 +31,9 @@ type Arena struct {
 	// Coded makes the journal zero a block before freeing it, since a parity
 	// cannot take a block out of a sum by itself.
 	Coded bool
+	// Batched makes the arena append level with those of the other shards, and
+	// journal a record once however often a batch rewrites it.
+	Batched bool
 
 	shift  uint
 	mem    offheap.Region
@@ -39,6 +42,7 @@ type Arena struct {
 	open   int
 	space
 	compaction
+	batching
 
 	missing int
 	// counted is how far the census has come. Only records that start below it
@@ -139,6 +143,7 @@ func (a *Arena) Insert(r *Record, hash uint32) uint64 {
 	default:
 		replace(mem, a.Journal.Insert(addr, n, hash), r)
 	}
+	a.journalled(addr, n)
 	a.mark(addr)
 	a.account(addr, 1)
 	return addr
@@ -152,10 +157,26 @@ func (a *Arena) Overwrite(addr uint64, r *Record) {
 	mem := a.mem.Bytes()[addr : addr+uint64(n)]
 	if a.Journal == nil {
 		r.encode(mem)
+	} else if delta := a.openDelta(addr, n); delta != nil {
+		subtle.XORBytes(delta, delta, mem)
+		r.encode(mem)
+		subtle.XORBytes(delta, delta, mem)
 	} else {
 		replace(mem, a.Journal.Write(addr, n), r)
+		a.journalled(addr, n)
 	}
 	a.churn -= a.account(addr, 1)
+}
+
+// Keep sets Kept on the record at addr.
+func (a *Arena) Keep(addr uint64) {
+	a.account(addr, -1)
+	flags := &a.mem.Bytes()[addr]
+	if a.Journal != nil {
+		a.Journal.Write(addr, 1)[0] = flagKept &^ *flags
+	}
+	*flags |= flagKept
+	a.account(addr, 1)
 }
 
 // replace writes r over mem and leaves old XOR new in delta.

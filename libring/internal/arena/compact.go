@@ -21,6 +21,8 @@ type compaction struct {
 	emptying bool
 	victim   int
 	buf      []byte
+	// tight asks for less slack, until a plan finds nothing to do.
+	tight bool
 }
 
 // Mover is the index's side of compaction.
@@ -28,6 +30,33 @@ type Mover interface {
 	// Movable reports whether the record at addr may move, and its key's hash.
 	Movable(addr uint64, key []byte) (hash uint32, ok bool)
 	Moved(hash uint32, from, to uint64)
+}
+
+// Tighten has the next rounds leave little garbage, at a higher cost for each
+// byte gained. It suits a loss of many keys that will not recur.
+func (a *Arena) Tighten() { a.tight, a.churn = true, int64(a.addrOf(a.Top())) }
+
+// slack returns n such that 1/n of the arena may be garbage, and half of that
+// may be gaps.
+func (a *Arena) slack() int {
+	if a.tight {
+		return 32
+	}
+	return 8
+}
+
+// sparse reports whether the arena has too many gaps below Top.
+func (a *Arena) sparse(slack int) bool {
+	allowed := a.Top() / (2 * slack)
+	if a.Batched {
+		allowed += 2 * zone
+	}
+	return a.Top()-a.open > allowed
+}
+
+// dense reports whether a block is too full to be worth emptying.
+func (a *Arena) dense(b int) bool {
+	return int(a.blocks[b].live) > int(a.blockSize())-int(a.blockSize())/a.slack()
 }
 
 // Compactable reports whether Compact has work. An urgent caller, short of
@@ -45,6 +74,7 @@ func (a *Arena) Compactable(urgent bool) bool {
 		due = 1
 	}
 	if a.churn < due && a.open+a.Top() >= a.plannedAt {
+		a.tight = false
 		return false
 	}
 	a.churn, a.plannedAt = 0, a.open+a.Top()
@@ -58,13 +88,13 @@ func (a *Arena) Compactable(urgent bool) bool {
 	return len(a.victims) > 0
 }
 
-// planGarbage picks the empty blocks, and then the emptiest, until at most an
-// eighth of the arena would be garbage.
+// planGarbage picks the empty blocks, and then the emptiest, until the garbage
+// would be within the slack.
 func (a *Arena) planGarbage() {
 	size := int64(a.blockSize())
 	for b := range a.blocks {
 		// Freeing the frontier would only make the next insert open it again.
-		if a.blocks[b].open && int64(a.blocks[b].live) <= size-size/8 && !a.inFrontier(b) {
+		if a.blocks[b].open && !a.dense(b) && a.frontierIn(b) == nil {
 			a.victims = append(a.victims, int32(b))
 		}
 	}
@@ -72,10 +102,10 @@ func (a *Arena) planGarbage() {
 		return cmp.Or(cmp.Compare(a.blocks[x].live, a.blocks[y].live), cmp.Compare(y, x))
 	})
 	total, n := int64(a.open)*size, 0
-	garbage := total - a.live - int64(a.end-a.cursor)
+	garbage := total - a.live - int64(a.end-a.cursor) - int64(a.parked.end-a.parked.cursor)
 	for _, b := range a.victims {
 		live := int64(a.blocks[b].live)
-		if live > 0 && garbage <= total/8 {
+		if live > 0 && garbage <= total/int64(a.slack()) {
 			break
 		}
 		garbage -= size - live
@@ -88,8 +118,7 @@ func (a *Arena) planGarbage() {
 
 // planLowering picks as many of the highest blocks as there are gaps.
 func (a *Arena) planLowering(urgent bool) {
-	gaps := a.Top() - a.open
-	if gaps == 0 || !urgent && gaps <= a.Top()/16 {
+	if !urgent && !a.sparse(a.slack()) {
 		return
 	}
 	for b := a.open; b < a.Top(); b++ {
@@ -99,8 +128,14 @@ func (a *Arena) planLowering(urgent bool) {
 	}
 }
 
-func (a *Arena) inFrontier(b int) bool {
-	return a.cursor < a.end && b >= a.blockOf(a.cursor) && b < a.blockOf(a.end)
+// frontierIn returns the frontier that has room in block b, or nil.
+func (a *Arena) frontierIn(b int) *frontier {
+	for _, f := range [...]*frontier{&a.frontier, &a.parked} {
+		if f.cursor < f.end && b >= a.blockOf(f.cursor) && b < a.blockOf(f.end) {
+			return f
+		}
+	}
+	return nil
 }
 
 // Compact deals with the next block of the round, after Compactable has
@@ -117,14 +152,17 @@ func (a *Arena) Compact(m Mover) (work int) {
 	if a.blocks[b].live > 0 {
 		addrs, size = a.overlapping(b)
 	}
+	a.UseLane(Cold) // what has outlived its neighbours
 	limit := a.MaxTop()
 	switch {
 	case a.lowering:
 		limit = b
-		if a.blockOf(a.end) > b {
-			a.cursor, a.end = 0, 0
+		for _, f := range [...]*frontier{&a.frontier, &a.parked} {
+			if a.blockOf(f.end) > b {
+				*f = frontier{}
+			}
 		}
-	case size > 8*a.blockSize() || a.inFrontier(b) || a.blocks[b].live > int32(a.blockSize()-a.blockSize()/8):
+	case size > 8*a.blockSize() || a.frontierIn(b) != nil || a.dense(b):
 		return work // not worth it, or no longer
 	}
 	a.generations++

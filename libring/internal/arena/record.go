@@ -6,9 +6,9 @@ import "encoding/binary"
 // value, and zeros up to a multiple of 8. The header has two forms, as 64-bit
 // little-endian words:
 //
-//	short: | version 48 | value length 7 | key length 6 | 0 | expires | 1 |
-//	long:  | value length 32 | key length 29            | 0 | expires | 0 |
-//	       | version 64                                                   |
+//	short: | version 48 | value length 7 | key length 6 | kept | expires | 1 |
+//	long:  | value length 32 | key length 29            | kept | expires | 0 |
+//	       | version 64                                                      |
 //
 // If it expires, one more word holds the deadline. The first word alone gives
 // the record's size, and it never crosses a block's edge.
@@ -17,11 +17,14 @@ type Record struct {
 	Version    uint64
 	// Deadline is in Unix milliseconds. Zero means never.
 	Deadline int64
+	// Kept marks a reliable version that stands behind a weaker, newer one.
+	Kept bool
 }
 
 const (
 	flagShort   = 1
 	flagExpires = 2
+	flagKept    = 4
 	align       = 8
 )
 
@@ -57,6 +60,9 @@ func (r *Record) encode(b []byte) {
 		le.PutUint64(b[n:], uint64(r.Deadline))
 		n += 8
 	}
+	if r.Kept {
+		word |= flagKept
+	}
 	le.PutUint64(b, word)
 	n += copy(b[n:], r.Key)
 	copy(b[n:], r.Value)
@@ -81,7 +87,7 @@ func sizeAt(b []byte) uint64 {
 func (r *Record) decode(b []byte) {
 	word := le.Uint64(b)
 	header, key, value := lengths(word)
-	r.Version, r.Deadline = word>>16, 0
+	r.Version, r.Deadline, r.Kept = word>>16, 0, word&flagKept != 0
 	if word&flagShort == 0 {
 		r.Version = le.Uint64(b[8:])
 	}

@@ -6,8 +6,7 @@ import "github.com/ringkv/ring/libring/internal/wire"
 // else the frontier. It prefers low addresses, because a parity's size follows
 // the highest block that any of its shards uses.
 type space struct {
-	// The frontier, from cursor to end, is open and all zeros.
-	cursor, end uint64
+	frontier
 	// No block below lowFree is free.
 	lowFree int
 	// holes, by size, are only hints: those that are forgotten are compacted.
@@ -16,6 +15,10 @@ type space struct {
 	// generations numbers the blocks' lives, so that a stale hole is noticed.
 	generations uint32
 }
+
+// frontier is where records are appended. From cursor to end it is open and
+// all zeros.
+type frontier struct{ cursor, end uint64 }
 
 type hole struct{ addr8, generation uint32 }
 
@@ -66,6 +69,9 @@ func (a *Arena) allocate(n uint64) (addr uint64, zeroed bool) {
 func (a *Arena) place(n uint64) uint64 {
 	if a.cursor+n <= a.end {
 		return a.cursor
+	}
+	if a.Batched && !a.emptying && !a.sparse(a.slack()) {
+		return a.placeLevel(n)
 	}
 	next := a.blockOf(a.end)
 	extends := a.end != 0 && a.isFree(next, a.blocksFor(a.cursor+n-a.end))

@@ -69,11 +69,11 @@ func (a *Arena) Judge(b int, diff []byte, repair bool) Verdict {
 
 // blank returns the part of block b that must be zeros.
 func (a *Arena) blank(b int) []byte {
-	switch {
-	case !a.IsOpen(b):
+	if !a.IsOpen(b) {
 		return a.Block(b)
-	case a.inFrontier(b):
-		return a.Image()[max(a.cursor, a.addrOf(b)):a.addrOf(b+1)]
+	}
+	if f := a.frontierIn(b); f != nil {
+		return a.Image()[max(f.cursor, a.addrOf(b)):a.addrOf(b+1)]
 	}
 	return nil
 }

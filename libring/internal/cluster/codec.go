@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/vmihailenco/msgpack/v5"
@@ -137,22 +138,41 @@ func (m *Map) Check() error {
 			return fmt.Errorf("map %d: memgest %q: %w", m.Version, mg.Name, err)
 		}
 	}
-	for i := range m.Groups {
+	for i := range m.Live() {
 		if !m.sound(&m.Groups[i]) {
 			return fmt.Errorf("map %d: group %d has bad seats", m.Version, i)
 		}
 	}
-	next := 0
-	for _, sl := range m.Slices {
-		if int(sl.First) != next || sl.Last < sl.First || uint(sl.Group) >= uint(len(m.Groups)) || uint(sl.Shard) >= uint(s) {
-			return fmt.Errorf("map %d: the slice at slot %d is bad", m.Version, next)
-		}
-		next = int(sl.Last) + 1
-	}
-	if len(m.Groups) > 0 && (next != keyslot.Count || m.Memgest(m.Default) == nil) {
+	if len(m.Groups) > 0 && (!m.covers(m.Slices) || m.Memgest(m.Default) == nil) {
 		return fmt.Errorf("map %d: slots or the default memgest are missing", m.Version)
 	}
+	if len(m.Groups) == 0 && len(m.Slices) > 0 || m.Plan.Running() && !m.covers(m.Plan.Target) {
+		return fmt.Errorf("map %d: slots are given to shards that do not exist", m.Version)
+	}
+	for _, h := range m.Handoffs {
+		if !m.has(h.From) || !m.has(h.To) || slices.ContainsFunc(h.Slots, func(r SlotRange) bool { return r.Last >= keyslot.Count }) {
+			return fmt.Errorf("map %d: handoff %d is bad", m.Version, h.Since)
+		}
+	}
+	if slices.ContainsFunc(m.Rules.Memgests(), func(id MemgestID) bool { return m.Memgest(id) == nil }) {
+		return fmt.Errorf("map %d: a rule names a memgest that does not exist", m.Version)
+	}
 	return nil
+}
+
+func (m *Map) has(s ShardID) bool {
+	return uint(s.Group) < uint(len(m.Groups)) && len(m.Groups[s.Group].Seats) > 0 && uint(s.Shard) < uint(m.Settings.Shards)
+}
+
+func (m *Map) covers(table []Slice) bool {
+	next := 0
+	for _, s := range table {
+		if int(s.First) != next || s.Last < s.First || !m.has(s.Owner()) {
+			return false
+		}
+		next = int(s.Last) + 1
+	}
+	return next == keyslot.Count
 }
 
 func (m *Map) sound(g *Group) bool {

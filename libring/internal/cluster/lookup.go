@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"iter"
 	"slices"
 	"sort"
 )
@@ -70,6 +71,20 @@ func (g *Group) Places() []Place {
 	return places
 }
 
+// Born returns the epoch at which a memgest began, empty, in the group.
+func (g *Group) Born(mg *Memgest) uint64 { return max(g.Founded, mg.Created) }
+
+// Live yields the numbers of the groups that have not been retired.
+func (m *Map) Live() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for g := range m.Groups {
+			if len(m.Groups[g].Seats) > 0 && !yield(g) {
+				return
+			}
+		}
+	}
+}
+
 // AnyShard makes ResetEpoch look at all of a memgest's shards.
 const AnyShard = -1
 
@@ -89,6 +104,7 @@ func (m *Map) Clone() *Map {
 	c.Nodes = slices.Clone(m.Nodes)
 	c.Slices = slices.Clone(m.Slices)
 	c.Memgests = slices.Clone(m.Memgests)
+	c.Handoffs = slices.Clone(m.Handoffs)
 	c.Groups = slices.Clone(m.Groups)
 	for i := range c.Groups {
 		g := &c.Groups[i]

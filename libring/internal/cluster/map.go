@@ -47,6 +47,11 @@ type Map struct {
 	Memgests []Memgest `msgpack:"memgests"`
 	Default  MemgestID `msgpack:"default"`
 	Scrub    Scrub     `msgpack:"scrub"`
+	Rules    Rules     `msgpack:"rules"`
+	// Roster is the nodes that seats and slots are meant for, by name.
+	Roster   []Resident `msgpack:"roster"`
+	Plan     Plan       `msgpack:"plan"`
+	Handoffs []Handoff  `msgpack:"handoffs"`
 }
 
 // Settings hold for the whole cluster. All but AutoAcceptLoss are fixed when
@@ -55,6 +60,9 @@ type Settings struct {
 	Shards    int `msgpack:"shards"`    // s
 	Redundant int `msgpack:"redundant"` // d
 	Groups    int `msgpack:"groups"`
+	// Nodes is how many ring-coord and ring-parity nodes to wait for before
+	// forming the groups, if more than one group needs.
+	Nodes int `msgpack:"nodes"`
 	// BlockSize is a power of two, at most 64 KiB.
 	BlockSize int `msgpack:"block"`
 	// FailureTimeout is how long a node may be silent and keep its seats.
@@ -90,9 +98,14 @@ type Node struct {
 	Gone bool `msgpack:"gone"`
 }
 
-// Group is s shards and d redundant seats that code together.
+// Group is s shards and d redundant seats that code together. One with no seats
+// has been retired, and its number may be used again.
 type Group struct {
-	Epoch uint64 `msgpack:"epoch"`
+	Epoch   uint64 `msgpack:"epoch"`
+	Founded uint64 `msgpack:"founded"`
+	// Relay lets batch memgests write through their lead parity in this epoch.
+	// It is set only while nothing in the group is being rebuilt or checked.
+	Relay bool `msgpack:"relay"`
 	// Settled is the last epoch that every member was seen to have adopted.
 	Settled uint64  `msgpack:"settled"`
 	Seats   []Seat  `msgpack:"seats"` // shards first
@@ -120,6 +133,11 @@ type Seat struct {
 	Era uint64 `msgpack:"era"`
 	// Fence, while set, keeps the coordinator from answering.
 	Fence *Fence `msgpack:"fence"`
+	// Home names the node that the seat returns to when it can.
+	Home string `msgpack:"home"`
+	// Purge, if not zero, is the map since which the shard may hold keys of
+	// slots that it does not own. They are hidden, and being deleted.
+	Purge uint64 `msgpack:"purge"`
 }
 
 // Fence stands until a deposed coordinator's lease has surely run out.

@@ -37,6 +37,9 @@ type SeatReport struct {
 	WantEra  bool            `msgpack:"want_era"`
 	Memgests []MemgestReport `msgpack:"memgests"`
 	Scrub    ScrubReport     `msgpack:"scrub"`
+	Handoff  HandoffReport   `msgpack:"handoff"`
+	// Purged is the Seat.Purge that has been carried out and committed.
+	Purged uint64 `msgpack:"purged"`
 }
 
 // MemgestReport is what one member has of one memgest.
@@ -58,6 +61,16 @@ type MemgestReport struct {
 	// Rebuilt of Rebuilding bytes have been recovered or sent to new holders.
 	Rebuilt    int64 `msgpack:"rebuilt"`
 	Rebuilding int64 `msgpack:"rebuilding"`
+}
+
+// HandoffReport is a source's progress on the handoff that began at Since.
+type HandoffReport struct {
+	Since uint64 `msgpack:"since"`
+	Bytes int64  `msgpack:"bytes"`
+	// CaughtUp: every key has been sent once. Drained: the slots are frozen and
+	// the target has committed their final state.
+	CaughtUp bool `msgpack:"caught_up"`
+	Drained  bool `msgpack:"drained"`
 }
 
 // ScrubReport is a coordinator's progress on Map.Scrub.

@@ -46,13 +46,18 @@ func (s *Session) versionArg(arg []byte) (uint64, bool) {
 
 func (s *Session) ringPut(args [][]byte) {
 	var (
-		memgest     cluster.MemgestID
-		deadline    int64
-		version     uint64
-		conditional bool
+		memgest           cluster.MemgestID
+		deadline          int64
+		version           uint64
+		conditional, keep bool
 	)
 	ok := s.fits(len(args[2]))
 	for rest := args[3:]; ok && len(rest) > 0; rest = rest[2:] {
+		if is(rest[0], "keep") {
+			if keep, rest = true, rest[1:]; len(rest) == 0 {
+				break
+			}
+		}
 		word, hasNext := rest[0], len(rest) > 1
 		switch unit := expiryNamed(word); {
 		case hasNext && is(word, "memgest") && memgest == 0:
@@ -78,6 +83,9 @@ func (s *Session) ringPut(args [][]byte) {
 		}
 	}
 	s.integer(int64(s.put(args[1], args[2], memgest, deadline)))
+	if keep {
+		s.tx.Keep(args[1])
+	}
 }
 
 func (s *Session) ringGet(args [][]byte) {
@@ -114,11 +122,8 @@ func (s *Session) ringDel(args [][]byte) {
 }
 
 func (s *Session) ringMove(args [][]byte) {
-	if len(args) == 4 && is(args[3], "keep") {
-		s.fail("ERR KEEP is not supported: a key is stored in one memgest at a time; move it without KEEP")
-		return
-	}
-	if len(args) > 3 {
+	keep := len(args) == 4 && is(args[3], "keep")
+	if len(args) > 3 && !keep {
 		s.fail(errSyntax)
 		return
 	}
@@ -133,6 +138,9 @@ func (s *Session) ringMove(args [][]byte) {
 		s.integer(int64(item.Version))
 	default:
 		s.integer(int64(s.put(args[1], item.Value, memgest, item.Deadline)))
+		if keep {
+			s.tx.Keep(args[1])
+		}
 	}
 }
 
@@ -148,7 +156,7 @@ func (s *Session) ringStat(args [][]byte) {
 	if item.Deadline != 0 {
 		ttl = max(item.Deadline-s.now(), 0)
 	}
-	s.pairs(8)
+	s.pairs(10)
 	s.textField("memgest", memgest.Name)
 	s.textField("scheme", memgest.Scheme.String())
 	s.intField("version", int64(item.Version))
@@ -158,6 +166,9 @@ func (s *Session) ringStat(args [][]byte) {
 	s.text("nodes")
 	s.texts(nodes)
 	s.intField("survives", int64(survives))
+	s.textField("kept", s.sv.memgestName(item.Kept))
+	s.text("fallback")
+	s.flag(item.Fallback)
 }
 
 func (s *Session) ringAdmin(args [][]byte) delay {

@@ -22,6 +22,7 @@ type setOptions struct {
 	cond    condition
 	equal   []byte
 	get     bool
+	keep    bool
 	expiry  expiry
 	when    []byte
 	memgest []byte // nil if none is named
@@ -45,6 +46,8 @@ func (o *setOptions) parse(args [][]byte, isSet bool) bool {
 			o.cond = ifAbsent
 		case is(word, "xx"):
 			o.cond = ifPresent
+		case is(word, "keep"):
+			o.keep = true
 		case is(word, "get"):
 			o.get = true
 		case is(word, "ifeq") && hasNext && cond == always:
@@ -117,6 +120,7 @@ func (s *Session) set(args [][]byte) {
 	}
 	switch {
 	case !allowed:
+		return
 	case o.expiry == keepTTL:
 		s.put(key, value, memgest, old.Deadline)
 	case deadline != 0 && deadline <= s.now():
@@ -125,6 +129,9 @@ func (s *Session) set(args [][]byte) {
 		}
 	default:
 		s.put(key, value, memgest, deadline)
+	}
+	if o.keep {
+		s.tx.Keep(key)
 	}
 }
 

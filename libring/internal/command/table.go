@@ -62,7 +62,7 @@ func stringCommands() []*command {
 	const times = "EX seconds | PX ms | EXAT unix-seconds | PXAT unix-ms"
 	return []*command{
 		onKeys("get", 2, read, oneKey, (*Session).get, "key", "Returns a value."),
-		onKeys("set", -3, grow, oneKey, (*Session).set, "key value [NX | XX | IFEQ old] [GET] ["+times+" | KEEPTTL] [MEMGEST name]",
+		onKeys("set", -3, grow, oneKey, (*Session).set, "key value [NX | XX | IFEQ old] [GET] ["+times+" | KEEPTTL] [MEMGEST name] [KEEP]",
 			"Stores a value. Without MEMGEST an existing key stays in its memgest and a new one goes to the default."),
 		onKeys("setnx", 3, grow|fast, oneKey, (*Session).setnx, "key value", "Stores a value if the key does not exist."),
 		onKeys("setex", 4, grow, oneKey, setWithTTL(inSeconds, "setex"), "key seconds value", "Stores a value with a TTL."),
@@ -193,12 +193,12 @@ func clusterCommands() []*command {
 
 func ringCommands() []*command {
 	return []*command{
-		onKeys("ring.put", -3, write|denyOOM, oneKey, (*Session).ringPut, "key value [MEMGEST name] [PX ms | PXAT unix-ms] [IFVERSION n]",
+		onKeys("ring.put", -3, write|denyOOM, oneKey, (*Session).ringPut, "key value [MEMGEST name] [PX ms | PXAT unix-ms] [IFVERSION n] [KEEP]",
 			"Stores a value and returns its version, or null if the key's version is not n. An absent key has version 0. Clears a TTL unless given one."),
 		onKeys("ring.get", 2, readonly|fast, oneKey, (*Session).ringGet, "key", "Returns value, version, memgest and deadline (Unix ms, or 0); or null."),
 		onKeys("ring.del", 4, write|fast, oneKey, (*Session).ringDel, "key IFVERSION n", "Deletes a key of this version. Returns 1, 0 for no key, or -1 for another version."),
-		onKeys("ring.move", -3, write|denyOOM, oneKey, (*Session).ringMove, "key memgest", "Moves a key, with its TTL, to a memgest. Returns its version, or null."),
-		onKeys("ring.stat", 2, readonly, oneKey, (*Session).ringStat, "key", "Returns a map of memgest, scheme, version, size, ttl_ms, slot, nodes and survives; or null."),
+		onKeys("ring.move", -3, write|denyOOM, oneKey, (*Session).ringMove, "key memgest [KEEP]", "Moves a key, with its TTL, to a memgest. KEEP retains its last more reliable version as a fallback. Returns its version, or null."),
+		onKeys("ring.stat", 2, readonly, oneKey, (*Session).ringStat, "key", "Returns a map of memgest, scheme, version, size, ttl_ms, slot, nodes, survives, kept (the memgest of its fallback) and fallback (1 if that is being served); or null."),
 		stepped("ring.scan", -2, readonly, (*Session).ringScan, "cursor [MATCH pattern] [COUNT n] [WITHVALUES]",
 			"Walks the whole cluster from cursor 0 to cursor 0, routed like a key in slot cursor >> 48. WITHVALUES gives key, value, memgest and deadline for each.").tip("request_policy:special"),
 		stepped("ring.admin", 2, admin, (*Session).ringAdmin, "payload", "Carries a request of ring-client or the Go admin package to the leader."),

@@ -16,7 +16,7 @@ func (p *Policy) writeOff(g int) {
 	var dead, suspect []cluster.NodeID
 	for _, place := range p.m.Groups[g].Places() {
 		switch id := place.Node; {
-		case p.m.Node(id).Gone || slices.Contains(p.forced, id):
+		case p.nodes[id].Gone || slices.Contains(p.forced, id):
 			dead = append(dead, id)
 		case p.silent(id) && !p.vouched(id):
 			suspect = append(suspect, id)
@@ -49,7 +49,7 @@ func (p *Policy) writeOff(g int) {
 // depose takes a seat from its owner. A shard is never left without one.
 func (p *Policy) depose(g, seat int, places []cluster.Place, dead []cluster.NodeID) {
 	old := p.m.Groups[g].Seats[seat]
-	name := p.m.Node(old.Owner.Node).Name
+	name := p.nodes[old.Owner.Node].Name
 	if seat >= p.m.Settings.Shards {
 		p.seatOwner(g, seat, old.Heir)
 		p.log.Warn("redundant seat lost", "group", g, "seat", seat, "node", name)
@@ -65,7 +65,7 @@ func (p *Policy) depose(g, seat int, places []cluster.Place, dead []cluster.Node
 		fence = &cluster.Fence{}
 	} else if fence == nil {
 		fence = &cluster.Fence{Witnesses: p.witnesses(g, old, places)}
-		if !slices.ContainsFunc(fence.Witnesses, func(id cluster.NodeID) bool { return p.fresh(id) || p.m.Node(id).Gone }) {
+		if !slices.ContainsFunc(fence.Witnesses, func(id cluster.NodeID) bool { return p.fresh(id) || p.nodes[id].Gone }) {
 			return
 		}
 	}
@@ -77,7 +77,7 @@ func (p *Policy) depose(g, seat int, places []cluster.Place, dead []cluster.Node
 		fence.Epoch = p.m.Version
 		delete(p.fences, seatID{g, seat})
 	}
-	p.log.Warn("coordinator replaced", "group", g, "shard", seat, "old", name, "new", p.m.Node(next.Node).Name)
+	p.log.Warn("coordinator replaced", "group", g, "shard", seat, "old", name, "new", p.nodes[next.Node].Name)
 }
 
 // witnesses returns the nodes any one of which can end a coordinator's lease:
@@ -119,7 +119,7 @@ func (p *Policy) liftFences(g int) {
 		switch {
 		case !witnessed:
 			stopped := func(w cluster.NodeID) bool {
-				return p.nodes[w].hb.MapVersion >= fence.Epoch || p.m.Node(w).Gone || slices.Contains(p.forced, w)
+				return p.nodes[w].hb.MapVersion >= fence.Epoch || p.nodes[w].Gone || slices.Contains(p.forced, w)
 			}
 			if len(fence.Witnesses) == 0 || slices.ContainsFunc(fence.Witnesses, stopped) {
 				p.fences[id] = p.now
@@ -189,7 +189,7 @@ func (p *Policy) outcast(g int) []cluster.NodeID {
 	})
 	for _, q := range parties {
 		if p.canSpare(g, func(place cluster.Place) bool { return place.Node == q.id }) {
-			p.log.Warn("node cannot reach its peers", "node", p.m.Node(q.id).Name, "group", g)
+			p.log.Warn("node cannot reach its peers", "node", p.nodes[q.id].Name, "group", g)
 			p.nodes[q.id].shunned = p.now + shunFor*p.timeout()
 			delete(p.strife, g)
 			return []cluster.NodeID{q.id}

@@ -13,6 +13,9 @@ import (
 // form makes the groups, once there are nodes enough for one.
 func (p *Policy) form() {
 	settings := p.m.Settings
+	if p.founders() < settings.Nodes {
+		return
+	}
 	load := map[cluster.NodeID]int{}
 	var groups [][]cluster.Node
 	for range settings.Groups {
@@ -28,11 +31,16 @@ func (p *Policy) form() {
 
 	m := p.edit()
 	for _, nodes := range groups {
-		group := cluster.Group{Epoch: m.Version}
+		group := cluster.Group{Epoch: m.Version, Founded: m.Version}
 		for _, n := range nodes {
-			group.Seats = append(group.Seats, cluster.Seat{Owner: cluster.Member{Node: n.ID, Since: m.Version}, Took: m.Version})
+			group.Seats = append(group.Seats, cluster.Seat{Owner: cluster.Member{Node: n.ID, Since: m.Version}, Took: m.Version, Home: n.Name})
 		}
 		m.Groups = append(m.Groups, group)
+	}
+	for _, n := range m.Nodes {
+		if load[n.ID] > 0 {
+			m.Roster = append(m.Roster, cluster.Resident{Name: n.Name, Domain: n.Domain, Weight: 1, Coordinates: n.Role == cluster.RoleCoord})
+		}
 	}
 	shards := settings.Groups * settings.Shards
 	for i := range shards {
@@ -57,6 +65,13 @@ func (p *Policy) form() {
 		}
 	}
 	p.log.Info("cluster formed", "groups", settings.Groups, "shards", settings.Shards, "redundant", settings.Redundant)
+}
+
+func (p *Policy) founders() (n int) {
+	for _, node := range p.m.Nodes {
+		n += boolInt(p.available(node.ID) && node.Role != cluster.RoleSpare)
+	}
+	return n
 }
 
 func (p *Policy) roleOf(seat int) cluster.Role {
@@ -102,6 +117,9 @@ func (p *Policy) match(load map[cluster.NodeID]int) []cluster.Node {
 
 // awaiting says what an unformed cluster lacks.
 func (p *Policy) awaiting() string {
+	if n := p.founders(); n < p.m.Settings.Nodes {
+		return fmt.Sprintf("the cluster is to start with %d ring-coord and ring-parity nodes and has %d; start the rest", p.m.Settings.Nodes, n)
+	}
 	roles, domains := map[cluster.Role]int{}, map[string]bool{}
 	for _, n := range p.m.Nodes {
 		if p.available(n.ID) && n.Role != cluster.RoleSpare {

@@ -26,7 +26,7 @@ func (p *Policy) recordLosses(g int) {
 			}
 			group := p.newEpoch(g)
 			group.Resets = slices.DeleteFunc(group.Resets, func(r cluster.Reset) bool { return r.Memgest == mg.ID && r.Shard == shard })
-			group.Resets = append(group.Resets, cluster.Reset{Memgest: mg.ID, Shard: shard, Epoch: group.Epoch, Lost: !p.m.Settings.AutoAcceptLoss})
+			group.Resets = append(group.Resets, cluster.Reset{Memgest: mg.ID, Shard: shard, Epoch: group.Epoch, Lost: !p.m.Settings.AutoAcceptLoss && p.ownsSlots(cluster.ShardID{Group: g, Shard: shard})})
 			p.log.Error("data lost", "memgest", mg.Name, "group", g, "shard", shard, "accepted", p.m.Settings.AutoAcceptLoss)
 		}
 	}
@@ -78,7 +78,7 @@ func (p *Policy) acceptLoss(r *request) {
 		p.forced = awaited
 	}
 	settled := len(awaited) == 0
-	for g := range p.m.Groups {
+	for g := range p.m.Live() {
 		settled = settled && p.coordinators(g) != nil && p.canSpare(g, nobody)
 	}
 	switch {
@@ -94,7 +94,7 @@ func (p *Policy) acceptLoss(r *request) {
 		return
 	}
 	losses := p.losses()
-	for g := range p.m.Groups {
+	for g := range p.m.Live() {
 		p.acceptLosses(g)
 	}
 	p.succeed(r, body(&losses))

@@ -97,6 +97,8 @@ func (p *Policy) startDelete(r *request) {
 		p.fail(r, adminmsg.Invalid, "memgest %q is being deleted, so keys cannot move to it; choose another", r.MoveTo)
 	case slices.ContainsFunc(p.m.Memgests, func(other cluster.Memgest) bool { return other.MoveTo == mg.ID }):
 		p.fail(r, adminmsg.Invalid, "memgest %q is taking the keys of one that is being deleted; wait for that", r.Name)
+	case slices.Contains(p.m.Rules.Memgests(), mg.ID):
+		p.fail(r, adminmsg.Invalid, "memgest %q is named by a rule; clear that first (see policy show)", r.Name)
 	case p.hasLoss(mg.ID):
 		p.fail(r, adminmsg.Invalid, "memgest %q has lost keys; run accept-loss first", r.Name)
 	case to.ID == 0 && !mg.Closing && p.keys(mg.ID) > 0:
@@ -125,7 +127,7 @@ func (p *Policy) hasLoss(id cluster.MemgestID) bool {
 
 // keys returns how many keys a memgest was last said to have.
 func (p *Policy) keys(id cluster.MemgestID) (n int64) {
-	for g := range p.m.Groups {
+	for g := range p.m.Live() {
 		for shard := range p.m.Settings.Shards {
 			if r := p.lastReport(g, p.owner(g, shard)); r != nil && r.Epoch >= p.m.Memgest(id).Created {
 				n += about(r, id).Keys
@@ -144,7 +146,7 @@ func (p *Policy) closeMemgests() {
 			continue
 		}
 		empty, occupied := true, false
-		for g := range p.m.Groups {
+		for g := range p.m.Live() {
 			reports := p.coordinators(g)
 			empty = empty && reports != nil
 			for _, r := range reports {

@@ -11,8 +11,11 @@ import (
 
 // contact is what this leader has heard from one node.
 type contact struct {
-	hb    cluster.Heartbeat // zero until the first
-	heard time.Duration
+	cluster.Node
+	hb cluster.Heartbeat // zero until the first
+	// met and heard are when the first and the latest heartbeat came. A node that
+	// is in the middle of a long turn repeats its last one, which moves only alive.
+	met, heard, alive time.Duration
 	// unanswered is set from a heartbeat until the next step.
 	unanswered bool
 	sentMap    uint64
@@ -35,14 +38,17 @@ func (p *Policy) Heartbeat(now time.Duration, hb cluster.Heartbeat) {
 	}
 	c := p.nodes[id]
 	if c == nil {
-		c = &contact{}
+		c = &contact{Node: cluster.Node{Identity: hb.Identity}, met: p.now}
 		p.nodes[id] = c
 		m := p.edit()
 		m.Nodes = append(m.Nodes, cluster.Node{Identity: hb.Identity})
 		p.log.Info("node joined", "node", hb.Identity.Name, "role", hb.Identity.Role, "domain", hb.Identity.Domain)
 	}
+	if c.alive = p.now; hb.Sent > c.hb.Sent {
+		c.heard = p.now
+	}
 	if hb.Sent > c.hb.Sent || hb.Sent == c.hb.Sent && hb.MapVersion >= c.hb.MapVersion {
-		c.hb, c.heard, c.unanswered = hb, p.now, true
+		c.hb, c.unanswered = hb, true
 	}
 }
 
@@ -69,7 +75,7 @@ func (p *Policy) refusal(hb cluster.Heartbeat) string {
 // Gone takes proof that a node's process has ended.
 func (p *Policy) Gone(id cluster.NodeID) {
 	if n := p.m.Node(id); n != nil && !n.Gone {
-		p.edit().Node(id).Gone = true
+		p.edit().Node(id).Gone, p.nodes[id].Gone = true, true
 		p.log.Warn("node ended", "node", n.Name)
 	}
 }
@@ -77,17 +83,27 @@ func (p *Policy) Gone(id cluster.NodeID) {
 // fresh reports whether a node has been heard lately, so that it can be counted on.
 func (p *Policy) fresh(id cluster.NodeID) bool {
 	c := p.nodes[id]
-	return c.hb.Sent != 0 && p.now-c.heard < p.timeout()/2 && !p.m.Node(id).Gone
+	return c.hb.Sent != 0 && p.now-c.heard < p.timeout()/2 && !c.Gone
 }
 
 // silent reports whether a node has outlasted the failure timeout unheard.
 func (p *Policy) silent(id cluster.NodeID) bool {
-	return p.now-max(p.nodes[id].heard, p.awake) >= p.timeout()
+	return p.now-max(p.nodes[id].alive, p.awake) >= p.timeout()
+}
+
+// called returns the fresh node that bears a name, or nil.
+func (p *Policy) called(name string) *contact {
+	for _, n := range p.m.Nodes {
+		if n.Name == name && p.fresh(n.ID) {
+			return p.nodes[n.ID]
+		}
+	}
+	return nil
 }
 
 // vouched reports whether some peer still reaches a node.
 func (p *Policy) vouched(id cluster.NodeID) bool {
-	return !p.m.Node(id).Gone && slices.ContainsFunc(p.m.Nodes, func(n cluster.Node) bool {
+	return !p.nodes[id].Gone && slices.ContainsFunc(p.m.Nodes, func(n cluster.Node) bool {
 		return slices.Contains(p.nodes[n.ID].hb.Hears, id) && p.fresh(n.ID)
 	})
 }
@@ -152,12 +168,12 @@ func about(r *cluster.SeatReport, id cluster.MemgestID) cluster.MemgestReport {
 // nothing that it has reported, except by a reset, so old reports count too.
 func (p *Policy) stock(g int, mg *cluster.Memgest, without func(cluster.Place) bool) []scheme.Stock {
 	group := &p.m.Groups[g]
-	valid := max(mg.Created, group.ResetEpoch(mg.ID, cluster.AnyShard))
+	valid := max(group.Born(mg), group.ResetEpoch(mg.ID, cluster.AnyShard))
 	var stock []scheme.Stock
 	for _, place := range group.Places() {
 		if r := p.lastReport(g, place); r != nil && r.Epoch >= valid && p.fresh(place.Node) && !without(place) {
 			mr := about(r, mg.ID)
-			stock = append(stock, scheme.Stock{Seat: place.Seat, Domain: p.m.Node(place.Node).Domain, Whole: mr.Whole, Holds: mr.Holds})
+			stock = append(stock, scheme.Stock{Seat: place.Seat, Domain: p.nodes[place.Node].Domain, Whole: mr.Whole, Holds: mr.Holds})
 		}
 	}
 	return stock
@@ -184,8 +200,7 @@ func (p *Policy) forgetNodes() {
 		if !n.Gone && !p.silent(n.ID) || p.seats(n.ID) > 0 || p.isWitness(n.ID) {
 			continue
 		}
-		replaced := slices.ContainsFunc(p.m.Nodes, func(o cluster.Node) bool { return o.Name == n.Name && p.fresh(o.ID) })
-		if replaced || p.now-p.nodes[n.ID].heard > forgetAfter*p.timeout() {
+		if p.called(n.Name) != nil || p.now-p.nodes[n.ID].heard > forgetAfter*p.timeout() {
 			m := p.edit()
 			m.Nodes = slices.Delete(m.Nodes, i, i+1)
 			delete(p.nodes, n.ID)

@@ -79,7 +79,7 @@ func New(m *cluster.Map, now time.Duration, log *slog.Logger) *Policy {
 		fences: map[seatID]time.Duration{}, strife: map[int]time.Duration{},
 	}
 	for _, n := range m.Nodes {
-		p.nodes[n.ID] = &contact{heard: now}
+		p.nodes[n.ID] = &contact{Node: n, met: now, heard: now, alive: now}
 	}
 	return p
 }
@@ -98,18 +98,21 @@ func (p *Policy) Step(now time.Duration) Step {
 	if !p.m.Formed() {
 		p.form()
 	}
-	for g := range p.m.Groups {
+	for g := range p.m.Live() {
 		p.writeOff(g)
 		p.fillVacancies(g)
 		p.handOver(g)
 		p.liftFences(g)
 		p.recordLosses(g)
 		p.keepBooks(g)
+		p.allowRelay(g)
 	}
 	p.closeMemgests()
 	p.endScrub()
 	p.forgetNodes()
 	p.serveRequests()
+	p.runHandoffs()
+	p.runPlan()
 	p.notify()
 
 	step := p.step
@@ -147,7 +150,7 @@ func (p *Policy) edit() *cluster.Map {
 // the old epoch no longer count, so any coordinator that yielded must resume.
 func (p *Policy) newEpoch(g int) *cluster.Group {
 	group := &p.edit().Groups[g]
-	group.Epoch = p.m.Version
+	group.Epoch, group.Relay = p.m.Version, false
 	for i := range group.Seats {
 		group.Seats[i].Yield = false
 	}
@@ -155,7 +158,7 @@ func (p *Policy) newEpoch(g int) *cluster.Group {
 }
 
 func (p *Policy) newEpochEverywhere() {
-	for g := range p.m.Groups {
+	for g := range p.m.Live() {
 		p.newEpoch(g)
 	}
 }
@@ -182,6 +185,28 @@ func (p *Policy) keepBooks(g int) {
 	if unsettled && adopted {
 		p.edit().Groups[g].Settled = group.Epoch
 	}
+}
+
+// allowRelay starts a relay epoch in a group that has a use for one and is at rest.
+func (p *Policy) allowRelay(g int) {
+	batched := func(mg cluster.Memgest) bool { return mg.Scheme.Batch > 0 && mg.Scheme.M > 1 }
+	if !p.m.Groups[g].Relay && p.m.Scrub.ID == 0 && slices.ContainsFunc(p.m.Memgests, batched) && p.atRest(g) {
+		p.newEpoch(g).Relay = true
+	}
+}
+
+// atRest reports whether every seat of a group has an owner that has all that it
+// should, and no heir.
+func (p *Policy) atRest(g int) bool {
+	for i, seat := range p.m.Groups[g].Seats {
+		if seat.Owner.Node == 0 || seat.Heir.Node != 0 {
+			return false
+		}
+		if r := p.report(g, p.owner(g, i)); r == nil || !p.stocked(r, p.owner(g, i)) {
+			return false
+		}
+	}
+	return true
 }
 
 // notify tells each node what it needs to hear.

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/adminmsg"
 	"github.com/ringkv/ring/libring/internal/cluster"
 )
@@ -74,6 +73,10 @@ func (p *Policy) serve(r *request) {
 		p.acceptLoss(r)
 	case adminmsg.Scrub:
 		p.scrub(r)
+	case adminmsg.Policy, adminmsg.SetPrefix, adminmsg.ClearPrefix, adminmsg.SetTemperature, adminmsg.ClearTemperature:
+		p.serveRules(r)
+	case adminmsg.PlanAdd, adminmsg.PlanRemove, adminmsg.PlanWeight, adminmsg.PlanShow, adminmsg.PlanCommit, adminmsg.PlanClear, adminmsg.PlanCancel:
+		p.servePlan(r)
 	default:
 		p.fail(r, adminmsg.Invalid, "this leader does not know the request %q; upgrade the cluster", r.Op)
 	}
@@ -101,54 +104,4 @@ func body[T any](v *T) []byte {
 		panic(fmt.Sprintf("control: cannot encode a reply: %v", err))
 	}
 	return b
-}
-
-func (p *Policy) scrub(r *request) {
-	if r.begun == 0 {
-		if p.m.Scrub.ID == 0 { // or else wait for the pass that is running
-			m := p.edit()
-			m.Scrub, r.begun, r.started = cluster.Scrub{ID: m.Version, Repair: r.Repair}, m.Version, p.now
-		}
-		return
-	}
-	result, done := p.scrubResult()
-	switch {
-	case done:
-		r.reply = &adminmsg.Reply{Body: body(&result)}
-	case p.stalled(r, result.Bytes+p.rebuilt()):
-		p.fail(r, adminmsg.Unavailable, "the scrub makes no progress, because some nodes do not answer; see status")
-	default:
-		return
-	}
-	p.edit().Scrub = cluster.Scrub{}
-}
-
-// endScrub calls off a pass that was asked of an earlier leader.
-func (p *Policy) endScrub() {
-	if id := p.m.Scrub.ID; id != 0 && !slices.ContainsFunc(p.requests, func(r *request) bool { return r.Op == adminmsg.Scrub && r.begun == id }) {
-		p.edit().Scrub = cluster.Scrub{}
-	}
-}
-
-func (p *Policy) scrubResult() (result admin.Scrub, done bool) {
-	result.Mismatches, done = []admin.Mismatch{}, true
-	for g, group := range p.m.Groups {
-		reports := p.coordinators(g)
-		done = done && reports != nil
-		for _, r := range reports {
-			if done = done && r.Scrub.ID == p.m.Scrub.ID && r.Scrub.Done; r.Scrub.ID != p.m.Scrub.ID {
-				continue
-			}
-			result.Bytes += r.Scrub.Bytes
-			for _, f := range r.Scrub.Findings {
-				if mg := p.m.Memgest(f.Memgest); mg != nil && uint(f.Seat) < uint(len(group.Seats)) {
-					result.Mismatches = append(result.Mismatches, admin.Mismatch{
-						Memgest: mg.Name, Node: p.name(group.Seats[f.Seat].Owner.Node), Group: g, Seat: f.Seat,
-						Block: f.Block, Repaired: f.Repaired, Doubtful: f.Doubtful,
-					})
-				}
-			}
-		}
-	}
-	return result, done
 }

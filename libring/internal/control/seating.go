@@ -24,7 +24,7 @@ func (p *Policy) available(id cluster.NodeID) bool { return p.fresh(id) && !p.no
 func (p *Policy) sharing(g, except int, n *cluster.Node) (domain, node int) {
 	for i, s := range p.m.Groups[g].Seats {
 		if id := cmp.Or(s.Heir.Node, s.Owner.Node); i != except && id != 0 {
-			domain += boolInt(p.m.Node(id).Domain == n.Domain)
+			domain += boolInt(p.nodes[id].Domain == n.Domain)
 			node += boolInt(id == n.ID)
 		}
 	}
@@ -35,6 +35,7 @@ func (p *Policy) sharing(g, except int, n *cluster.Node) (domain, node int) {
 // domain of its own comes first; failing that, a survivor does.
 func (p *Policy) pick(g, seat int, acceptable func(candidate) bool) cluster.NodeID {
 	var best candidate
+	home := p.m.Groups[g].Seats[seat].Home
 	for i := range p.m.Nodes {
 		n := &p.m.Nodes[i]
 		if !p.available(n.ID) || n.ID == p.m.Groups[g].Seats[seat].Owner.Node {
@@ -49,6 +50,7 @@ func (p *Policy) pick(g, seat int, acceptable func(candidate) bool) cluster.Node
 			cmp.Compare(boolInt(c.shunned), boolInt(best.shunned)),
 			cmp.Compare(c.crowd, best.crowd),
 			cmp.Compare(c.inGroup, best.inGroup),
+			cmp.Compare(boolInt(c.Name != home), boolInt(best.Name != home)),
 			cmp.Compare(c.seats, best.seats),
 			cmp.Compare(boolInt(c.Role != p.roleOf(seat)), boolInt(best.Role != p.roleOf(seat))),
 			cmp.Compare(best.free, c.free),
@@ -89,13 +91,13 @@ func (p *Policy) fillVacancies(g int) {
 		size := p.seatBytes(g, seat)
 		if id := p.pick(g, seat, func(c candidate) bool { return !c.shunned && c.crowd < 2 && c.free >= size }); id != 0 {
 			p.seatOwner(g, seat, cluster.Member{Node: id})
-			p.log.Info("redundant seat filled", "group", g, "seat", seat, "node", p.m.Node(id).Name)
+			p.log.Info("redundant seat filled", "group", g, "seat", seat, "node", p.nodes[id].Name)
 		}
 	}
 }
 
-// handOver moves seats between live nodes: away from one that is leaving, and
-// out of a domain that has more than its share. An heir is filled beside the
+// handOver moves seats between live nodes: away from one that is leaving, out
+// of a domain that has more than its share, and back home. An heir is filled beside the
 // owner, and takes the seat only when it has everything.
 func (p *Policy) handOver(g int) {
 	for seat := range p.m.Groups[g].Seats {
@@ -114,11 +116,15 @@ func (p *Policy) appoint(g, seat int) {
 	s := p.m.Groups[g].Seats[seat]
 	owner, leaving := p.m.Node(s.Owner.Node), p.nodes[s.Owner.Node].hb.Leaving
 	crowd, _ := p.sharing(g, seat, owner)
-	if !leaving && (crowd == 0 || !p.newestInDomain(g, seat)) {
+	crowded := crowd > 0 && p.strangerInDomain(g, seat)
+	if !leaving && !crowded && owner.Name == s.Home {
 		return
 	}
-	size := p.seatBytes(g, seat)
-	id := p.pick(g, seat, func(c candidate) bool { return !c.shunned && c.free >= size && (leaving || c.crowd < crowd) })
+	id := p.homeward(g, seat)
+	if leaving || crowded {
+		size := p.seatBytes(g, seat)
+		id = cmp.Or(p.pick(g, seat, func(c candidate) bool { return !c.shunned && c.free >= size && (leaving || c.crowd < crowd) }), id)
+	}
 	if id == 0 && leaving {
 		if seat >= p.m.Settings.Shards && p.canSpare(g, func(place cluster.Place) bool { return place.Node == owner.ID }) {
 			p.seatOwner(g, seat, cluster.Member{})
@@ -129,17 +135,34 @@ func (p *Policy) appoint(g, seat int) {
 	if id != 0 {
 		group := p.newEpoch(g)
 		group.Seats[seat].Heir = cluster.Member{Node: id, Since: group.Epoch}
-		p.log.Info("handing a seat over", "group", g, "seat", seat, "from", owner.Name, "to", p.m.Node(id).Name)
+		p.log.Info("handing a seat over", "group", g, "seat", seat, "from", owner.Name, "to", p.nodes[id].Name)
 	}
 }
 
-// newestInDomain reports whether a seat was the last to come to its domain, and
-// so is the one to hand back.
-func (p *Policy) newestInDomain(g, seat int) bool {
+// homeward returns the seat's home node if the seat should go there now. A node
+// that has just started may be about to crash again, so only a plan is in a hurry.
+func (p *Policy) homeward(g, seat int) cluster.NodeID {
+	s := &p.m.Groups[g].Seats[seat]
+	if s.Owner.Node == 0 || p.nodes[s.Owner.Node].Name == s.Home {
+		return 0
+	}
+	home := p.called(s.Home)
+	if home == nil || home.hb.Leaving || p.now < home.shunned || p.now-home.met < shunFor*p.timeout() && !p.m.Plan.Running() {
+		return 0
+	}
+	if crowd, _ := p.sharing(g, seat, &home.Node); crowd > 0 || home.hb.MaxMemory-home.hb.Memory < p.seatBytes(g, seat) {
+		return 0
+	}
+	return home.ID
+}
+
+// strangerInDomain reports whether a seat is the one to leave a crowded domain:
+// of those that are not at home, the last to come.
+func (p *Policy) strangerInDomain(g, seat int) bool {
 	seats := p.m.Groups[g].Seats
-	domain := p.m.Node(seats[seat].Owner.Node).Domain
+	claim := func(s cluster.Seat) uint64 { return s.Took * uint64(boolInt(p.nodes[s.Owner.Node].Name != s.Home)) }
 	for _, s := range seats {
-		if s.Owner.Node != 0 && s.Heir.Node == 0 && s.Took > seats[seat].Took && p.m.Node(s.Owner.Node).Domain == domain {
+		if s.Owner.Node != 0 && s.Heir.Node == 0 && claim(s) > claim(seats[seat]) && p.nodes[s.Owner.Node].Domain == p.nodes[seats[seat].Owner.Node].Domain {
 			return false
 		}
 	}
@@ -163,12 +186,12 @@ func (p *Policy) promote(g, seat int) {
 		case !s.Yield:
 			p.edit().Groups[g].Seats[seat].Yield = true
 			return
-		case !r.Yielded:
+		case !r.Yielded || p.nodes[heir.Node].hb.MapVersion < p.nodes[s.Owner.Node].hb.MapVersion:
 			return
 		}
 	}
 	p.seatOwner(g, seat, s.Heir)
-	p.log.Info("seat handed over", "group", g, "seat", seat, "to", p.m.Node(heir.Node).Name)
+	p.log.Info("seat handed over", "group", g, "seat", seat, "to", p.nodes[heir.Node].Name)
 }
 
 // stocked reports whether a member has all that its seat holds.

@@ -26,7 +26,7 @@ func (s *statusReport) note(health admin.Health, format string, args ...any) {
 func (p *Policy) status() admin.Status {
 	s := statusReport{admin.Status{
 		Health: admin.OK, MapVersion: p.m.Version, Shards: p.m.Settings.Shards, Redundant: p.m.Settings.Redundant,
-		Losses: p.losses(),
+		Losses: p.losses(), Slices: p.slices(), Resharding: p.m.Plan.Running(),
 	}}
 	if !p.m.Formed() {
 		s.note(admin.Unavailable, "%s", p.awaiting())
@@ -68,7 +68,7 @@ func (p *Policy) groupStatus(s *statusReport, g int) admin.Group {
 			s.note(admin.Unavailable, "shard %d of group %d is not served: %s does not answer", i, g, p.name(id))
 		case seat.Yield || r != nil && r.Epoch < seat.Took:
 			s.note(admin.Degraded, "shard %d of group %d is being handed over", i, g)
-		case r == nil || !r.Serving:
+		case (r == nil || !r.Serving) && p.ownsSlots(cluster.ShardID{Group: g, Shard: i}):
 			s.note(admin.Unavailable, "shard %d of group %d is not served yet: %s is taking it over", i, g, p.name(id))
 		}
 	}
@@ -81,7 +81,10 @@ func (p *Policy) memgestStatus(s *statusReport, mg *cluster.Memgest) admin.Memge
 		Name: mg.Name, Scheme: mg.Scheme.String(), Default: mg.ID == p.m.Default, Evictable: mg.Evictable,
 		Survives: l.Survives(), SurvivesNow: l.Survives(), Overhead: l.Overhead(), Keys: p.keys(mg.ID),
 	}
-	for g := range p.m.Groups {
+	for g := range p.m.Live() {
+		if p.slotless(g) {
+			continue
+		}
 		tolerance := l.Tolerance(p.stock(g, mg, nobody), l.All())
 		status.SurvivesNow = min(status.SurvivesNow, max(tolerance, 0))
 		if tolerance < 0 && l.Redundant() {
@@ -103,6 +106,11 @@ func (p *Policy) memgestStatus(s *statusReport, mg *cluster.Memgest) admin.Memge
 	return status
 }
 
+// slotless reports whether a group has no slots, as one does at either end of its life.
+func (p *Policy) slotless(g int) bool {
+	return !slices.ContainsFunc(p.m.Slices, func(s cluster.Slice) bool { return s.Group == g })
+}
+
 // rebuilt returns the bytes that running rebuilds have done.
 func (p *Policy) rebuilt() (n int64) {
 	for _, node := range p.m.Nodes {
@@ -121,8 +129,16 @@ func (p *Policy) nodeStatus(n cluster.Node) admin.Node {
 		Name: n.Name, Role: string(n.Role), Addr: n.ClientAddr, Domain: n.Domain, State: "up",
 		Memory: hb.Memory, MaxMemory: hb.MaxMemory,
 	}
+	for _, r := range hb.Seats {
+		for _, mr := range r.Memgests {
+			status.Keys += mr.Keys
+			if mg := p.m.Memgest(mr.ID); mg != nil && mr.Bytes > 0 && !n.Gone {
+				status.Stores = append(status.Stores, admin.Store{Memgest: mg.Name, Group: r.Group, Seat: r.Seat, Bytes: mr.Bytes})
+			}
+		}
+	}
 	var coordinates, holds bool
-	for g := range p.m.Groups {
+	for g := range p.m.Live() {
 		for _, place := range p.m.Groups[g].Places() {
 			if place.Node != n.ID {
 				continue
@@ -146,7 +162,7 @@ func (p *Policy) nodeStatus(n cluster.Node) admin.Node {
 	}
 	switch {
 	case n.Gone || p.silent(n.ID) && p.seats(n.ID) == 0:
-		status.State, status.Duty, status.Memory = "down", "", 0
+		status.State, status.Duty, status.Memory, status.Keys = "down", "", 0, 0
 	case !p.fresh(n.ID):
 		status.State = "silent"
 	case hb.Leaving:
@@ -168,4 +184,12 @@ func (p *Policy) names(ids []cluster.NodeID) string {
 		names[i] = p.name(id)
 	}
 	return strings.Join(names, ", ")
+}
+
+func (p *Policy) slices() []admin.Slice {
+	table := make([]admin.Slice, len(p.m.Slices))
+	for i, s := range p.m.Slices {
+		table[i] = admin.Slice{First: int(s.First), Last: int(s.Last), Group: s.Group, Shard: s.Shard, Node: p.name(p.m.Seat(s.Owner()).Owner.Node)}
+	}
+	return table
 }

@@ -120,17 +120,38 @@ func (n *Node) dispatch(from cluster.NodeID, f *wire.Frame) {
 	case wire.Pong:
 		n.pong(from, g, f)
 		return
+	case wire.Import, wire.Imported:
+		n.handoffFrame(from, g, f)
+		return
 	case wire.Ping:
 		n.answerPing(from, g, f)
 	}
 	switch {
 	case g == nil || f.Epoch > g.epoch:
-		if len(n.mail.early.buf)+len(f.Raw) <= maxEarly {
-			n.mail.early.add(from, wire.Data, f.Raw)
-		}
+		n.mail.keepEarly(from, f)
 	case f.Epoch == g.epoch && f.Kind != wire.Ping:
 		if i := slices.IndexFunc(g.members, func(m *member) bool { return m.Seat == int(f.To) }); i >= 0 {
 			g.members[i].receive(from, f)
 		}
+	}
+}
+
+// handoffFrame delivers a frame between shards, which need not share a group.
+// Its epoch is that of the handoff.
+func (n *Node) handoffFrame(from cluster.NodeID, g *group, f *wire.Frame) {
+	if g == nil || f.Epoch > n.current.Version {
+		n.mail.keepEarly(from, f)
+		return
+	}
+	for _, m := range g.members {
+		if m.Seat == int(f.To) && m.shard != nil {
+			m.shard.Handoff(from, f)
+		}
+	}
+}
+
+func (m *mail) keepEarly(from cluster.NodeID, f *wire.Frame) {
+	if len(m.early.buf)+len(f.Raw) <= maxEarly {
+		m.early.add(from, wire.Data, f.Raw)
 	}
 }

@@ -108,7 +108,7 @@ func (m *member) seatStores(current *cluster.Map) {
 			}
 		}
 		for _, shard := range shards {
-			id := redundancy.StoreID{Memgest: mg.ID, Shard: shard, Created: mg.Created, Reset: m.post.Config.ResetEpoch(mg.ID, shard)}
+			id := redundancy.StoreID{Memgest: mg.ID, Shard: shard, Born: m.post.Config.Born(mg), Reset: m.post.Config.ResetEpoch(mg.ID, shard)}
 			at := slices.IndexFunc(old, func(s *redundancy.Store) bool { return s.StoreID == id && !s.Closed() })
 			// An heir that has become the coordinator keeps its copy for the
 			// takeover, but only a complete one: commits did not wait for others.

@@ -27,20 +27,26 @@ func (n *Node) Begin(slot uint16) (*shard.Tx, Route) {
 		slice := n.current.SliceOf(slot)
 		seat := &n.current.Groups[slice.Group].Seats[slice.Shard]
 		for _, m := range n.groups[slice.Group].members {
-			if m.Seat == slice.Shard && m.shard != nil && m.shard.Serving() {
+			if m.Seat == slice.Shard && m.shard != nil && m.shard.Serving() && !m.shard.Frozen(slot) {
 				n.busyUntil, n.env.Busy = n.env.Now+n.env.Beat, true
 				return m.shard.Begin(), Here
 			}
 		}
-		// An heir holds requests, since the old owner may hear of the change
-		// first and would send them straight back.
-		self := n.config.Identity.ID
-		if seat.Owner.Node != self && (seat.Heir.Node != self || !seat.Yield) && !n.current.Node(seat.Owner.Node).Gone {
+		if seat.Owner.Node != n.config.Identity.ID && !n.inheriting(seat, slot) && !n.current.Node(seat.Owner.Node).Gone {
 			return nil, Moved
 		}
 	}
 	n.clock.Parked = true
 	return nil, Hold
+}
+
+// inheriting reports whether a slot is about to come to this node. It then holds
+// requests, since the old owner may hear first and would send them straight back.
+func (n *Node) inheriting(seat *cluster.Seat, slot uint16) bool {
+	self := n.config.Identity.ID
+	return seat.Heir.Node == self && seat.Yield || slices.ContainsFunc(n.current.Handoffs, func(h cluster.Handoff) bool {
+		return h.Freeze && n.current.Seat(h.To).Owner.Node == self && h.Has(slot)
+	})
 }
 
 // Slots returns one slot of each shard that the map gives this node.

@@ -76,7 +76,7 @@ func (s *Store) grant(t *track, want int) {
 		h.Flag = wire.Yes
 		s.extend(t, want)
 	}
-	h.Limit = uint64(t.limit)
+	h.Limit, t.told = uint64(t.limit), t.limit
 	s.reply(t, h, nil)
 }
 
@@ -103,7 +103,7 @@ func (s *Stream) Reserve(top int) Credit {
 			// The smallest need goes first, so that a write too large to fit
 			// does not starve those that would.
 			if h.want == 0 || top < h.want {
-				h.want, h.wantTimer = top, timer{}
+				h.want, h.wantTimer = top, Timer{}
 			}
 			credit = Asking
 		}

@@ -23,7 +23,7 @@ type decoder struct {
 type fetch struct {
 	id    uint64
 	block int
-	timer timer
+	timer Timer
 	// asked and answered are sets of indexes into the stream's holders.
 	asked, answered uint64
 	rows, sums      [][]byte
@@ -71,7 +71,7 @@ func (s *Stream) decode() {
 		d.next++
 	}
 	d.fetches = slices.DeleteFunc(d.fetches, func(f *fetch) bool {
-		return f.timer.fire(s.post.Env) && !s.request(f)
+		return f.timer.Fire(s.post.Env) && !s.request(f)
 	})
 }
 
@@ -137,7 +137,7 @@ func (s *Stream) equation(i int, frame *wire.Frame) {
 	if d.wide = len(f.rows) > 1 || !solved; !solved {
 		f.sums = append(f.sums, s.post.copyBlock(frame.Body()))
 		if f.answered == f.asked {
-			f.timer = timer{}
+			f.timer = Timer{}
 		}
 		return
 	}

@@ -114,15 +114,22 @@ type Post struct {
 	Config *cluster.Group
 }
 
+// SendTo sends a sealed frame to a seat of any group. h must name that group, and the
+// epoch.
+func (p *Post) SendTo(to cluster.Place, h wire.Header, frame []byte) {
+	h.From, h.To = uint8(p.Seat), uint8(to.Seat)
+	h.Address(frame)
+	p.Send(to.Node, frame)
+}
+
 func (p *Post) coordinator(shard int) cluster.Place {
 	return cluster.Place{Seat: shard, Member: p.Config.Seats[shard].Owner}
 }
 
 // forward addresses a sealed frame and sends it.
 func (p *Post) forward(to cluster.Place, h wire.Header, frame []byte) {
-	h.Group, h.Epoch, h.From, h.To = uint16(p.Group), p.Config.Epoch, uint8(p.Seat), uint8(to.Seat)
-	h.Address(frame)
-	p.Send(to.Node, frame)
+	h.Group, h.Epoch = uint16(p.Group), p.Config.Epoch
+	p.SendTo(to, h, frame)
 }
 
 // draft returns a frame for the caller to append a body to and pass to post.
@@ -138,12 +145,12 @@ func (p *Post) send(to cluster.Place, h wire.Header, body []byte) {
 	p.post(to, h, append(p.draft(), body...))
 }
 
-// timer spaces out the repeats of a request. The zero timer is due. It is
+// Timer spaces out the repeats of a request. The zero Timer is due. It is
 // looked at on every turn, and there is a turn at least every beat.
-type timer struct{ due, wait time.Duration }
+type Timer struct{ due, wait time.Duration }
 
-// fire reports whether the request should be sent now.
-func (t *timer) fire(e *Env) bool {
+// Fire reports whether the request should be sent now.
+func (t *Timer) Fire(e *Env) bool {
 	if e.Now < t.due {
 		return false
 	}
@@ -153,7 +160,7 @@ func (t *timer) fire(e *Env) bool {
 }
 
 // snooze notes that the other side is making progress.
-func (t *timer) snooze(e *Env) { *t = timer{due: e.Now + e.Beat} }
+func (t *Timer) snooze(e *Env) { *t = Timer{due: e.Now + e.Beat} }
 
 func isZero(b []byte) bool {
 	for _, c := range b {

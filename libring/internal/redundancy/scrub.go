@@ -23,7 +23,7 @@ type scrub struct {
 	extent  int
 
 	request uint64
-	timer   timer
+	timer   Timer
 	// residue is what was left of the stripe, while shards are being asked.
 	residue  []byte
 	suspect  int // the position that is being asked
@@ -46,7 +46,7 @@ func (s *Stream) Scrub(order cluster.Scrub) {
 // ScrubReport returns the state of the pass.
 func (s *Stream) ScrubReport() cluster.ScrubReport { return s.scrub.report }
 
-func (c *scrub) restartBlock() { c.request, c.timer, c.residue = 0, timer{}, nil }
+func (c *scrub) restartBlock() { c.request, c.timer, c.residue = 0, Timer{}, nil }
 
 func (s *Stream) scrubStep() {
 	c := &s.scrub
@@ -62,7 +62,7 @@ func (s *Stream) scrubStep() {
 		c.checked = append(c.checked, c.holder)
 		c.restartBlock()
 	}
-	if s.post.Now >= c.timer.due && s.post.Pace() && c.timer.fire(s.post.Env) {
+	if s.post.Now >= c.timer.due && s.post.Pace() && c.timer.Fire(s.post.Env) {
 		s.lastID++
 		c.request, c.residue = s.lastID, nil
 		s.send(c.holder, wire.Header{Kind: wire.Reduce, Flag: wire.Yes, ID: c.request, Block: uint64(c.block)}, nil)

@@ -7,7 +7,6 @@ import (
 	"github.com/ringkv/ring/libring/internal/offheap"
 	"github.com/ringkv/ring/libring/internal/scheme"
 	"github.com/ringkv/ring/libring/internal/wire"
-	"github.com/ringkv/ring/libring/srs"
 )
 
 // Parity is the Shard of a store that is a parity over all shards.
@@ -15,9 +14,9 @@ const Parity = cluster.AnyShard
 
 // StoreID tells a store from any earlier one in the same place.
 type StoreID struct {
-	Memgest        cluster.MemgestID
-	Shard          int
-	Created, Reset uint64
+	Memgest     cluster.MemgestID
+	Shard       int
+	Born, Reset uint64
 }
 
 // Store is one copy or one parity.
@@ -35,6 +34,9 @@ type Store struct {
 	jobs     []*job
 	lastJob  uint64
 	closed   bool
+	// Under batch coding, a parity is either the lead or a follower.
+	lead     lead
+	follower follower
 }
 
 // track is one shard's part in a store.
@@ -44,12 +46,15 @@ type track struct {
 	cursor uint64
 	tail   tail // its last batch is the last applied
 	ackDue bool
+	// probed is the round of a Probe that has yet to be answered.
+	probed uint64
 
 	blocks       []trackBlock // up to the last in use
 	newest       int
 	locatorBytes int64
 	// limit is how many blocks the shard has been promised room for.
 	limit, window int
+	told          int // the limit that the coordinator last heard
 }
 
 type trackBlock struct {
@@ -67,7 +72,7 @@ func NewStore(post *Post, id StoreID, layout *scheme.Layout, since uint64) *Stor
 		if id.Shard == Parity || id.Shard == shard {
 			t := &track{shard: shard}
 			t.tail.restart(0)
-			if since <= id.Created && id.Reset == 0 {
+			if since <= id.Born && id.Reset == 0 {
 				t.begun, t.cursor = true, wire.Complete
 			}
 			s.tracks[shard] = t
@@ -107,17 +112,18 @@ func (s *Store) Image() (mem []byte, row int) {
 
 // Receive handles a frame that is addressed to this store.
 func (s *Store) Receive(from cluster.NodeID, f *wire.Frame) {
+	if f.Kind.BetweenParities() {
+		s.fromParity(from, f)
+		return
+	}
 	if int(f.Shard) >= len(s.tracks) || s.tracks[f.Shard] == nil || s.post.coordinator(int(f.Shard)).Node != from {
 		return
 	}
 	t := s.tracks[f.Shard]
 	switch f.Kind {
 	case wire.Probe:
-		h := s.position(t, wire.State)
-		if h.ID = f.ID; t.begun {
-			h.Flag = wire.Yes
-		}
-		s.reply(t, h, nil)
+		t.probed = f.ID
+		s.answerProbe(t)
 	case wire.Begin:
 		if !t.begun {
 			t.begun, t.ackDue = true, true
@@ -128,7 +134,9 @@ func (s *Store) Receive(from cluster.NodeID, f *wire.Frame) {
 			s.apply(t, f.Body())
 			t.tail.trim(f.Block)
 			t.tail.add(f.Raw)
-			t.ackDue = true
+			if t.ackDue = true; f.Flag == wire.Yes && s.leads() {
+				s.enqueue(t, f)
+			}
 		}
 	case wire.Trim:
 		t.tail.trim(f.Block)
@@ -153,8 +161,25 @@ func (s *Store) Receive(from cluster.NodeID, f *wire.Frame) {
 	}
 }
 
+func (s *Store) answerProbe(t *track) {
+	if t.probed == 0 || s.follower.unsettled {
+		return
+	}
+	h := s.position(t, wire.State)
+	if h.ID, t.probed = t.probed, 0; t.begun {
+		h.Flag = wire.Yes
+	}
+	s.reply(t, h, nil)
+}
+
 // Flush acknowledges what has been applied: once a turn, however much that is.
 func (s *Store) Flush() {
+	if s.lead.shards != nil {
+		s.relay()
+	}
+	if s.follower.epoch != 0 {
+		s.follow()
+	}
 	for _, t := range s.tracks {
 		if t != nil && t.ackDue {
 			t.ackDue = false
@@ -170,14 +195,24 @@ func (s *Store) Tidy() {
 			t.tail.tidy()
 		}
 	}
+	s.tidyRelay()
 	s.jobs = slices.DeleteFunc(s.jobs, func(j *job) bool { return s.post.Now-j.started > 40*s.post.Beat })
 }
 
-// NewEpoch drops the jobs, whose coordinators may have changed.
-func (s *Store) NewEpoch() { s.jobs = nil }
+// NewEpoch drops the work in hand, whose other parties may have changed.
+func (s *Store) NewEpoch() {
+	s.jobs, s.lead = nil, lead{}
+	for _, t := range s.tracks {
+		if t != nil {
+			t.probed = 0
+		}
+	}
+	s.follower.unsettle()
+}
 
 func (s *Store) position(t *track, kind wire.Kind) wire.Header {
 	s.topUp(t)
+	t.told = t.limit
 	return wire.Header{Kind: kind, Seq: t.tail.last(), Block: t.cursor, Limit: uint64(t.limit)}
 }
 
@@ -188,146 +223,4 @@ func (s *Store) header(t *track, h wire.Header) wire.Header {
 
 func (s *Store) reply(t *track, h wire.Header, body []byte) {
 	s.post.send(s.post.coordinator(t.shard), s.header(t, h), body)
-}
-
-// locate returns where a shard's block lies in the store, and its coefficient.
-func (s *Store) locate(shard, block int) (stripe, position int, coefficient byte) {
-	if s.Shard != Parity {
-		return block, 0, 1
-	}
-	stripe, position = s.layout.Code.Stripe(shard, block)
-	return stripe, position, s.layout.Code.Coefficient(s.row, position)
-}
-
-// stripe returns a stripe's memory, or nil if it lies above all that is in use.
-func (s *Store) stripe(n int) []byte {
-	if n >= len(s.users) {
-		return nil
-	}
-	return s.mem.Bytes()[n*s.post.BlockSize : (n+1)*s.post.BlockSize]
-}
-
-func (s *Store) apply(t *track, ops []byte) {
-	size := uint64(s.post.BlockSize)
-	var op wire.Op
-	for len(ops) > 0 {
-		ops, _ = op.Read(ops)
-		block, offset := op.Addr/size, op.Addr%size
-		if block >= t.cursor {
-			continue
-		}
-		for b, at, delta := block, offset, op.Delta; len(delta) > 0 && b < t.cursor; b, at = b+1, 0 {
-			n := min(uint64(len(delta)), size-at)
-			s.add(t, int(b), int(at), delta[:n])
-			delta = delta[n:]
-		}
-		switch {
-		case op.Kind == wire.OpInsert:
-			t.setList(int(block), t.blocks[block].list.Add(offset, op.Hash))
-		case block >= uint64(len(t.blocks)):
-		case op.Kind == wire.OpDrop:
-			t.setList(int(block), t.blocks[block].list.Drop(offset))
-		case op.Kind == wire.OpFree:
-			s.free(t, int(block))
-		}
-	}
-}
-
-// add multiplies a delta into the store, and into the jobs that still need it.
-func (s *Store) add(t *track, block, offset int, delta []byte) {
-	stripe, position, coefficient := s.locate(t.shard, block)
-	if block >= len(t.blocks) || !t.blocks[block].used {
-		s.use(t, block, stripe)
-	}
-	srs.MulAdd(coefficient, delta, s.stripe(stripe)[offset:offset+len(delta)])
-	for _, j := range s.jobs {
-		if j.awaits(stripe, position) {
-			srs.MulAdd(coefficient, delta, j.sum[offset:offset+len(delta)])
-		}
-	}
-}
-
-func (s *Store) use(t *track, block, stripe int) {
-	for len(t.blocks) <= block {
-		t.blocks = append(t.blocks, trackBlock{})
-	}
-	t.blocks[block].used = true
-	// The block before is full now, so its list can lose its slack; and this
-	// one is likely to hold as many records.
-	if t.newest < len(t.blocks) && t.cursor == wire.Complete {
-		full := t.blocks[t.newest].list
-		if cap(full) > len(full)+len(full)/4 {
-			t.setList(t.newest, slices.Clone(full))
-		}
-		if len(full) > 0 {
-			t.setList(block, slices.Grow(wire.LocatorList(nil), len(full)+wire.LocatorSize))
-		}
-	}
-	t.newest = block
-	for len(s.users) <= stripe {
-		s.users = append(s.users, 0)
-	}
-	if s.users[stripe]++; s.users[stripe] == 1 {
-		s.mem.Touch(stripe*s.post.BlockSize, s.post.BlockSize)
-		s.resident++
-	}
-}
-
-func (s *Store) free(t *track, block int) {
-	if !t.blocks[block].used {
-		return
-	}
-	t.setList(block, nil)
-	t.blocks[block].used = false
-	for len(t.blocks) > 0 && !t.blocks[len(t.blocks)-1].used {
-		t.blocks = t.blocks[:len(t.blocks)-1]
-		t.limit = min(t.limit, len(t.blocks)+t.window)
-	}
-	stripe, position, _ := s.locate(t.shard, block)
-	if s.users[stripe]--; s.users[stripe] > 0 {
-		return
-	}
-	s.mem.Release(stripe*s.post.BlockSize, s.post.BlockSize)
-	s.resident--
-	for len(s.users) > 0 && s.users[len(s.users)-1] == 0 {
-		s.users = s.users[:len(s.users)-1]
-	}
-	for _, j := range s.jobs {
-		if s.Shard != Parity && j.awaits(stripe, position) {
-			clear(j.sum) // a copy is not sent the delta that zeroes a block
-		}
-	}
-}
-
-func (t *track) setList(block int, list wire.LocatorList) {
-	t.locatorBytes += int64(cap(list) - cap(t.blocks[block].list))
-	t.blocks[block].list = list
-}
-
-func (s *Store) fill(t *track, f *wire.Frame) {
-	if f.Block == wire.Complete {
-		t.cursor, t.ackDue, s.post.News = wire.Complete, true, true
-		return
-	}
-	var bl wire.BlockLocators
-	data, ok := bl.Read(f.Body(), s.post.BlockSize)
-	if !ok || uint64(bl.Block) != f.Block || len(data) != s.post.BlockSize {
-		return
-	}
-	s.add(t, bl.Block, 0, data)
-	t.setList(bl.Block, slices.Clone(bl.List))
-	t.cursor, t.ackDue = f.Block+1, true
-}
-
-func (s *Store) sendLocators(t *track, from uint64) {
-	frame, next := s.post.draft(), from
-	for ; next < uint64(len(t.blocks)) && len(frame) < 16*s.post.BlockSize; next++ {
-		if b := t.blocks[next]; b.used {
-			frame = wire.BlockLocators{Block: int(next), List: b.list}.Append(frame)
-		}
-	}
-	if next >= uint64(len(t.blocks)) {
-		next = wire.Complete
-	}
-	s.post.post(s.post.coordinator(t.shard), s.header(t, wire.Header{Kind: wire.Locators, Block: from, ID: next}), frame)
 }

@@ -37,6 +37,10 @@ type Stream struct {
 	decoder  decoder
 	asks     []ask
 	scrub    scrub
+	// In a relay epoch, batches up to direct go to every holder as usual. Once
+	// all have those, relaying starts, and the rest go to the lead parity alone.
+	direct   uint64
+	relaying bool
 }
 
 // holder is what the coordinator knows of one store.
@@ -47,7 +51,7 @@ type holder struct {
 	// then tells exactly what got through.
 	probing bool
 	round   uint64
-	timer   timer
+	timer   Timer
 
 	begun       bool
 	sent, acked uint64
@@ -57,7 +61,7 @@ type holder struct {
 	fills  []uint64
 
 	limit, want, refused int
-	wantTimer            timer
+	wantTimer            Timer
 	refusedAt            time.Duration
 }
 
@@ -80,15 +84,16 @@ func NewStream(post *Post, owner Owner, mg *cluster.Memgest, layout *scheme.Layo
 		Arena: arena.New(post.Memory, post.BlockSize), Layout: layout,
 		post: post, owner: owner, memgest: mg.ID,
 	}
-	s.Arena.Coded = layout.M > 0
+	s.Arena.Coded, s.Arena.Batched = layout.M > 0, layout.Batch > 0
+	born := post.Config.Born(mg)
 	s.tail.restart(0)
-	if post.Config.Seats[post.Seat].Took > mg.Created {
+	if post.Config.Seats[post.Seat].Took > born {
 		s.takeover = &takeover{}
 		return s
 	}
 	s.seat(nil)
 	for _, h := range s.holders {
-		if h.Since <= mg.Created {
+		if h.Since <= born {
 			h.begun, h.cursor = true, wire.Complete
 		}
 	}
@@ -111,7 +116,7 @@ func (s *Stream) NewEpoch(own *Store) {
 		own = nil
 	}
 	s.seat(own)
-	s.asks = nil
+	s.asks, s.direct, s.relaying = nil, s.tail.last(), false
 	s.decoder.restart()
 	s.scrub.restartBlock()
 	for _, h := range s.holders {
@@ -148,7 +153,7 @@ func (s *Stream) setJournal() {
 
 func (s *Stream) probe(h *holder) {
 	s.lastID++
-	h.probing, h.round, h.timer = true, s.lastID, timer{}
+	h.probing, h.round, h.timer = true, s.lastID, Timer{}
 }
 
 // Head returns the batch that holds the latest change.
@@ -202,6 +207,8 @@ func (s *Stream) Receive(from cluster.NodeID, f *wire.Frame) {
 		if !h.probing && f.Seq >= h.acked && f.Seq <= h.sent {
 			s.acked(h, f)
 		}
+	case wire.Stable:
+		s.stable(h, f)
 	case wire.Grant:
 		s.granted(h, f)
 	case wire.Tail, wire.Locators:
@@ -285,6 +292,9 @@ func (s *Stream) Flush() {
 	if s.takeover != nil {
 		s.takeOver()
 	}
+	if s.relayEpoch() && !s.relaying {
+		s.startRelaying()
+	}
 	for _, h := range s.holders {
 		s.pump(h)
 	}
@@ -312,7 +322,7 @@ func (s *Stream) pump(h *holder) {
 		}
 	}
 	if h.probing {
-		if h.timer.fire(env) {
+		if h.timer.Fire(env) {
 			h.timer.wait = 0 // a probe is too small to be worth backing off
 			s.send(h, wire.Header{Kind: wire.Probe, ID: h.round}, nil)
 		}
@@ -322,19 +332,39 @@ func (s *Stream) pump(h *holder) {
 		return
 	}
 	if !h.begun {
+		// A parity keeps no tail of what was relayed to it, so a new holder must
+		// not start before the point that those parities have reached.
+		if s.Layout.Batch > 0 && slices.ContainsFunc(s.holders, func(h *holder) bool { return h.probing && h.begun }) {
+			return
+		}
 		h.begun, h.sent, h.acked, h.cursor = true, s.tail.base, s.tail.base, 0
 		s.send(h, wire.Header{Kind: wire.Begin, Seq: s.tail.base}, nil)
 	}
-	for h.sent < s.tail.last() {
-		h.sent++
-		h.trimmed = s.tail.base
-		s.post.forward(h.Place, s.header(wire.Header{Kind: wire.Batch, Seq: h.sent, Block: h.trimmed}), s.tail.frame(h.sent))
-	}
-	if h.want != 0 && h.wantTimer.fire(env) {
+	s.sendLog(h)
+	if h.want != 0 && h.wantTimer.Fire(env) {
 		s.send(h, wire.Header{Kind: wire.Want, Limit: uint64(h.want)}, nil)
 	}
 	for !h.complete() && s.Whole() && len(h.fills) < fillWindow && env.Pace() {
 		s.fill(h)
+	}
+}
+
+func (s *Stream) sendLog(h *holder) {
+	header, last := s.header(wire.Header{Kind: wire.Batch, Block: s.tail.base}), s.tail.last()
+	switch {
+	case !s.relayEpoch():
+	case !s.relaying:
+		last = s.direct
+	case h.Seat != s.Layout.Shards:
+		return
+	default:
+		cold, hot := s.Arena.Frontiers()
+		header.Flag, header.ID, header.Limit = wire.Yes, uint64(cold), uint64(hot)
+	}
+	for h.sent < last {
+		h.sent++
+		h.trimmed, header.Seq = s.tail.base, h.sent
+		s.post.forward(h.Place, header, s.tail.frame(h.sent))
 	}
 }
 
@@ -373,6 +403,18 @@ func (s *Stream) Tidy() {
 // Whole reports whether the coordinator has every block.
 func (s *Stream) Whole() bool {
 	return s.takeover == nil && len(s.located) == 0 && s.Arena.Missing() == 0
+}
+
+// Protected reports whether the stream is whole and has a complete holder in
+// every seat that the scheme names.
+func (s *Stream) Protected() bool {
+	complete := 0
+	for _, h := range s.holders {
+		if h.complete() && !h.Heir {
+			complete++
+		}
+	}
+	return s.Whole() && complete >= s.Layout.Copies-1+s.Layout.M
 }
 
 // Rebuilding returns how many bytes of recovery and of filling new holders are

@@ -10,7 +10,6 @@ type tail struct {
 	base    uint64
 	entries []entry // entries[dead] is batch base+1
 	dead    int
-	openAt  int
 	peak    int // the buffer's greatest length since the last tidy
 }
 
@@ -22,21 +21,20 @@ type entry struct {
 
 // restart empties the tail, which then continues after batch base.
 func (t *tail) restart(base uint64) {
-	*t = tail{base: base}
-	t.Buf = wire.Start(nil)
+	*t = tail{Ops: wire.Ops{Buf: wire.Start(t.Buf[:0]), Batch: t.Batch + 1}, base: base, entries: t.entries[:0]}
 }
 
 func (t *tail) last() uint64 { return t.base + uint64(len(t.entries)-t.dead) }
 
 // pending returns the size of the open batch.
-func (t *tail) pending() int { return len(t.Buf) - t.openAt - wire.HeaderSize }
+func (t *tail) pending() int { return len(t.Buf) - t.Open - wire.HeaderSize }
 
 // size returns the bytes that are still needed.
 func (t *tail) size() int { return len(t.Buf) - t.start() }
 
 func (t *tail) start() int {
 	if t.dead == len(t.entries) {
-		return t.openAt
+		return t.Open
 	}
 	return t.entries[t.dead].start
 }
@@ -51,20 +49,21 @@ func (t *tail) frame(seq uint64) []byte {
 // seal closes the open batch, unless it is empty.
 func (t *tail) seal(mark uint64) {
 	if t.pending() > 0 {
-		wire.Seal(t.Buf[t.openAt:])
+		wire.Seal(t.Buf[t.Open:])
 		t.close(mark)
 	}
 }
 
 // add appends a batch that came from another node.
 func (t *tail) add(frame []byte) {
-	t.Buf = append(t.Buf[:t.openAt], frame...)
+	t.Buf = append(t.Buf[:t.Open], frame...)
 	t.close(0)
 }
 
 func (t *tail) close(mark uint64) {
-	t.entries = append(t.entries, entry{t.openAt, len(t.Buf), mark})
-	t.openAt = len(t.Buf)
+	t.entries = append(t.entries, entry{t.Open, len(t.Buf), mark})
+	t.Open = len(t.Buf)
+	t.Batch++
 	t.Buf = wire.Start(t.Buf)
 	t.peak = max(t.peak, len(t.Buf))
 }
@@ -81,7 +80,7 @@ func (t *tail) trim(seq uint64) {
 		t.Buf = t.Buf[:copy(t.Buf, t.Buf[gap:])]
 		t.entries = t.entries[:copy(t.entries, t.entries[t.dead:])]
 		t.dead = 0
-		t.openAt -= gap
+		t.Open -= gap
 		for i := range t.entries {
 			t.entries[i].start -= gap
 			t.entries[i].end -= gap

@@ -15,7 +15,7 @@ type takeover struct {
 	// own is the complete copy that this member got as an heir.
 	own    *Store
 	source *holder
-	timer  timer
+	timer  Timer
 	// longest is the last batch that any holder has.
 	longest uint64
 	next    uint64 // the block from which locators are wanted
@@ -49,7 +49,7 @@ func (s *Stream) takeOver() {
 	if t.phase == fetching {
 		if s.tail.last() >= t.longest {
 			t.phase = levelling
-		} else if t.timer.fire(s.post.Env) {
+		} else if t.timer.Fire(s.post.Env) {
 			s.send(t.source, wire.Header{Kind: wire.SendTail, Seq: s.tail.last()}, nil)
 		}
 	}
@@ -58,7 +58,7 @@ func (s *Stream) takeOver() {
 		s.advance()
 		s.chooseSource()
 	}
-	if t.phase == locating && t.timer.fire(s.post.Env) {
+	if t.phase == locating && t.timer.Fire(s.post.Env) {
 		s.send(t.source, wire.Header{Kind: wire.SendLocators, Block: t.next}, nil)
 	}
 }
@@ -94,7 +94,7 @@ func (s *Stream) chooseSource() {
 	case !s.Layout.Redundant():
 		s.locate(nil, false)
 	case bits.OnesCount64(seats) >= s.Layout.Witnesses():
-		t.phase, t.timer = locating, timer{}
+		t.phase, t.timer = locating, Timer{}
 	default:
 		t.phase, s.post.News = stuck, true
 	}
@@ -116,7 +116,7 @@ func (s *Stream) takeoverReceive(h *holder, f *wire.Frame) {
 			}
 			lists = append(lists, bl)
 		}
-		t.lists, t.next, t.timer = lists, f.ID, timer{}
+		t.lists, t.next, t.timer = lists, f.ID, Timer{}
 		if t.next == wire.Complete {
 			s.locate(t.lists, true)
 		}

@@ -1,6 +1,9 @@
 package shard
 
-import "github.com/ringkv/ring/libring/internal/redundancy"
+import (
+	"github.com/ringkv/ring/libring/internal/arena"
+	"github.com/ringkv/ring/libring/internal/redundancy"
+)
 
 // Outcome is how a commit ended. All but Done leave no effect.
 type Outcome uint8
@@ -27,7 +30,7 @@ func (tx *Tx) Commit() (Ticket, Outcome) {
 	var t Ticket
 	if outcome == Done {
 		t = tx.apply()
-	} else if outcome == Retry {
+	} else if outcome == Retry && !tx.upkeep {
 		tx.s.clock.Parked = true
 	}
 	tx.Abort()
@@ -48,7 +51,7 @@ func (tx *Tx) admit() Outcome {
 	}
 	s := tx.s
 	for _, st := range s.streams {
-		st.need, st.inserts = 0, 0
+		st.need, st.inserts, st.cold = 0, 0, false
 	}
 	total := 0
 	for i := range tx.writes {
@@ -70,6 +73,7 @@ func (tx *Tx) admit() Outcome {
 		if total += w.Size(); !w.fits() {
 			st.need += w.Size()
 			st.inserts++
+			st.cold = st.cold || w.old.st != st
 		}
 	}
 	if total > MaxTx {
@@ -114,6 +118,9 @@ func (s *Shard) findRoom() Outcome {
 		if st.need == 0 {
 			continue
 		}
+		if st.Arena.UseLane(arena.Hot); st.cold {
+			st.Arena.UseLane(arena.Cold)
+		}
 		top := st.Arena.Reach(st.need, st.inserts == 1)
 		if top <= st.Arena.Top() {
 			continue
@@ -152,7 +159,7 @@ func (tx *Tx) apply() Ticket {
 	for i := range tx.writes {
 		w := &tx.writes[i]
 		if w.to == nil && w.old.st != nil {
-			s.remove(w.old, w.hash, w.expiry)
+			s.delete(w, &t)
 		}
 	}
 	for i := range tx.writes {
@@ -177,79 +184,86 @@ func (tx *Tx) apply() Ticket {
 }
 
 func (s *Shard) put(w *write, t *Ticket) {
-	s.touch(w.hash)
+	s.changed(w.Key, w.hash, true)
 	s.upkeep.wrote(w)
+	old, stays := w.old, w.retainsOld()
+	dropsKept := old.kept.st != nil && (stays || w.revives || old.st != w.to && (!w.keep || w.to.survives() >= old.kept.st.survives()))
 	if w.fits() {
-		w.to.Arena.Overwrite(w.old.addr, &w.Record)
-		return
-	}
-	at := w.to.at(w.to.Arena.Insert(&w.Record, w.hash))
-	w.to.keys++
-	if w.old.st == nil {
-		s.index.Insert(w.hash, at)
-		return
-	}
-	s.index.Entry(w.hash, w.old.st.at(w.old.addr)).MoveTo(at)
-	w.old.st.keys--
-	if w.old.st == w.to {
-		w.to.Arena.Kill(w.old.addr)
+		w.to.Arena.Overwrite(old.addr, &w.Record)
 	} else {
-		t.addMove(s.startMove(w.hash, w.old, wait{w.to, w.to.Head()}))
+		at := w.to.at(w.to.Arena.Insert(&w.Record, w.hash))
+		if w.to.keys++; old.st == nil || stays {
+			s.index.Insert(w.hash, at)
+		} else {
+			s.index.Entry(w.hash, old.st.at(old.addr)).MoveTo(at)
+			s.retire(old.place, w, t)
+		}
+	}
+	if dropsKept {
+		s.index.Remove(w.hash, old.kept.st.at(old.kept.addr))
+		s.retire(old.kept, w, t)
+		delete(s.pairs, w.hash)
+	}
+	if stays {
+		old.st.Arena.Keep(old.addr)
+		s.pairs[w.hash] = struct{}{}
+		s.tx.depend(old.st, old.st.Head())
 	}
 }
 
-// remove deletes a key's record.
-func (s *Shard) remove(at place, hash uint32, expiry bool) {
+// retainsOld reports whether the key's present record is to become its fallback.
+func (w *write) retainsOld() bool {
+	old := w.old
+	return w.keep && old.st != nil && !w.revives && old.st.survives() > w.to.survives() &&
+		(old.kept.st == nil || old.st.survives() >= old.kept.st.survives())
+}
+
+func (st *stream) survives() int { return st.Layout.Survives() }
+
+// retire ends a record that is out of the index, together with the write that
+// replaces it or, in another stream, after it.
+func (s *Shard) retire(at place, w *write, t *Ticket) {
+	if at.st.keys--; at.st == w.to {
+		at.st.Arena.Kill(at.addr)
+	} else {
+		t.addMove(s.startMove(w.hash, at, wait{w.to, w.to.Head()}))
+	}
+}
+
+// delete removes a key. A fallback must go first, or a crash could bring it back.
+func (s *Shard) delete(w *write, t *Ticket) {
+	s.changed(w.Key, w.hash, !w.expiry)
+	if w.expiry {
+		s.clock.Expired++
+	}
+	kept := w.old.kept
+	if kept.st == nil {
+		s.remove(w.old.place, w.hash)
+		return
+	}
+	s.remove(kept, w.hash)
+	delete(s.pairs, w.hash)
+	s.index.Remove(w.hash, w.old.st.at(w.old.addr))
+	w.old.st.keys--
+	t.addMove(s.startMove(w.hash, w.old.place, wait{kept.st, kept.st.Head()}))
+}
+
+// remove deletes one record.
+func (s *Shard) remove(at place, hash uint32) {
 	s.index.Remove(hash, at.st.at(at.addr))
 	at.st.Arena.Kill(at.addr)
 	at.st.keys--
 	if !at.st.Idle() {
 		at.st.graves.add(hash, at.st.Head())
 	}
-	if expiry {
-		s.clock.Expired++
-	} else {
+}
+
+// changed tells the handoff of a change to a key, and watchers if they care.
+func (s *Shard) changed(key []byte, hash uint32, watchers bool) {
+	if s.export != nil {
+		s.export.changed(key, hash)
+	}
+	if watchers {
 		s.touch(hash)
-	}
-}
-
-// graves remembers uncommitted deletes, so that a miss can wait for one.
-type graves struct {
-	seqs  map[uint32]uint64
-	queue []grave
-}
-
-type grave struct {
-	hash uint32
-	seq  uint64
-}
-
-func (g *graves) add(hash uint32, seq uint64) {
-	if g.seqs == nil {
-		g.seqs = map[uint32]uint64{}
-	}
-	g.seqs[hash] = seq
-	g.queue = append(g.queue, grave{hash, seq})
-}
-
-func (g *graves) find(hash uint32) uint64 {
-	if len(g.queue) == 0 {
-		return 0
-	}
-	return g.seqs[hash]
-}
-
-func (g *graves) forget(committed uint64) {
-	n := 0
-	for ; n < len(g.queue) && g.queue[n].seq <= committed; n++ {
-		if old := g.queue[n]; g.seqs[old.hash] == old.seq {
-			delete(g.seqs, old.hash)
-		}
-	}
-	if n == 0 {
-		return
-	}
-	if g.queue = g.queue[:copy(g.queue, g.queue[n:])]; len(g.queue) == 0 && cap(g.queue) > 4096 {
-		*g = graves{}
 	}
 }

@@ -27,7 +27,7 @@ func (s *Shard) shortOf(n int) Outcome {
 		return OOM // emptying the cache would not help
 	}
 	for _, st := range s.streams {
-		if st.Evictable && st.keys > 0 || st.Arena.Compactable(true) {
+		if st.Evictable && st.keys > int64(len(s.pairs))+s.foreign || st.Arena.Compactable(true) {
 			s.upkeep.short = true
 			return Retry
 		}
@@ -39,7 +39,7 @@ func (s *Shard) age() {
 	c := &s.upkeep.cache
 	s.walk(&c.hand, maxWalk, func(_ uint32, run []index.Entry) bool {
 		for i := range run {
-			if s.byID[run[i].Memgest()].Evictable {
+			if st := s.byID[run[i].Memgest()]; st.Evictable && !st.agesByTime() {
 				run[i].SetAge(min(run[i].Age()+1, index.MaxAge))
 				c.owed--
 			}

@@ -1,11 +1,6 @@
 package shard
 
-import (
-	"bytes"
-	"slices"
-
-	"github.com/ringkv/ring/libring/internal/arena"
-)
+import "slices"
 
 // move retires the record that a key left behind in another memgest. The old
 // record is out of the index from the start, but it is killed only once the new
@@ -17,10 +12,12 @@ type move struct {
 	// awaited is first the new record's batch, and then the kill's.
 	awaited      wait
 	killed, done bool
+	// purge is the purge that was in hand when the move began.
+	purge uint64
 }
 
 func (s *Shard) startMove(hash uint32, old place, awaited wait) *move {
-	m := &move{hash: hash, from: old.st, addr: old.addr, awaited: awaited}
+	m := &move{hash: hash, from: old.st, addr: old.addr, awaited: awaited, purge: s.purge}
 	if s.moving == nil {
 		s.moving = map[uint32]int{}
 	}
@@ -53,42 +50,15 @@ func (s *Shard) finishMoves() {
 	})
 }
 
-// settleTwins reports whether the entries with this hash are all for different
-// keys. If a crash cut a move short, two are for the same key; it then finishes
-// that move. Both records are committed, since they survived a takeover.
-func (s *Shard) settleTwins(hash uint32) bool {
-	if len(s.twins) == 0 {
-		return true
-	}
-	run := s.index.Find(hash)
-	places, records := make([]place, len(run)), make([]arena.Record, len(run))
-	present := true
-	for i, e := range run {
-		places[i] = place{s.byID[e.Memgest()], e.Addr()}
-		present = places[i].st.fetch(e.Addr(), &records[i]) && present
-	}
-	if !present {
-		return false
-	}
-	for i, old := range places {
-		for j := range places {
-			if records[i].Version < records[j].Version && bytes.Equal(records[i].Key, records[j].Key) {
-				s.index.Remove(hash, old.st.at(old.addr))
-				old.st.keys--
-				s.startMove(hash, old, wait{})
-				return false
-			}
-		}
-	}
-	return true
-}
-
 // settleAllTwins works through the hashes that a takeover found in more than
 // one memgest, so that counts are right and upkeep can trust the index.
 func (s *Shard) settleAllTwins() {
 	const batch = 32
 	head := min(len(s.twins), batch)
-	open := slices.DeleteFunc(slices.Clone(s.twins[:head]), s.settleTwins)
+	open := slices.DeleteFunc(slices.Clone(s.twins[:head]), func(hash uint32) bool {
+		_, ok := s.readRun(hash)
+		return ok
+	})
 	if len(open) < head {
 		s.twins = s.twins[head-len(open):]
 		copy(s.twins, open)

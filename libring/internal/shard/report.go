@@ -13,7 +13,10 @@ func (s *Shard) Report(r *cluster.SeatReport) {
 	r.Serving, r.Yielded = s.Serving(), s.yielded()
 	r.WantEra = s.version-s.era<<counterBits >= 1<<(counterBits-1)
 	r.Bytes += s.index.Bytes()
-	r.Scrub.Done = true
+	r.Scrub.Done, r.Purged = true, s.purged
+	if s.export != nil {
+		r.Handoff = s.export.report
+	}
 	for i := range r.Memgests {
 		mr := &r.Memgests[i]
 		st := s.byID[mr.ID]

@@ -3,7 +3,6 @@ package shard
 import (
 	"math"
 
-	"github.com/ringkv/ring/libring/internal/arena"
 	"github.com/ringkv/ring/libring/internal/index"
 )
 
@@ -15,25 +14,25 @@ func (tx *Tx) Scan(from uint32, count int, visit func(Item) (more bool)) (next u
 	s := tx.s
 	tx.lost = tx.lost || s.lost
 	tx.sawAll = true
-	var r arena.Record
+	if s.frozen {
+		tx.retry = true
+		return from, false
+	}
 	for more := true; more && count > 0; {
 		hash, run := s.index.Next(from)
 		if len(run) == 0 {
 			return 0, true
 		}
 		count -= len(run)
-		if s.moving[hash] > 0 || len(run) > 1 && !s.settleTwins(hash) {
-			tx.retry, run = true, nil
-		}
-		for _, e := range run {
-			at := place{s.byID[e.Memgest()], e.Addr()}
-			switch {
-			case !at.st.fetch(at.addr, &r):
-				tx.retry = true // but go on, to ask for the other blocks too
-			case !s.expired(&r):
-				more = visit(at.st.item(&r)) && more
+		records, ok := s.readRun(hash)
+		tx.retry = tx.retry || !ok // but go on, to ask for the other blocks too
+		for i := range records {
+			switch r := &records[i]; {
+			case r.behind || !s.mine(r.Key):
+			case !s.expired(&r.Record):
+				more = visit(r.item(&r.Record)) && more
 			case tx.staged(r.Key, hash) == nil:
-				tx.stage(r.Key, hash, at).expiry = true
+				tx.stage(r.Key, hash, r.holding).expiry = true
 			}
 		}
 		if hash == math.MaxUint32 {
@@ -46,9 +45,10 @@ func (tx *Tx) Scan(from uint32, count int, visit func(Item) (more bool)) (next u
 
 // Count returns the number of keys, expired ones that await collection included.
 func (tx *Tx) Count() int64 {
-	tx.retry = tx.retry || len(tx.s.twins) > 0
+	s := tx.s
+	tx.retry = tx.retry || len(s.twins) > 0 || s.frozen
 	tx.sawAll = true
-	return int64(tx.s.index.Len())
+	return max(0, int64(s.index.Len()-len(s.pairs))-s.foreign)
 }
 
 // walk calls visit for up to n runs of entries from *cursor on, moving the

@@ -8,11 +8,13 @@
 //   - A key has one live record, or two while it moves between memgests. The
 //     higher version is then the true one, and the key takes no requests until
 //     the lower one's end is committed.
+//     A lower version that is marked as kept stays instead, as a fallback.
 //   - Versions are (era, counter). Each coordinator gets a new era, so none is
 //     ever reused.
 package shard
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -57,8 +59,9 @@ type Shard struct {
 	index   *index.Index
 	streams []*stream
 	byID    [cluster.MaxMemgests + 1]*stream
-	// fallback is the default memgest's stream.
-	fallback *stream
+	// usual is the default memgest's stream.
+	usual *stream
+	rules cluster.Rules
 
 	era, version uint64
 	// ready: every stream's locators are in the index.
@@ -74,9 +77,12 @@ type Shard struct {
 	tx      Tx
 	moves   []*move
 	moving  map[uint32]int
-	twins   []uint32 // hashes that had two entries after a takeover
+	twins   []uint32            // hashes that had two entries after a takeover
+	pairs   map[uint32]struct{} // hashes of the keys that have a fallback
+	run     []found
 	watches map[uint32]*watched
-	upkeep  upkeep
+	ownership
+	upkeep upkeep
 }
 
 // stream is a redundancy.Stream and the shard's bookkeeping for it.
@@ -91,12 +97,14 @@ type stream struct {
 	multi uint64
 	// need and inserts are what the current commit will add.
 	need, inserts int
+	cold          bool
+	thermostat    *thermostat
 	sweep         sweep
 }
 
 // New returns the shard of the member at post, which must then be configured.
 func New(post *redundancy.Post, clock *Clock, seed uint64) *Shard {
-	s := &Shard{post: post, clock: clock, seed: seed, index: index.New(post.Memory)}
+	s := &Shard{post: post, clock: clock, seed: seed, index: index.New(post.Memory), pairs: map[uint32]struct{}{}}
 	s.tx.s = s
 	return s
 }
@@ -156,7 +164,9 @@ func (s *Shard) Configure(m *cluster.Map, own func(cluster.MemgestID) *redundanc
 		}
 		st.Scrub(m.Scrub)
 	}
-	s.epoch, s.fallback = group.Epoch, s.byID[m.Default]
+	s.epoch, s.usual = group.Epoch, s.byID[m.Default]
+	s.setRules(m.Rules)
+	s.setOwnership(m)
 	s.load()
 }
 
@@ -173,6 +183,8 @@ func (s *Shard) giveUp(st *stream) {
 		return first == end
 	})
 	st.GiveUp()
+	s.twins = append(s.twins, slices.Sorted(maps.Keys(s.pairs))...)
+	clear(s.pairs)
 }
 
 // load indexes some of the locators that takeovers have brought.

@@ -15,6 +15,10 @@ type Item struct {
 	// Deadline is in Unix milliseconds. Zero means never.
 	Deadline int64
 	Memgest  cluster.MemgestID
+	// Kept is the memgest that keeps an older, more reliable version, if any.
+	Kept cluster.MemgestID
+	// Fallback: this is such a version, and the newer one has been lost.
+	Fallback bool
 }
 
 // Tx stages writes, which its own reads see and Commit applies all or nothing.
@@ -34,6 +38,8 @@ type Tx struct {
 	// they concern other keys too, or if one of them is a delete.
 	sawHash uint32
 	sawMore bool
+	// upkeep marks a transaction that no client asked for.
+	upkeep bool
 	// sawAll makes the reply wait for every change so far.
 	sawAll bool
 }
@@ -43,9 +49,13 @@ type write struct {
 	arena.Record
 	hash uint32
 	to   *stream // nil for a delete
-	old  place
+	old  holding
+	// keep asks for the old record to stay, if the new one is less reliable.
+	keep bool
 	// expiry marks a delete that only collects an expired record.
 	expiry bool
+	// revives marks a new key in the place of one that was deleted or expired.
+	revives bool
 	// sameHash is the previous write with this hash, or -1.
 	sameHash int
 }
@@ -54,6 +64,12 @@ type write struct {
 type place struct {
 	st   *stream
 	addr uint64
+}
+
+// holding is where a key's record lies, and the one kept behind it, if any.
+type holding struct {
+	place
+	kept place
 }
 
 const searchable = 8
@@ -81,10 +97,10 @@ func (tx *Tx) read(key []byte) (item Item, ok, staged bool) {
 		if w.to == nil {
 			return Item{}, false, true
 		}
-		return w.to.item(&w.Record), true, true
+		return holding{place: place{st: w.to}}.item(&w.Record), true, true
 	}
 	var r arena.Record
-	at := tx.find(key, hash, &r, true)
+	at := tx.find(key, hash, &r, !tx.upkeep)
 	if at.st == nil {
 		return Item{}, false, false
 	}
@@ -93,21 +109,26 @@ func (tx *Tx) read(key []byte) (item Item, ok, staged bool) {
 		tx.stage(key, hash, at).expiry = true
 		return Item{}, false, true
 	}
-	return at.st.item(&r), true, false
+	return at.item(&r), true, false
 }
 
-func (st *stream) item(r *arena.Record) Item {
-	return Item{Key: r.Key, Value: r.Value, Version: r.Version, Deadline: r.Deadline, Memgest: st.ID}
+func (h holding) item(r *arena.Record) Item {
+	item := Item{Key: r.Key, Value: r.Value, Version: r.Version, Deadline: r.Deadline, Memgest: h.st.ID, Fallback: r.Kept}
+	if h.kept.st != nil {
+		item.Kept = h.kept.st.ID
+	}
+	return item
 }
 
 func (s *Shard) expired(r *arena.Record) bool { return r.Deadline != 0 && r.Deadline <= s.clock.Wall }
 
 // Put stages a write and returns its version. With memgest zero, a key stays
-// where it is and a new key goes to the default. The caller must leave key and
+// where it is and a new key goes where the rules say. The caller must leave key and
 // value alone until the transaction ends.
 func (tx *Tx) Put(key, value []byte, memgest cluster.MemgestID, deadline int64) (version uint64) {
 	s := tx.s
 	w := tx.open(key)
+	w.revives = w.revives || w.to == nil
 	switch {
 	case memgest != 0:
 		to := s.byID[memgest%(cluster.MaxMemgests+1)]
@@ -117,7 +138,7 @@ func (tx *Tx) Put(key, value []byte, memgest cluster.MemgestID, deadline int64) 
 		}
 		w.to = to
 	case w.to == nil:
-		w.to = s.fallback
+		w.to = s.home(key)
 	}
 	if w.to.Closing && w.to.MoveTo != 0 {
 		w.to = s.byID[w.to.MoveTo]
@@ -129,6 +150,15 @@ func (tx *Tx) Put(key, value []byte, memgest cluster.MemgestID, deadline int64) 
 	s.version++
 	w.Value, w.Version, w.Deadline, w.expiry = tx.hold(value), s.version, deadline, false
 	return s.version
+}
+
+// Keep follows a Put. If that takes the key to a less reliable memgest, its last
+// reliable version stays behind, to be served if the new one is lost. It stays
+// until the key is deleted, or changes memgest without Keep.
+func (tx *Tx) Keep(key []byte) {
+	if w := tx.staged(key, tx.s.Hash(key)); w != nil {
+		w.keep = true
+	}
 }
 
 // Delete stages the removal of a key.
@@ -145,7 +175,7 @@ func (tx *Tx) open(key []byte) *write {
 		return w
 	}
 	var r arena.Record
-	at := tx.find(key, hash, &r, true)
+	at := tx.find(key, hash, &r, !tx.upkeep)
 	w := tx.stage(key, hash, at)
 	if at.st != nil {
 		if w.expiry = tx.s.expired(&r); !w.expiry {
@@ -155,7 +185,7 @@ func (tx *Tx) open(key []byte) *write {
 	return w
 }
 
-func (tx *Tx) stage(key []byte, hash uint32, old place) *write {
+func (tx *Tx) stage(key []byte, hash uint32, old holding) *write {
 	tx.writes = append(tx.writes, write{Record: arena.Record{Key: tx.hold(key)}, hash: hash, old: old, sameHash: -1})
 	n := len(tx.writes)
 	if n > searchable {
@@ -194,62 +224,15 @@ func (tx *Tx) staged(key []byte, hash uint32) *write {
 func (tx *Tx) hold(b []byte) []byte {
 	for _, st := range tx.s.streams {
 		if st.Arena.Contains(b) {
+			// Growing the buffer would copy what earlier writes still point into.
+			if len(b) > cap(tx.copies)-len(tx.copies) {
+				tx.copies = make([]byte, 0, max(len(b), min(2*cap(tx.copies), 64<<10)))
+			}
 			tx.copies = append(tx.copies, b...)
 			return tx.copies[len(tx.copies)-len(b):]
 		}
 	}
 	return b
-}
-
-// find looks a key up, points r at its record, and notes what the answer
-// depends on. use counts the look-up against eviction.
-func (tx *Tx) find(key []byte, hash uint32, r *arena.Record, use bool) place {
-	s := tx.s
-	if len(s.moving) > 0 && s.moving[hash] > 0 {
-		tx.retry = true
-		return place{}
-	}
-	run := s.index.Find(hash)
-	if len(run) > 1 && !s.settleTwins(hash) {
-		tx.retry = true
-		return place{}
-	}
-	for i := range run {
-		at := place{s.byID[run[i].Memgest()], run[i].Addr()}
-		if !at.st.fetch(at.addr, r) {
-			tx.retry = true
-			return place{}
-		}
-		if !bytes.Equal(r.Key, key) {
-			continue
-		}
-		if use && run[i].Age() != 0 {
-			run[i].SetAge(0)
-		}
-		if at.st.Pending(r.Version) {
-			tx.sawMore = tx.sawMore || len(tx.saw) > 0 && tx.sawHash != hash
-			tx.sawHash = hash
-			tx.depend(at.st, at.st.Head())
-		}
-		return at
-	}
-	for _, st := range s.streams {
-		if seq := st.graves.find(hash); seq > st.Committed() {
-			tx.depend(st, seq)
-			tx.sawMore = true
-		}
-	}
-	return place{}
-}
-
-// fetch points r at a record, or else asks for its blocks and reports false.
-func (st *stream) fetch(addr uint64, r *arena.Record) bool {
-	if first, end := st.Arena.Lacks(addr); first < end {
-		st.Demand(first, end)
-		return false
-	}
-	st.Arena.Read(addr, r)
-	return true
 }
 
 func (tx *Tx) depend(st *stream, seq uint64) {
@@ -266,7 +249,7 @@ func (tx *Tx) depend(st *stream, seq uint64) {
 func (tx *Tx) Abort() {
 	clear(tx.writes)
 	tx.writes, tx.saw, tx.copies, tx.byHash = tx.writes[:0], tx.saw[:0], tx.copies[:0], nil
-	tx.retry, tx.lost, tx.closing, tx.sawMore, tx.sawAll = false, false, false, false, false
+	tx.retry, tx.lost, tx.closing, tx.sawMore, tx.sawAll, tx.upkeep = false, false, false, false, false, false
 	if cap(tx.writes) > 1024 || cap(tx.copies) > 256<<10 {
 		tx.writes, tx.copies = nil, nil
 	}

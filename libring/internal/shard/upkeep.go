@@ -1,7 +1,6 @@
 package shard
 
 import (
-	"slices"
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/arena"
@@ -23,7 +22,7 @@ type upkeep struct {
 
 func (u *upkeep) wrote(w *write) {
 	u.earned = min(u.earned+8*w.Size(), MaxTx)
-	if w.to.Evictable {
+	if w.to.Evictable && !w.to.agesByTime() {
 		u.cache.owed += ageSteps
 	}
 }
@@ -33,6 +32,7 @@ func (s *Shard) keepUp() {
 		s.settleAllTwins()
 		return
 	}
+	s.handOff()
 	compacting := false
 	for _, st := range s.streams {
 		compacting = s.compact(st) || compacting
@@ -41,6 +41,9 @@ func (s *Shard) keepUp() {
 		}
 		if st.Closing {
 			s.vacate(st)
+		}
+		if st.thermostat != nil {
+			s.regulate(st)
 		}
 	}
 	if !compacting {
@@ -51,7 +54,7 @@ func (s *Shard) keepUp() {
 	}
 	if s.upkeep.short {
 		s.upkeep.short = false
-		if slices.ContainsFunc(s.streams, (*stream).Congested) || !compacting && !s.evict() {
+		if s.congested() || !compacting && !s.evict() {
 			return // nothing has changed; the write stays parked
 		}
 		for _, st := range s.streams {
@@ -120,15 +123,32 @@ func (s *Shard) collect(st *stream) {
 	*w = sweep{due: s.post.Now + max(s.post.Beat, time.Duration(w.looked)*restPerRecord)}
 }
 
-// discard deletes the record at a place, unless its key is moving.
+// discard deletes the record at a place, expired or evicted, if that needs no
+// more than one batch. It reports whether it did.
 func (s *Shard) discard(at place, expiry bool) bool {
 	var r arena.Record
 	at.st.Arena.Read(at.addr, &r)
 	hash := s.Hash(r.Key)
-	if s.moving[hash] > 0 || s.index.Entry(hash, at.st.at(at.addr)) == nil {
+	if s.moving[hash] > 0 || s.index.Entry(hash, at.st.at(at.addr)) == nil || !s.mine(r.Key) {
 		return false
 	}
-	s.remove(at, hash, expiry)
+	if _, paired := s.pairs[hash]; paired {
+		// Evicting either half would cost the key the safety that it asked for.
+		if !expiry {
+			return false
+		}
+		if !r.Kept {
+			s.tx.upkeep = true
+			s.tx.Peek(r.Key)
+			s.tx.Commit()
+			return false
+		}
+		delete(s.pairs, hash)
+	} else if expiry {
+		s.clock.Expired++
+	}
+	s.changed(r.Key, hash, !expiry)
+	s.remove(at, hash)
 	return true
 }
 
@@ -153,15 +173,21 @@ func (s *Shard) vacate(st *stream) {
 	}
 }
 
-// relocate moves the key at a place to another memgest, and reports whether it
-// could.
+// relocate moves the key of the record at a place to another memgest, and reports
+// false if that must wait. It is an ordinary transaction, so it races nothing.
 func (s *Shard) relocate(at place, to *stream) bool {
 	var r arena.Record
 	if !at.st.fetch(at.addr, &r) {
 		return false
 	}
+	if !s.mine(r.Key) {
+		return true
+	}
+	s.tx.upkeep = true
 	if item, ok := s.tx.Peek(r.Key); ok {
 		s.tx.Put(item.Key, item.Value, to.ID, item.Deadline)
+		// If the record is a fallback, the key may be in to already.
+		s.tx.open(item.Key).revives = r.Kept
 	}
 	_, outcome := s.tx.Commit()
 	return outcome == Done

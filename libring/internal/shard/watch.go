@@ -10,6 +10,7 @@ type Watch struct {
 	cell     *watched
 	changes  uint64
 	deadline int64
+	handoffs int
 }
 
 type watched struct {
@@ -21,7 +22,7 @@ type watched struct {
 // transaction ends.
 func (tx *Tx) Watch(key []byte) *Watch {
 	s := tx.s
-	w := &Watch{s: s, hash: s.Hash(key)}
+	w := &Watch{s: s, hash: s.Hash(key), handoffs: s.handedOff}
 	var r arena.Record
 	if tx.find(key, w.hash, &r, false).st != nil && !s.expired(&r) {
 		w.deadline = r.Deadline
@@ -41,7 +42,8 @@ func (tx *Tx) Watch(key []byte) *Watch {
 // Touched reports whether the key has been written, has expired, or has passed
 // to another coordinator.
 func (w *Watch) Touched() bool {
-	return w.cell == nil || w.s.closed || w.cell.changes != w.changes || w.deadline != 0 && w.deadline <= w.s.clock.Wall
+	return w.cell == nil || w.s.closed || w.s.handedOff != w.handoffs ||
+		w.cell.changes != w.changes || w.deadline != 0 && w.deadline <= w.s.clock.Wall
 }
 
 // Release ends the watch.

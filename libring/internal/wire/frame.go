@@ -48,6 +48,10 @@ const (
 	Pong
 	// Map has a newer map as its body.
 	Map
+	// Import is chunk Seq of the handoff that began at Epoch.
+	Import
+	// Imported says that chunk Seq is committed, and the target has Limit keys.
+	Imported
 )
 
 // Frames from a coordinator to a holder.
@@ -57,6 +61,8 @@ const (
 	// Begin starts an empty holder at Seq.
 	Begin
 	// Batch is entry Seq of the log. Entries up to Block may be forgotten.
+	// Flag Yes has the lead parity relay it; ID and Limit are then the blocks
+	// that the arena's cold and hot frontiers have reached.
 	Batch
 	// Trim says that entries up to Block may be forgotten.
 	Trim
@@ -76,6 +82,18 @@ const (
 	Share
 	// Mend is to be added to the stripe of Block, outside the log.
 	Mend
+)
+
+// Frames between the parities of a batch memgest.
+const (
+	// Sum is the lead parity's sum number Seq, or none if Seq is zero. Every
+	// parity has the sums up to Block.
+	Sum Kind = iota + 40
+	// Staged says that the sums up to Seq have arrived.
+	Staged
+	// AskCut asks how many sums of epoch ID the parity has; Cut answers in Seq.
+	AskCut
+	Cut
 )
 
 // Frames to a coordinator.
@@ -102,7 +120,13 @@ const (
 	Suspect
 	// Verdict answers Suspect ID, with an arena.Verdict in Seq.
 	Verdict
+	// Stable says that every parity has the relayed entries up to Seq. ID and
+	// Limit are the blocks that the cold and hot frontiers should catch up with.
+	Stable
 )
+
+// BetweenParities reports whether frames of this kind come from a parity to another.
+func (k Kind) BetweenParities() bool { return k >= Sum && k <= Cut }
 
 // ToHolder reports whether frames of this kind are for a holder.
 func (k Kind) ToHolder() bool { return k >= Probe && k < State }

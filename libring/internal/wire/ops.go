@@ -35,7 +35,13 @@ type Op struct {
 }
 
 // Ops is a buffer that operations are appended to.
-type Ops struct{ Buf []byte }
+type Ops struct {
+	Buf []byte
+	// Open is where the batch that is being written starts. Batch counts the
+	// batches before it. Its deltas may still be changed.
+	Open  int
+	Batch uint64
+}
 
 // Insert appends an OpInsert and returns its delta for the caller to fill.
 func (o *Ops) Insert(addr uint64, n int, hash uint32) []byte {

@@ -1,0 +1,159 @@
+package control
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/ringkv/ring/libring/admin"
+	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/keyslot"
+	"github.com/ringkv/ring/libring/internal/wire"
+	"github.com/ringkv/ring/libring/slicing"
+)
+
+// indexBytes is about what a key takes in its coordinator's index.
+const indexBytes = 11
+
+// load is what a layout puts on one node.
+type load struct {
+	slots int
+	bytes int64
+}
+
+// perSlot returns the bytes of records and the keys that a memgest has in the
+// average slot.
+func (p *Policy) perSlot(id cluster.MemgestID) (bytes, keys float64) {
+	for g := range p.m.Live() {
+		for shard := range p.m.Settings.Shards {
+			if r := p.lastReport(g, p.owner(g, shard)); r != nil {
+				bytes += float64(about(r, id).LiveBytes) / keyslot.Count
+				keys += float64(about(r, id).Keys) / keyslot.Count
+			}
+		}
+	}
+	return bytes, keys
+}
+
+// loads estimates what a layout puts on each node, by name.
+func (p *Policy) loads(layout slicing.Layout) map[string]load {
+	s := p.m.Settings.Shards
+	slots := make([]int, len(layout.Groups)*s)
+	loads := map[string]load{}
+	add := func(name string, slots int, bytes float64) {
+		loads[name] = load{loads[name].slots + slots, loads[name].bytes + int64(bytes)}
+	}
+	for _, slice := range layout.Slices {
+		slots[slice.Group*s+slice.Shard] += slice.Last - slice.First + 1
+		add(layout.Groups[slice.Group][slice.Shard], slice.Last-slice.First+1, 0)
+	}
+	for i := range p.m.Memgests {
+		l := p.layout(&p.m.Memgests[i])
+		bytes, keys := p.perSlot(p.m.Memgests[i].ID)
+		for g, names := range layout.Groups {
+			sizes := slots[g*s : (g+1)*s]
+			for seat, name := range names {
+				_, parity := l.Row(seat)
+				if parity {
+					add(name, 0, bytes*float64(slices.Max(sizes)*s)/float64(l.K))
+				}
+				for shard, n := range sizes {
+					switch held := l.Holds(seat, false)>>shard&1 != 0; {
+					case shard == seat:
+						add(name, 0, (bytes+keys*indexBytes)*float64(n))
+					case held && parity:
+						add(name, 0, keys*wire.LocatorSize*float64(n))
+					case held:
+						add(name, 0, (bytes+keys*wire.LocatorSize)*float64(n))
+					}
+				}
+			}
+		}
+	}
+	return loads
+}
+
+func (p *Policy) describePlan(strategy slicing.Strategy) admin.Plan {
+	plan := admin.Plan{State: admin.PlanIdle, BytesMoved: p.m.Plan.Moved, BytesRegrouped: p.m.Plan.Regrouped}
+	from := p.currentLayout()
+	to := from
+	if p.m.Plan.Running() {
+		plan.State, plan.Slots, plan.Problem = admin.PlanRunning, p.m.Plan.Slots, p.planWaitsFor()
+		to.Slices = plainSlices(p.m.Plan.Target)
+	} else {
+		if len(p.m.Plan.Staged) > 0 {
+			plan.State = admin.PlanStaged
+		}
+		layout, err := p.draftLayout(strategy)
+		if err != nil {
+			plan.Problem = err.Error()
+		}
+		if len(layout.Slices) > 0 {
+			to = layout
+		}
+	}
+
+	var slotBytes float64
+	for i := range p.m.Memgests {
+		mg := &p.m.Memgests[i]
+		bytes, _ := p.perSlot(mg.ID)
+		slotBytes += bytes
+		plan.Tolerance = append(plan.Tolerance, admin.Tolerance{Memgest: mg.Name, Survives: p.memgestStatus(&statusReport{}, mg).SurvivesNow})
+	}
+	for _, s := range shifts(p.m.Slices, mapSlices(to.Slices)) {
+		plan.SlotsLeft += s.slots()
+		if bytes := int64(slotBytes * float64(s.slots())); from.Groups[s.from.Group][s.from.Shard] == to.Groups[s.to.Group][s.to.Shard] {
+			plan.BytesToRegroup += bytes
+		} else {
+			plan.BytesToMove += bytes
+		}
+	}
+	plan.Slots = max(plan.Slots, plan.SlotsLeft)
+	plan.GroupsBefore, plan.GroupsAfter = countGroups(from), countGroups(to)
+	plan.Nodes = p.planNodes(p.loads(from), p.loads(to))
+	return plan
+}
+
+func (p *Policy) planNodes(before, after map[string]load) (nodes []admin.PlanNode) {
+	roster := p.stagedRoster()
+	for _, r := range slices.Concat(roster, p.m.Roster, p.m.Plan.Before, p.m.Plan.Staged) {
+		if slices.ContainsFunc(nodes, func(n admin.PlanNode) bool { return n.Name == r.Name }) {
+			continue
+		}
+		next, _ := resident(roster, r.Name)
+		nodes = append(nodes, admin.PlanNode{
+			Name: r.Name, Domain: r.Domain, Coordinates: r.Coordinates, Weight: next.Weight,
+			ShareBefore: float64(before[r.Name].slots) / keyslot.Count, ShareAfter: float64(after[r.Name].slots) / keyslot.Count,
+			BytesBefore: before[r.Name].bytes, BytesAfter: after[r.Name].bytes,
+		})
+	}
+	slices.SortFunc(nodes, func(a, b admin.PlanNode) int {
+		return cmp.Or(boolInt(b.Coordinates)-boolInt(a.Coordinates), len(a.Name)-len(b.Name), cmp.Compare(a.Name, b.Name))
+	})
+	return nodes
+}
+
+func countGroups(layout slicing.Layout) int {
+	groups := map[int]bool{}
+	for _, s := range layout.Slices {
+		groups[s.Group] = true
+	}
+	return len(groups)
+}
+
+// planWaitsFor says what holds a running plan up, if anything does.
+func (p *Policy) planWaitsFor() string {
+	if len(p.losses()) > 0 {
+		return "shards that have lost keys hand off nothing until you run accept-loss"
+	}
+	for _, h := range p.m.Handoffs {
+		if c := p.nodes[p.m.Seat(h.To).Owner.Node]; c.hb.Memory > c.hb.MaxMemory-c.hb.MaxMemory/8 {
+			return "node " + c.Name + " is near its --max-memory, which may stop it from taking more keys"
+		}
+	}
+	for g := range p.m.Live() {
+		if len(p.m.Handoffs) == 0 && !p.atRest(g) {
+			return "seats are being filled; see status"
+		}
+	}
+	return ""
+}

@@ -1,0 +1,145 @@
+package shard
+
+import (
+	"bytes"
+
+	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/keyslot"
+	"github.com/ringkv/ring/libring/internal/redundancy"
+	"github.com/ringkv/ring/libring/internal/wire"
+)
+
+// export is the source's side of a handoff. It sends states, not changes, one
+// chunk at a time, so a chunk can simply be sent again.
+type export struct {
+	cluster.Handoff
+	target cluster.Place
+	slots  slotSet
+	// The keys with a hash below cursor have been sent. Those that have changed
+	// since are in dirty, in order, and in queued.
+	cursor uint64
+	dirty  []string
+	queued map[string]struct{}
+
+	chunk []byte // empty once acknowledged
+	seq   uint64
+	timer redundancy.Timer
+	state wire.KeyState
+	// keys is how many the target has.
+	keys   int64
+	report cluster.HandoffReport
+}
+
+// chunkBlocks is the size of a chunk of changed keys. They are not paced: they
+// must go as fast as clients write.
+const chunkBlocks = 16
+
+func newExport(h cluster.Handoff, m *cluster.Map) *export {
+	e := &export{
+		Handoff: h, target: cluster.Place{Seat: h.To.Shard, Member: m.Seat(h.To).Owner},
+		queued: map[string]struct{}{}, report: cluster.HandoffReport{Since: h.Since},
+	}
+	for _, r := range h.Slots {
+		e.slots.flip(r.First, r.Last)
+	}
+	return e
+}
+
+func (e *export) changed(key []byte, hash uint32) {
+	if uint64(hash) >= e.cursor || !e.slots.has(keyslot.Of(key)) {
+		return
+	}
+	if _, ok := e.queued[string(key)]; !ok {
+		k := string(key)
+		e.queued[k], e.dirty = struct{}{}, append(e.dirty, k)
+	}
+}
+
+func (e *export) imported(f *wire.Frame) {
+	if f.Seq == e.seq {
+		e.chunk, e.keys = e.chunk[:0], int64(f.Limit)
+	}
+}
+
+func (s *Shard) exportStep() {
+	e := s.export
+	if len(e.chunk) == 0 {
+		e.chunk = wire.Start(e.chunk)
+		s.exportChanged()
+		s.exportNext()
+		if len(e.chunk) == wire.HeaderSize {
+			e.chunk = e.chunk[:0]
+		} else {
+			wire.Seal(e.chunk)
+			e.report.Bytes += int64(len(e.chunk))
+			e.seq, e.timer = e.seq+1, redundancy.Timer{}
+		}
+	}
+	if len(e.chunk) > 0 && e.timer.Fire(s.post.Env) {
+		s.post.SendTo(e.target, wire.Header{Kind: wire.Import, Group: uint16(e.To.Group), Epoch: e.Since, Seq: e.seq}, e.chunk)
+	}
+	before := e.report
+	e.report.CaughtUp = e.cursor == hashSpace
+	e.report.Drained = e.report.CaughtUp && e.Freeze && len(e.dirty)+len(e.chunk) == 0
+	s.post.News = s.post.News || e.report != before
+}
+
+func (s *Shard) exportChanged() {
+	e := s.export
+	for len(e.dirty) > 0 && len(e.chunk) < chunkBlocks*s.post.BlockSize {
+		key := []byte(e.dirty[0])
+		records, ok := s.readRun(s.Hash(key))
+		if !ok {
+			return
+		}
+		e.add(key, records)
+		delete(e.queued, e.dirty[0])
+		e.dirty = e.dirty[1:]
+	}
+}
+
+// exportNext adds keys that have not been sent yet. It waits for the changed ones,
+// so that these cannot pile up.
+func (s *Shard) exportNext() {
+	const step = 1024
+	e := s.export
+	for range chunkBlocks / 2 {
+		if e.cursor == hashSpace || len(e.dirty) > 0 || !s.post.Pace() {
+			return
+		}
+		for n, stop := 0, len(e.chunk)+s.post.BlockSize; n < step && len(e.chunk) < stop && e.cursor < hashSpace; n++ {
+			hash, run := s.index.Next(uint32(e.cursor))
+			if len(run) == 0 {
+				e.cursor = hashSpace
+				return
+			}
+			records, ok := s.readRun(hash)
+			if !ok {
+				return
+			}
+			for i := range records {
+				if r := &records[i]; !r.behind && e.slots.has(keyslot.Of(r.Key)) {
+					e.add(r.Key, records)
+				}
+			}
+			e.cursor = uint64(hash) + 1
+		}
+		if len(e.chunk) >= chunkBlocks*s.post.BlockSize {
+			return
+		}
+	}
+	s.post.WakeAt(s.post.Now)
+}
+
+// add appends the state of a key, given the records with its hash.
+func (e *export) add(key []byte, records []found) {
+	e.state.Key, e.state.Versions = key, e.state.Versions[:0]
+	for i := range records {
+		if r := &records[i]; bytes.Equal(r.Key, key) {
+			e.state.Versions = append(e.state.Versions, wire.KeyVersion{
+				Memgest: uint8(r.st.ID), Kept: r.Kept, Version: r.Version, Deadline: r.Deadline, Value: r.Value,
+			})
+		}
+	}
+	e.chunk = e.state.Append(e.chunk)
+}
