@@ -34,6 +34,7 @@ const docsErrors = `
 | ~MOVED~ | Another node owns the slot | None |
 | ~TRYAGAIN~ | The key was still being recovered after %[1]v, or the node lost the slot before it could answer | None |
 | ~CLUSTERDOWN~ | No node served the slot for %[1]v. Through a shorter failover the request just waits | None |
+| ~LOADING~ | The node is shutting down and closes the connection | None, for this and every later command |
 | ~OOM~ | A node is at its memory limit | None |
 | ~LOST~ | More nodes failed than a scheme survives, and the key may have been there | None |
 | ~UNKNOWN~ | The node lost the slot, or its peers, before the write was confirmed | May have happened |

@@ -59,8 +59,28 @@ func TestWatchOnADeposedCoordinator(t *testing.T) {
 	k.run("EXEC -> _")
 }
 
-// With no spare, survivors take the shards over and decode blocks on demand,
-// so that these commands are parked and run again.
+// A write may not rest on an uncommitted one in another memgest, so the shard
+// tells this EXEC to retry after it has run to its end.
+func TestExecIsRunAgainWhole(t *testing.T) {
+	c := newCluster(t, Config{})
+	k, other := c.dial("k"), c.dial("k")
+	k.run("SET k old MEMGEST rep3 -> +OK\nSET {k}n 0 -> +OK")
+	for _, disturbed := range []bool{false, true} {
+		k.run("WATCH {k}watched -> +OK")
+		k.send("SET k new", "MULTI", "CLIENT GETNAME", "CLIENT SETNAME app", "UNWATCH", "INCR {k}n", "GET k", "EXEC", "GET {k}n")
+		if k.parked != forData {
+			t.Fatalf("the EXEC was not told to retry: delay %d", k.parked)
+		}
+		want := "[_ +OK +OK :1 new]"
+		if disturbed {
+			other.send("SET {k}watched v MEMGEST rep1")
+			want = "_"
+		}
+		k.expect("+OK", "+OK", "+QUEUED", "+QUEUED", "+QUEUED", "+QUEUED", "+QUEUED", want, "1")
+	}
+}
+
+// With no spare, a survivor takes the shard over. Requests wait until it serves.
 func TestFailover(t *testing.T) {
 	c := newCluster(t, Config{})
 	old, bystander := c.owner("k"), c.dial("foo")
