@@ -17,6 +17,7 @@ const (
 	answeredLost
 	takeover
 	deposedAlive
+	twoCoordinators
 	degradedMode
 	parityReplaced
 	twoShardsRebuilt
@@ -54,6 +55,7 @@ var situationNames = [situations]string{
 	answeredLost:        "command answered LOST",
 	takeover:            "shard taken over",
 	deposedAlive:        "living coordinator deposed",
+	twoCoordinators:     "old coordinator asked after a write",
 	degradedMode:        "survivor took a second seat",
 	parityReplaced:      "redundant seat lost",
 	twoShardsRebuilt:    "two coded shards rebuilt at once",

@@ -15,12 +15,15 @@ type fault struct {
 	strike func(*world)
 }
 
+// crashes is how many of the first rows are plain crashes.
+const crashes = 3
+
 var faults = []fault{
-	{"crash", 8, func(w *world) { w.crashSoon(w.victim()) }},
-	{"double crash", 4, (*world).crashTwo},
-	{"crash in the recovery", 5, (*world).crashAndAmbush},
+	{"crash", 2, func(w *world) { w.crashSoon(w.victim()) }},
+	{"double crash", 1, (*world).crashTwo},
+	{"crash in the recovery", 2, (*world).crashAndAmbush},
 	{"restart everything", 1, (*world).restartEverything},
-	{"pause", 4, (*world).pause},
+	{"pause", 5, (*world).pause},
 	{"slow node", 1, (*world).slowNode},
 	{"slow links", 2, (*world).slowLinks},
 	{"link resets", 2, (*world).resetLinks},
@@ -28,14 +31,15 @@ var faults = []fault{
 	{"isolation", 3, (*world).isolate},
 	{"partition", 2, (*world).partition},
 	{"broken links", 2, (*world).cutLinks},
-	{"leave", 3, (*world).leaveOne},
+	{"rift", 3, (*world).rift},
+	{"leave", 4, (*world).leaveOne},
 	{"rolling restart", 1, func(w *world) { w.roll(slices.Clone(w.running), func() {}) }},
 	{"join", 1, func(w *world) { w.join(pick(w.rng, cluster.RoleCoord, cluster.RoleParity, cluster.RoleSpare)) }},
 	{"leaders down", 2, func(w *world) { w.stopLeaders(pick(w.rng, w.between(0, 0.1), w.between(0.3, 1.5))) }},
 	{"leader dies in a commit", 1, func(w *world) { w.crashSoon(w.victim()); w.stopLeaderInCommit() }},
 	{"deposed leader", 2, (*world).deposeLeader},
-	{"memgest change", 4, (*world).changeMemgests},
-	{"scrub", 2, (*world).scrubUnderLoad},
+	{"memgest change", 6, (*world).changeMemgests},
+	{"scrub", 3, (*world).scrubUnderLoad},
 	{"dropped clients", 1, (*world).dropClients},
 }
 
@@ -317,6 +321,17 @@ func (w *world) cutLinks() {
 			l.to.linkTo(l.from).cut(d, w.oneIn(2))
 		}
 	})
+}
+
+// rift parts a node from two of its peers for long enough that the leader, which
+// hears them all and grants them leases, must cast one out.
+func (w *world) rift() {
+	p, d := w.victim(), w.lasting(w.between(1.4, 1.8))
+	for range 2 {
+		if q := pick(w.rng, w.running...); q != p {
+			p.linkTo(q).cut(d, w.oneIn(2))
+		}
+	}
 }
 
 func (w *world) leaveOne() {

@@ -179,6 +179,7 @@ func (w *world) publish(m *cluster.Map) {
 	}
 	w.account(old, m)
 	w.ambush(old, m)
+	w.stalk(old, m)
 }
 
 func (l *leader) deliver(step control.Step) {

@@ -47,6 +47,9 @@ func (p *process) linkTo(to *process) *link {
 	if p.links[to.id] == nil {
 		l := &link{from: p, to: to}
 		l.lanes[0].link, l.lanes[1].link = l, l
+		if p.w.oneIn(3) {
+			l.slowUntil, l.delay = never, p.w.plan.lag
+		}
 		p.links[to.id] = l
 	}
 	return p.links[to.id]
@@ -75,7 +78,7 @@ func (p *process) Send(to cluster.NodeID, lane wire.Lane, frames []byte) {
 	s := &l.lanes[lane]
 	k := packet{stream: s, data: append(w.buffer(), frames...), arrival: max(w.now, l.cutUntil) + w.delay()}
 	if lane == wire.Data && w.now < l.slowUntil {
-		k.arrival += time.Duration(w.rng.Int64N(int64(l.delay)))
+		k.arrival += time.Duration(w.rng.Int64N(int64(l.delay) + 1))
 	}
 	if lane == wire.Data && l.garble {
 		l.garble = false

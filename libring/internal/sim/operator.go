@@ -53,7 +53,7 @@ func (w *world) submit(req adminmsg.Request, done func(adminmsg.Reply)) {
 func (w *world) ask(req adminmsg.Request) (reply adminmsg.Reply) {
 	done := false
 	w.submit(req, func(r adminmsg.Reply) { reply, done = r, true })
-	if !w.until(w.timeouts(20), func() bool { return done }) {
+	if !w.until(w.timeouts(60), func() bool { return done }) {
 		w.failf("the leader does not answer %+v", req)
 	}
 	return reply
@@ -89,8 +89,8 @@ func (w *world) form() {
 			w.after(w.between(0, 0.03), func() { w.join(role) })
 		}
 	}
-	start(cluster.RoleCoord, s.Shards)
-	start(cluster.RoleParity, s.Redundant)
+	start(cluster.RoleCoord, s.Shards+w.plan.extra)
+	start(cluster.RoleParity, s.Redundant+min(s.Redundant, w.plan.extra))
 	start(cluster.RoleSpare, w.plan.spares)
 	if !w.until(w.timeouts(5), func() bool { return w.raft.current().Formed() }) {
 		w.failf("the cluster does not form")
@@ -138,6 +138,9 @@ func (w *world) changeMemgests() {
 }
 
 func (w *world) scrubUnderLoad() {
+	if w.raft.current().Scrub.ID != 0 && !w.oneIn(4) {
+		return
+	}
 	w.submit(adminmsg.Request{Op: adminmsg.Scrub, Repair: w.oneIn(2)}, func(r adminmsg.Reply) {
 		if r.Code != "" {
 			return
@@ -202,7 +205,8 @@ func (w *world) settled() bool {
 func (w *world) converge() {
 	start, beat := w.now, w.plan.settings.Beat()
 	forceAt := start + w.timeouts(1.5)
-	for ; w.now < start+w.timeouts(15); w.run(beat) {
+	// A scrub takes a round trip for each block.
+	for limit := w.timeouts(15 + 20*float64(w.operator.pending)); w.now < start+limit; w.run(beat) {
 		w.replenish()
 		m := w.raft.current()
 		if anyLost(m) && w.oneIn(2) {
@@ -218,9 +222,13 @@ func (w *world) converge() {
 			return
 		}
 	}
-	pending, s := w.operator.pending, w.status()
+	var pending []adminmsg.Request
+	for _, r := range w.raft.active.requests {
+		pending = append(pending, r.Request)
+	}
+	s := w.status()
 	for _, p := range w.running {
 		w.logf("%v reports %+v", p, p.report)
 	}
-	w.failf("the cluster does not converge: health %s %q, %d admin requests pending\n\t%s", s.Health, s.Reasons, pending, describe(w.raft.current()))
+	w.failf("the cluster does not converge: health %s %q, pending %+v\n\t%s", s.Health, s.Reasons, pending, describe(w.raft.current()))
 }

@@ -14,6 +14,8 @@ type plan struct {
 	seed     uint64
 	settings cluster.Settings
 	spares   int
+	// extra coordinators and parities let groups differ in their nodes.
+	extra int
 	// schemes are created beside the memgests that a new cluster has.
 	schemes   []string
 	evictable bool
@@ -21,6 +23,8 @@ type plan struct {
 
 	// latency is a link's usual delay.
 	latency time.Duration
+	// lag, if set, bounds the further delay on the slower data lanes.
+	lag time.Duration
 	// lull is how long a ping or a heartbeat may wait for company. Batching
 	// them is what makes a run cheap.
 	lull time.Duration
@@ -60,8 +64,9 @@ func newPlan(seed uint64) plan {
 			Redundant: pick(rng, 0, 1, 1, 1, 2, 2, 2, 2, 2, 3),
 			Groups:    pick(rng, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 3),
 			BlockSize: 128 << rng.IntN(4),
-			// The longer timeout makes held commands give up.
-			FailureTimeout: pick(rng, time.Second, time.Second, 12*time.Second),
+			// The shortest draws out paced work; the longest outlasts the
+			// patience of held commands.
+			FailureTimeout: pick(rng, 100*time.Millisecond, time.Second, 12*time.Second),
 			AutoAcceptLoss: rng.IntN(5) == 0,
 		},
 		spares:  rng.IntN(3),
@@ -69,7 +74,7 @@ func newPlan(seed uint64) plan {
 		depth:   1 + rng.IntN(5),
 		hot:     2 + rng.IntN(5),
 		bulk:    8 + rng.IntN(40),
-		strikes: 1 + rng.IntN(5),
+		strikes: 1 + rng.IntN(7),
 		daring:  pick(rng, withinAll, withinAll, withinAll, withinBest, withinBest, reckless),
 		flip:    rng.IntN(8) == 0,
 	}
@@ -79,8 +84,10 @@ func newPlan(seed uint64) plan {
 	if rng.IntN(2) == 0 {
 		p.drift, p.skew = 0.04, timeout/2
 	}
-	if rng.IntN(8) == 0 {
-		p.maxMemory = int64(p.settings.BlockSize*p.settings.Groups) * int64(24+rng.IntN(100))
+	p.lag = p.latency * pick[time.Duration](rng, 0, 0, 3, 8)
+	p.extra = rng.IntN(p.settings.Groups)
+	if rng.IntN(6) == 0 {
+		p.maxMemory = int64(p.settings.BlockSize*p.settings.Groups) * int64(8+rng.IntN(48))
 		p.evictable = rng.IntN(2) == 0
 	}
 	fitting := schemesFor(p.settings)
@@ -92,6 +99,10 @@ func newPlan(seed uint64) plan {
 	}
 	for range 1 + rng.IntN(4) {
 		p.faults = append(p.faults, weighted(rng, len(faults), func(i int) int { return faults[i].weight }))
+	}
+	if rng.IntN(3) != 0 {
+		// Most bugs stay hidden until some node has to recover.
+		p.faults = append(p.faults, rng.IntN(crashes))
 	}
 	return p
 }

@@ -303,6 +303,9 @@ func (c *client) callFor(o *operation) *call {
 			}
 			key.history = append(key.history, e)
 		}
+		if f == answered && o.effect.verb != read {
+			w.crossCheck(o.keys[0], k.by)
+		}
 		if len(o.keys) > 1 && o.effect.verb == read {
 			w.noteBundle(o.keys, k)
 		}
