@@ -29,6 +29,9 @@ func WithTimeout(d time.Duration) Option {
 // a data node; one that answers is enough, even if the cluster is not serving
 // yet. If none does, Dial fails with [ErrUnavailable] and does not try again.
 // The context bounds Dial, not the Client.
+//
+// If the addresses are written rdma://HOST:PORT, the Client reaches every node
+// by RDMA. That needs the build tag "rdma".
 func Dial(ctx context.Context, addrs []string, options ...Option) (*Client, error) {
 	config := router.DefaultConfig()
 	for _, o := range options {

@@ -22,6 +22,7 @@ import (
 
 	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/ring-client/internal/bench"
+	"github.com/ringkv/ring/ring-client/internal/endpoint"
 	"github.com/ringkv/ring/ring-client/internal/model"
 	"github.com/ringkv/ring/ring-client/internal/proxy"
 	"github.com/ringkv/ring/ring-client/internal/transfer"
@@ -41,7 +42,7 @@ Examples:
 Exit codes: 0 done, 1 no such key or condition not met, 2 wrong usage, 3 failed with no effect, 4 outcome unknown.`
 
 type commandLine struct {
-	Addr     []string         `env:"RING_ADDR" default:"127.0.0.1:7400" placeholder:"HOST:PORT" help:"Any data nodes of the cluster (default: ${default})."`
+	Addr     []string         `env:"RING_ADDR" default:"127.0.0.1:7400" placeholder:"HOST:PORT" help:"Any data nodes of the cluster; rdma://HOST:PORT uses RDMA (default: ${default})."`
 	Timeout  time.Duration    `env:"RING_TIMEOUT" default:"15s" help:"How long a key or cluster command keeps trying each request."`
 	LogLevel string           `env:"RING_LOG_LEVEL" default:"info" enum:"debug,info,warn,error" help:"The least important messages to log: ${enum}."`
 	Version  kong.VersionFlag `env:"-" help:"Print the version."`
@@ -78,6 +79,9 @@ func (c *commandLine) Validate() error {
 		c.Addr[i] = strings.TrimSpace(addr)
 		if !strings.Contains(addr, ":") {
 			return fmt.Errorf("--addr: %q is not HOST:PORT; write it like 127.0.0.1:7400", addr)
+		}
+		if endpoint.Like(c.Addr[0], c.Addr[i]) != c.Addr[i] {
+			return fmt.Errorf("--addr: %q and %q differ in transport; write rdma:// before every address or none", c.Addr[0], c.Addr[i])
 		}
 	}
 	return nil

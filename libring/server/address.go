@@ -56,7 +56,7 @@ func (a address) listen(flag string) (net.Listener, address, error) {
 }
 
 // advertised returns the address under which others reach a listener. The
-// text may be empty, or a host alone.
+// text may be empty, or a host alone. The transport is the listener's.
 func (a address) advertised(flag, text string) (address, error) {
 	if text == "" {
 		if a.wildcard() {
@@ -68,5 +68,10 @@ func (a address) advertised(flag, text string) (address, error) {
 	if !strings.Contains(host, ":") || net.ParseIP(host) != nil {
 		text = address{prefix: a.prefix, host: host, port: a.port}.String()
 	}
-	return parseRemote(flag, text)
+	given, err := parseRemote(flag, text)
+	if err == nil && given.prefix != a.prefix && strings.Contains(text, "://") {
+		err = usagef("%s %q: the listener at %s has another transport; leave the transport out", flag, text, a)
+	}
+	given.prefix = a.prefix
+	return given, err
 }

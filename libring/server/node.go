@@ -46,7 +46,7 @@ type NodeConfig struct {
 	Domain  string   `placeholder:"NAME" help:"What fails together: a host, rack or zone. A group's seats lie in distinct domains (default: the host name)."`
 	Leaders []string `placeholder:"HOST:PORT" help:"All the leaders (default: 127.0.0.1:7495)."`
 
-	Listen        string `placeholder:"HOST:PORT" help:"Where clients connect (default: 127.0.0.1, port 7400 for a coord, 7450 for a parity, 7475 for a spare)."`
+	Listen        string `placeholder:"HOST:PORT" help:"Where clients connect; rdma://HOST:PORT serves RDMA as well as TCP (default: 127.0.0.1, port 7400 for a coord, 7450 for a parity, 7475 for a spare)."`
 	Advertise     string `placeholder:"HOST[:PORT]" help:"The address that clients are sent to (default: --listen)."`
 	PeerListen    string `placeholder:"HOST:PORT" help:"Where other nodes and the leaders connect (default: --listen, 100 ports higher)."`
 	PeerAdvertise string `placeholder:"HOST[:PORT]" help:"The address that they are given (default: --peer-listen, or the host of --advertise if that binds every address)."`

@@ -18,6 +18,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"syscall"
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/cluster"
@@ -184,5 +185,6 @@ func Misconfigured(err error) bool {
 	if r, ok := errors.AsType[*Refusal](err); ok {
 		return r.Answer.Verdict != WrongNode && r.Answer.Verdict != Standby
 	}
-	return errors.Is(err, ErrNotRing)
+	// The last two are RDMA's: a low memlock limit, and an address with no device.
+	return errors.Is(err, ErrNotRing) || errors.Is(err, syscall.ENOMEM) || errors.Is(err, syscall.ENODEV)
 }

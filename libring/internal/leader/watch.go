@@ -12,6 +12,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/cluster"
 	"github.com/ringkv/ring/libring/internal/ctlmsg"
 	"github.com/ringkv/ring/libring/internal/handshake"
+	"github.com/ringkv/ring/libring/internal/transport"
 )
 
 // watcher looks for proof that nodes have ended.
@@ -20,7 +21,8 @@ import (
 // cleanly, and with no traffic on it no partition or firewall can break it. So
 // a clean end followed by a refused redial is proof, and so is another
 // incarnation at the node's address. A refusal alone is not: a firewall can
-// send one while the node still serves its clients.
+// send one while the node still serves its clients. The connection is always
+// TCP: RDMA reports an exit and a broken link alike.
 type watcher struct {
 	self cluster.NodeID
 	dial handshake.Dialer
@@ -100,7 +102,7 @@ func (w *watcher) awaitProof(ctx context.Context, n cluster.Identity) bool {
 	// A dying process may close the watch before its listener, so the refusal
 	// need not be the first thing to follow the clean end.
 	for endedCleanly := false; ; {
-		conn, err := w.dial.Open(ctx, n.PeerAddr, hello, time.Second)
+		conn, err := w.dial.Open(ctx, transport.TCP(n.PeerAddr), hello, time.Second)
 		refusal, answered := errors.AsType[*handshake.Refusal](err)
 		switch {
 		case err == nil:

@@ -78,6 +78,9 @@ func Dial(ctx context.Context, seeds []string, config Config) (*Router, error) {
 		if _, err := transport.HostPort(addr); err != nil {
 			return nil, Fail(ErrInvalid, "%v", err)
 		}
+		if transport.Like(seeds[0], addr) != addr {
+			return nil, Fail(ErrInvalid, "%q and %q differ in transport; write rdma:// before every address or none", seeds[0], addr)
+		}
 	}
 	r := &Router{config: config, seeds: slices.Clone(seeds), doubt: make(chan struct{}, 1), conns: map[string]*conn{}}
 	ctx, cancel := r.Bound(ctx)

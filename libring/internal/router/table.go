@@ -90,7 +90,7 @@ func movedTo(reply resp.Value, from string) (addr string, ok bool) {
 }
 
 // resolve makes an address of what the node at from said. An empty host means
-// that node's own.
+// that node's own. The transport stays the same.
 func resolve(host, port, from string) (addr string, ok bool) {
 	if host == "" {
 		own, _ := transport.HostPort(from)
@@ -98,5 +98,5 @@ func resolve(host, port, from string) (addr string, ok bool) {
 	}
 	addr = net.JoinHostPort(strings.Trim(host, "[]"), port)
 	_, err := transport.HostPort(addr)
-	return addr, err == nil
+	return transport.Like(from, addr), err == nil
 }

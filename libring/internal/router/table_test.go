@@ -101,3 +101,15 @@ func FuzzRouting(f *testing.F) {
 		}
 	})
 }
+
+func TestRedirectsKeepTheTransport(t *testing.T) {
+	moved := resp.Value{Kind: resp.Error, Bytes: []byte("MOVED 1 b:2")}
+	for from, want := range map[string]string{"a:1": "b:2", "rdma://a:1": "rdma://b:2"} {
+		if got, _ := movedTo(moved, from); got != want {
+			t.Errorf("a redirect from %s leads to %q", from, got)
+		}
+	}
+	if _, err := Dial(t.Context(), []string{"127.0.0.1:1", "rdma://127.0.0.1:1"}, DefaultConfig()); !errors.Is(err, ErrInvalid) {
+		t.Errorf("seeds of two transports gave %v", err)
+	}
+}

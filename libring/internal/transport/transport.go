@@ -4,6 +4,9 @@
 //
 // An address is "host:port" or "tcp://host:port". A TCP stream is returned as
 // the *net.TCPConn itself, so a caller can reach its descriptor.
+//
+// "rdma://host:port" is dialed with RDMA and nothing else. A listener at such an
+// address takes TCP too, on the same port number.
 package transport
 
 import (
@@ -15,6 +18,8 @@ import (
 	"strings"
 	"syscall"
 	"unicode"
+
+	"github.com/ringkv/ring/libring/rdma"
 )
 
 // Dial connects to addr. The context bounds the attempt, not the connection.
@@ -22,6 +27,9 @@ func Dial(ctx context.Context, addr string) (net.Conn, error) {
 	hostPort, err := HostPort(addr)
 	if err != nil {
 		return nil, err
+	}
+	if strings.HasPrefix(addr, rdmaPrefix) {
+		return rdma.Dial(ctx, hostPort)
 	}
 	var d net.Dialer
 	return d.DialContext(ctx, "tcp", hostPort)
@@ -33,7 +41,12 @@ func Listen(addr string) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	l, err := net.Listen("tcp", hostPort)
+	var l net.Listener
+	if strings.HasPrefix(addr, rdmaPrefix) {
+		l, err = listenBoth(hostPort)
+	} else {
+		l, err = net.Listen("tcp", hostPort)
+	}
 	if errors.Is(err, syscall.EADDRINUSE) {
 		return nil, fmt.Errorf("%w; stop the process that has it or choose another port", err)
 	}
@@ -44,8 +57,8 @@ func Listen(addr string) (net.Listener, error) {
 func HostPort(addr string) (string, error) {
 	hostPort := addr
 	if name, rest, ok := strings.Cut(addr, "://"); ok {
-		if name != "tcp" {
-			return "", fmt.Errorf("address %q: unknown transport %q; write HOST:PORT or tcp://HOST:PORT", addr, name)
+		if name != "tcp" && name != "rdma" {
+			return "", fmt.Errorf("address %q: unknown transport %q; write HOST:PORT, tcp://HOST:PORT or rdma://HOST:PORT", addr, name)
 		}
 		hostPort = rest
 	}

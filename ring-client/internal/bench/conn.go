@@ -4,10 +4,10 @@ import (
 	"context"
 	"net"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/ringkv/ring/libring/resp"
+	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
 
 const (
@@ -34,8 +34,9 @@ type conn struct {
 
 // dial returns a connection that closes when ctx ends.
 func dial(ctx context.Context, addr string, timeout time.Duration) (*conn, error) {
-	d := net.Dialer{Timeout: timeout}
-	nc, err := d.DialContext(ctx, "tcp", strings.TrimPrefix(addr, "tcp://"))
+	attempt, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	nc, err := endpoint.Dial(attempt, addr)
 	if err != nil {
 		return nil, err
 	}

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,6 +14,7 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/resp"
+	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
 
 const (
@@ -129,11 +129,8 @@ func parseMoved(text, asked string) (span, bool) {
 // nodeAddr spells an address that a server gave. No host means the server's
 // own. The address ends up in errors, so it must be plain text.
 func nodeAddr(host string, port int64, asked string) (string, bool) {
-	if host == "" {
-		host, _, _ = net.SplitHostPort(strings.TrimPrefix(asked, "tcp://"))
-	}
 	plain := !strings.ContainsFunc(host, func(r rune) bool { return r <= ' ' || r > '~' })
-	return net.JoinHostPort(host, strconv.FormatInt(port, 10)), plain && port > 0 && port < 1<<16
+	return endpoint.Named(host, port, asked), plain && port > 0 && port < 1<<16
 }
 
 func (r *routes) assign(s span) {

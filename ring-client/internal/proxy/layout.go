@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"net"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/ringkv/ring/libring/resp"
+	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
 
 const (
@@ -55,11 +55,7 @@ func parseLayout(reply resp.Value, asked string) (*layout, error) {
 			if len(node.Elems) < 2 {
 				return nil, errBadSlots
 			}
-			host := string(node.Elems[0].Bytes)
-			if host == "" {
-				host, _, _ = net.SplitHostPort(hostPort(asked))
-			}
-			addr := net.JoinHostPort(host, strconv.FormatInt(node.Elems[1].Int, 10))
+			addr := endpoint.Named(string(node.Elems[0].Bytes), node.Elems[1].Int, asked)
 			if i > 0 {
 				l.others = append(l.others, addr)
 				continue
@@ -83,18 +79,12 @@ func parseLayout(reply resp.Value, asked string) (*layout, error) {
 	return l, nil
 }
 
-func hostPort(addr string) string { return strings.TrimPrefix(addr, "tcp://") }
-
-func dial(ctx context.Context, addr string) (net.Conn, error) {
-	return new(net.Dialer).DialContext(ctx, "tcp", hostPort(addr))
-}
-
 // ask runs commands on a connection of their own, so that they never wait
 // behind clients' requests.
 func ask(ctx context.Context, addr string, timeout time.Duration, commands ...string) ([]resp.Value, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	conn, err := dial(ctx, addr)
+	conn, err := endpoint.Dial(ctx, addr)
 	if err != nil {
 		return nil, err
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/resp"
+	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
 
 // goodbye is a stopping node's last line. It answers no request.
@@ -77,7 +78,7 @@ func (l *link) send(p *parcel, wire []byte) {
 // run carries parcels until the connection ends, and returns the outcome of
 // the calls that were written but not answered.
 func (l *link) run(ctx context.Context) outcome {
-	conn, err := dial(ctx, l.addr)
+	conn, err := endpoint.Dial(ctx, l.addr)
 	if err != nil {
 		return refused
 	}

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/resp"
+
+	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
 
 const (
@@ -142,6 +144,9 @@ func (r *router) refresh(ctx context.Context, stale *layout, hint string) {
 	}
 	defer func() { r.refreshedAt = time.Now() }()
 	addr := hint
+	if hint != "" {
+		addr = endpoint.Like(stale.owners[0], hint)
+	}
 	for range min(3, len(r.contacts)) {
 		if addr == "" {
 			addr = r.nextContact()
