@@ -52,8 +52,8 @@ func (c console) say(format string, args ...any) {
 
 // progress is a bar on a terminal, and nothing elsewhere.
 type progress struct {
-	bar   *progressbar.ProgressBar
-	count int64
+	bar          *progressbar.ProgressBar
+	count, total int64
 }
 
 // progress starts a bar towards total keys. The total may be an estimate, or
@@ -65,7 +65,7 @@ func (c console) progress(label string, total int64) *progress {
 	if total <= 0 {
 		total = -1
 	}
-	return &progress{bar: progressbar.NewOptions64(total,
+	return &progress{total: total, bar: progressbar.NewOptions64(total,
 		progressbar.OptionSetWriter(c.writer()), progressbar.OptionSetDescription(label),
 		progressbar.OptionShowCount(), progressbar.OptionShowIts(), progressbar.OptionSetItsString("keys"),
 		progressbar.OptionSetWidth(20), progressbar.OptionThrottle(100*time.Millisecond),
@@ -77,8 +77,9 @@ func (p *progress) step() {
 	if p.count++; p.bar == nil || p.count%16 != 0 {
 		return
 	}
-	if limit := p.bar.GetMax64(); limit > 0 && p.count >= limit {
-		p.bar.ChangeMax64(p.count + p.count/10)
+	if p.total > 0 && p.count >= p.total { // the estimate was low
+		p.total = p.count + p.count/10
+		p.bar.ChangeMax64(p.total)
 	}
 	_ = p.bar.Set64(p.count)
 }
