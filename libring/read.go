@@ -47,6 +47,10 @@ type KeyInfo struct {
 	Nodes []string
 	// Survives is how many node failures the key would survive now.
 	Survives int
+	// Kept is the memgest that holds the key's fallback, if it has one; see [Keep].
+	Kept string
+	// Fallback means that a newer version was lost, and this is the one kept.
+	Fallback bool
 }
 
 // Stat describes key without fetching its value, or returns [ErrNotFound].
@@ -89,6 +93,10 @@ func (info *KeyInfo) set(field string, v resp.Value) {
 		}
 	case "survives":
 		info.Survives = int(v.Int)
+	case "kept":
+		info.Kept = string(v.Bytes)
+	case "fallback":
+		info.Fallback = v.Int != 0
 	}
 }
 

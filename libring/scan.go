@@ -23,8 +23,9 @@ type ScanOptions struct {
 
 // Scan walks over the cluster's keys in no useful order, a page at a time. It
 // is no snapshot: a key that exists throughout is yielded, through failovers
-// too, and one that is added or deleted meanwhile may or may not be. An error
-// ends the walk. The default timeout applies to each page.
+// too, and one that is added or deleted meanwhile may or may not be. While a
+// plan moves slots, a key may be yielded more than once. An error ends the walk.
+// The default timeout applies to each page.
 func (c *Client) Scan(ctx context.Context, options ScanOptions) iter.Seq2[Item, error] {
 	args := []string{"COUNT", "1000"}
 	if options.Prefix != "" {

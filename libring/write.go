@@ -25,11 +25,13 @@ const (
 	placement
 	expiry
 	condition
+	fallback
 	settings
 )
 
 // InMemgest stores the key in the named memgest. Without it, or with an empty
-// name, a key stays where it is and a new key goes to the default memgest.
+// name, a key stays where it is and a new key goes where the longest
+// matching prefix rule says, or else to the default memgest.
 func InMemgest(name string) PutOption {
 	if name == "" {
 		return PutOption{setting: placement}
@@ -61,6 +63,12 @@ func IfVersion(version uint64) PutOption {
 	return PutOption{setting: condition, word: "IFVERSION", value: strconv.FormatUint(version, 10)}
 }
 
+// Keep leaves a fallback if the write takes the key to a memgest that survives
+// fewer failures: its last reliable version, which is served if the newer one is
+// lost. The fallback stays through later writes, until the key is deleted or
+// changes memgest again without Keep.
+func Keep() PutOption { return PutOption{setting: fallback, word: "KEEP"} }
+
 // Put stores value under key and returns the key's new version. Any TTL that
 // the key had is dropped. Put keeps no reference to value.
 func (c *Client) Put(ctx context.Context, key string, value []byte, options ...PutOption) (version uint64, _ error) {
@@ -74,7 +82,10 @@ func (c *Client) Put(ctx context.Context, key string, value []byte, options ...P
 			return 0, keyError("put", key, o.err)
 		}
 		if o.word != "" {
-			args = append(args, o.word, o.value)
+			args = append(args, o.word)
+		}
+		if o.value != "" {
+			args = append(args, o.value)
 		}
 	}
 	b := resp.AppendArray(make([]byte, 0, 48+len(key)+len(value)+24*len(args)), 3+len(args))
@@ -93,7 +104,16 @@ func (c *Client) Put(ctx context.Context, key string, value []byte, options ...P
 // [ErrNotFound]. The value and the TTL stay as they are, and the value does not
 // pass through the client. A key that is already there keeps its version.
 func (c *Client) Move(ctx context.Context, key, memgest string) (version uint64, _ error) {
-	n, err := c.write(ctx, request("RING.MOVE", key, memgest), ErrNotFound)
+	return c.move(ctx, key, memgest)
+}
+
+// MoveKeeping is [Client.Move] that leaves a fallback, as [Keep] does.
+func (c *Client) MoveKeeping(ctx context.Context, key, memgest string) (version uint64, _ error) {
+	return c.move(ctx, key, memgest, "KEEP")
+}
+
+func (c *Client) move(ctx context.Context, key string, args ...string) (uint64, error) {
+	n, err := c.write(ctx, request("RING.MOVE", key, args...), ErrNotFound)
 	if err != nil {
 		return 0, keyError("move", key, err)
 	}

@@ -56,6 +56,8 @@ type commandLine struct {
 
 	Status     statusCmd     `cmd:"" group:"Cluster" help:"Show the cluster's health, nodes and memgests."`
 	Memgest    memgestCmd    `cmd:"" group:"Cluster" help:"Manage memgests: named schemes that keys are stored under."`
+	Policy     policyCmd     `cmd:"" group:"Cluster" help:"Manage the rules by which keys find their memgests."`
+	Plan       planCmd       `cmd:"" group:"Cluster" help:"Add, remove and reweigh nodes while the cluster serves."`
 	Scrub      scrubCmd      `cmd:"" group:"Cluster" help:"Check replicas and parity against the data, and repair them."`
 	AcceptLoss acceptLossCmd `cmd:"" group:"Cluster" help:"Resume after a loss: lost keys then read as absent."`
 

@@ -28,7 +28,7 @@ type named struct {
 
 type createCmd struct {
 	named
-	Scheme    []string `arg:"" help:"rep(r), rep(r,ack=quorum) or srs(k,m). srs:3,2 means srs(3,2) and needs no quotes."`
+	Scheme    []string `arg:"" help:"rep(r), rep(r,ack=quorum), srs(k,m), srs(k,m,batch=T) or re(k,m). srs:3,2 means srs(3,2) and needs no quotes."`
 	Evictable bool     `help:"Shed the least recently used keys at the memory limit, as a cache does."`
 }
 

@@ -17,6 +17,7 @@ const movers = 64
 type moveCmd struct {
 	Args   []string `arg:"" name:"key-and-memgest" help:"KEY MEMGEST, or with --prefix just MEMGEST."`
 	Prefix *string  `placeholder:"P" help:"Move every key that starts with these bytes."`
+	Keep   bool     `help:"If the memgest is less reliable, keep the present version as a fallback."`
 }
 
 func (*moveCmd) Help() string {
@@ -25,6 +26,7 @@ func (*moveCmd) Help() string {
 Examples:
 
 	ring-client move photo srs32
+	ring-client move auction:7 rep1 --keep
 	ring-client move --prefix archive/ srs32`
 }
 
@@ -36,17 +38,23 @@ func (c *moveCmd) Validate() error {
 }
 
 func (c *moveCmd) Run(ctx context.Context, s *session, client *ring.Client) error {
-	if c.Prefix != nil {
-		return movePrefix(ctx, s, client, *c.Prefix, c.Args[0])
+	move := client.Move
+	if c.Keep {
+		move = client.MoveKeeping
 	}
-	version, err := client.Move(ctx, c.Args[0], c.Args[1])
+	if c.Prefix != nil {
+		return movePrefix(ctx, s, client, move, *c.Prefix, c.Args[0])
+	}
+	version, err := move(ctx, c.Args[0], c.Args[1])
 	if err != nil {
 		return err
 	}
 	return s.printVersion(version)
 }
 
-func movePrefix(ctx context.Context, s *session, client *ring.Client, prefix, memgest string) error {
+type moveFunc func(ctx context.Context, key, memgest string) (uint64, error)
+
+func movePrefix(ctx context.Context, s *session, client *ring.Client, move moveFunc, prefix, memgest string) error {
 	var (
 		moved    atomic.Int64
 		workers  sync.WaitGroup
@@ -62,7 +70,7 @@ func movePrefix(ctx context.Context, s *session, client *ring.Client, prefix, me
 				if len(failures) > 0 {
 					continue
 				}
-				switch _, err := client.Move(ctx, key, memgest); {
+				switch _, err := move(ctx, key, memgest); {
 				case err == nil:
 					moved.Add(1)
 				case !errors.Is(err, ring.ErrNotFound): // else deleted since the scan

@@ -16,9 +16,10 @@ const maxInput = 256 << 20
 type putCmd struct {
 	Key       string         `arg:"" help:"The key."`
 	Value     *string        `arg:"" optional:"" help:"The value. Without it, standard input."`
-	Memgest   string         `placeholder:"NAME" help:"Where to store it. Without it, a key stays where it is and a new key goes to the default."`
+	Memgest   string         `placeholder:"NAME" help:"Where to store it. Without it, a key stays where it is and a new key follows the prefix rules, or else goes to the default."`
 	TTL       *time.Duration `placeholder:"10s" help:"Expire the key after this long. Without it, the key does not expire."`
 	IfVersion *uint64        `placeholder:"N" help:"Only if the key is at this version; 0 means only if it does not exist."`
+	Keep      bool           `help:"If this takes the key to a less reliable memgest, keep its last reliable version as a fallback."`
 }
 
 func (*putCmd) Help() string {
@@ -48,6 +49,9 @@ func (c *putCmd) Run(ctx context.Context, s *session, client *ring.Client) error
 	}
 	if c.IfVersion != nil {
 		options = append(options, ring.IfVersion(*c.IfVersion))
+	}
+	if c.Keep {
+		options = append(options, ring.Keep())
 	}
 	version, err := client.Put(ctx, c.Key, value, options...)
 	if err != nil {

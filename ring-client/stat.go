@@ -22,6 +22,8 @@ type statJSON struct {
 	Slot     int      `json:"slot"`
 	Nodes    []string `json:"nodes"`
 	Survives int      `json:"survives"`
+	Kept     string   `json:"kept,omitempty"`
+	Fallback bool     `json:"fallback,omitempty"`
 }
 
 func (c *statCmd) Run(ctx context.Context, s *session, client *ring.Client) error {
@@ -32,6 +34,7 @@ func (c *statCmd) Run(ctx context.Context, s *session, client *ring.Client) erro
 	j := statJSON{
 		jsonKey: keyJSON(c.Key), Memgest: info.Memgest, Scheme: info.Scheme, Version: info.Version,
 		Size: info.Size, TTL: -1, Slot: info.Slot, Nodes: orEmpty(info.Nodes), Survives: info.Survives,
+		Kept: info.Kept, Fallback: info.Fallback,
 	}
 	ttl := "none"
 	if info.TTL > 0 {
@@ -47,5 +50,11 @@ func (c *statCmd) Run(ctx context.Context, s *session, client *ring.Client) erro
 		p.row("slot", info.Slot)
 		p.row("nodes", strings.Join(info.Nodes, ", "))
 		p.row("survives", count(int64(info.Survives), "failure", "failures"))
+		if info.Kept != "" {
+			p.row("fallback", "an older version is kept in "+info.Kept)
+		}
+		if info.Fallback {
+			p.row("fallback", "being served: a newer version was lost")
+		}
 	})
 }

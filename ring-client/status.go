@@ -9,6 +9,8 @@ import (
 	"github.com/ringkv/ring/libring/admin"
 )
 
+const slotCount = 16384
+
 type statusCmd struct{ format }
 
 func (*statusCmd) Help() string {
@@ -27,6 +29,7 @@ func (c *statusCmd) Run(ctx context.Context, s *session, client *ring.Client) er
 	}
 	status.Reasons, status.Nodes, status.Groups = orEmpty(status.Reasons), orEmpty(status.Nodes), orEmpty(status.Groups)
 	status.Memgests, status.Losses = orEmpty(status.Memgests), orEmpty(status.Losses)
+	status.Slices = orEmpty(status.Slices)
 	return c.print(s.out, status, func(p *page) { drawStatus(p, status) })
 }
 
@@ -39,7 +42,16 @@ func drawStatus(p *page, status admin.Status) {
 	if status.Rebuilding > 0 {
 		p.line("Rebuilding: %d%% (%s of %s)", 100*status.Rebuilt/status.Rebuilding, showBytes(status.Rebuilt), showBytes(status.Rebuilding))
 	}
-	p.line("Shape: %s of %s and %s; map %d", count(int64(len(status.Groups)), "group", "groups"),
+	if status.Resharding {
+		p.line("A plan is running; see `ring-client plan show`")
+	}
+	var groups int64
+	for _, g := range status.Groups {
+		if len(g.Seats) > 0 { // else retired
+			groups++
+		}
+	}
+	p.line("Shape: %s of %s and %s; map %d", count(groups, "group", "groups"),
 		count(int64(status.Shards), "shard", "shards"), count(int64(status.Redundant), "redundant seat", "redundant seats"), status.MapVersion)
 	if saved, replicated := savings(status.Memgests); saved > 0 {
 		p.line("Coding saves %s (%d%%) against replicas that survive as many failures", showBytes(saved), 100*saved/replicated)
@@ -54,7 +66,11 @@ func drawStatus(p *page, status admin.Status) {
 		drawMemgests(p, status.Memgests)
 	}
 	p.row()
-	p.row("NODE", "ROLE", "STATE", "DUTY", "ADDRESS", "DOMAIN", "MEMORY")
+	p.row("NODE", "ROLE", "STATE", "DUTY", "ADDRESS", "DOMAIN", "SLOTS", "MEMORY")
+	slots := map[string]int{}
+	for _, s := range status.Slices {
+		slots[s.Node] += s.Last - s.First + 1
+	}
 	for _, n := range status.Nodes {
 		memory := "-"
 		if n.MaxMemory > 0 {
@@ -62,7 +78,11 @@ func drawStatus(p *page, status admin.Status) {
 		} else if n.Memory > 0 {
 			memory = showBytes(n.Memory)
 		}
-		p.row(n.Name, n.Role, n.State, orDash(n.Duty), orDash(n.Addr), orDash(n.Domain), memory)
+		share := "-"
+		if slots[n.Name] > 0 && n.State != "down" {
+			share = percent(float64(slots[n.Name]) / slotCount)
+		}
+		p.row(n.Name, n.Role, n.State, orDash(n.Duty), orDash(n.Addr), orDash(n.Domain), share, memory)
 	}
 }
 

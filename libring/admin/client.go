@@ -1,5 +1,6 @@
-// Package admin manages a Ring cluster: its memgests, its health, and what is
-// to be done after a loss. Get a [Client] from the Admin method of package
+// Package admin manages a Ring cluster: its memgests and their rules, its
+// growth, its health, and what is to be done after a loss.
+// Get a [Client] from the Admin method of package
 // ring's client.
 //
 // Requests go through any data node to the leader. One that had no effect is
@@ -11,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/adminmsg"
@@ -79,7 +81,14 @@ func ask[Body any](ctx context.Context, c *Client, req adminmsg.Request) (body B
 	return body, err
 }
 
-func changes(req adminmsg.Request) bool { return req.Op != adminmsg.Status }
+func changes(req adminmsg.Request) bool {
+	return req.Op != adminmsg.Status && req.Op != adminmsg.Policy && req.Op != adminmsg.PlanShow
+}
+
+// namesNoMemgest lists the requests whose subject is a node or a rule.
+var namesNoMemgest = []adminmsg.Op{
+	adminmsg.PlanAdd, adminmsg.PlanRemove, adminmsg.PlanWeight, adminmsg.ClearPrefix, adminmsg.ClearTemperature,
+}
 
 // send returns the leader's reply if it is a success. It rides out an election.
 func (c *Client) send(ctx context.Context, req adminmsg.Request) (adminmsg.Reply, error) {
@@ -99,6 +108,9 @@ func (c *Client) send(ctx context.Context, req adminmsg.Request) (adminmsg.Reply
 			return reply, err
 		}
 		kind := kindOf(reply.Code, changes(req))
+		if (kind == ErrNoMemgest || kind == ErrExists) && slices.Contains(namesNoMemgest, req.Op) {
+			kind = ErrInvalid
+		}
 		if refused = router.Refusal(kind, reply.Message); kind != ErrUnavailable {
 			return reply, refused
 		}

@@ -15,7 +15,7 @@ type CreateOptions struct {
 }
 
 // CreateMemgest adds a memgest with a scheme such as "rep(3)",
-// "rep(3,ack=quorum)" or "srs(3,2)".
+// "rep(3,ack=quorum)", "srs(3,2)", "srs(3,2,batch=1ms)" or "re(3,1)".
 func (c *Client) CreateMemgest(ctx context.Context, name, scheme string, options CreateOptions) error {
 	_, err := c.send(ctx, adminmsg.Request{Op: adminmsg.CreateMemgest, Name: name, Scheme: scheme, Evictable: options.Evictable})
 	return err

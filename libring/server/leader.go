@@ -16,7 +16,7 @@ import (
 
 const defaultLeader = "127.0.0.1:7495"
 
-// LeaderConfig is a leader's settings. Shards, Redundant, Groups and
+// LeaderConfig is a leader's settings. Shards, Redundant, Groups, Nodes and
 // FailureTimeout count only when the cluster is founded.
 type LeaderConfig struct {
 	DataDir string   `placeholder:"DIR" required:"" help:"Where the leader keeps the cluster's map. It is created if need be."`
@@ -28,6 +28,7 @@ type LeaderConfig struct {
 	// Redundant has no default here: zero means no redundant seats.
 	Redundant      int           `placeholder:"D" default:"2" help:"Redundant seats in a group (default: 2)."`
 	Groups         int           `placeholder:"N" help:"Groups in the cluster (default: 1)."`
+	Nodes          int           `placeholder:"N" help:"How many ring-coord and ring-parity nodes to wait for before forming the groups (default: enough for one group)."`
 	FailureTimeout time.Duration `placeholder:"DURATION" help:"How long a node may be silent and keep its seats (default: 2s)."`
 
 	AutoAcceptLoss bool `help:"After a loss, resume without waiting for accept-loss. For caches; set it on every leader."`
@@ -42,6 +43,7 @@ func RunLeader(ctx context.Context, config LeaderConfig, log *slog.Logger) error
 		Shards:         cmp.Or(config.Shards, 3),
 		Redundant:      config.Redundant,
 		Groups:         cmp.Or(config.Groups, 1),
+		Nodes:          config.Nodes,
 		BlockSize:      cluster.DefaultBlockSize,
 		FailureTimeout: cmp.Or(config.FailureTimeout, cluster.DefaultFailureTimeout),
 		AutoAcceptLoss: config.AutoAcceptLoss,

@@ -8,6 +8,7 @@
 package harness
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"path/filepath"
@@ -25,8 +26,12 @@ const None = -1
 // three coordinators, two parities, one spare and three leaders.
 type Options struct {
 	Coords, Parities, Spares, Leaders int
-	// Groups defaults to 1, Shards to Coords and Redundant to Parities.
+	// Groups defaults to 1, Shards to Coords and Redundant to Parities; with more
+	// groups, to at most 3 and 2.
 	Groups, Shards, Redundant int
+	// Hosts puts coord-N and parity-N in the domain host-N. It is also the
+	// default for Coords, Parities and Groups.
+	Hosts int
 	// Env is added to each daemon's environment, as in "RING_MAX_MEMORY=64MiB".
 	// The test's own RING_ variables are not passed on.
 	Env []string
@@ -62,10 +67,14 @@ func Start(t testing.TB, o Options) *Cluster {
 // New lays a cluster out and starts nothing.
 func New(t testing.TB, o Options) *Cluster {
 	t.Helper()
-	o.Coords, o.Parities = count(o.Coords, 3), count(o.Parities, 2)
+	o.Coords, o.Parities = count(o.Coords, cmp.Or(o.Hosts, 3)), count(o.Parities, cmp.Or(o.Hosts, 2))
 	o.Spares, o.Leaders = count(o.Spares, 1), count(o.Leaders, 3)
-	o.Groups = count(o.Groups, 1)
-	o.Shards, o.Redundant = count(o.Shards, o.Coords), count(o.Redundant, o.Parities)
+	o.Groups = count(o.Groups, max(o.Hosts, 1))
+	shards, redundant := o.Coords, o.Parities
+	if o.Groups > 1 || o.Hosts > 0 {
+		shards, redundant = min(shards, 3), min(redundant, 2)
+	}
+	o.Shards, o.Redundant = count(o.Shards, shards), count(o.Redundant, redundant)
 	c := &Cluster{t: t, options: o, dir: t.TempDir(), base: Ports(t)}
 	t.Cleanup(c.close)
 	for _, role := range []struct {
@@ -168,8 +177,15 @@ func (c *Cluster) commandLine(p *process) []string {
 	if p.role == "leader" {
 		line = append(line, "--peers", strings.Join(peers, ","), "--data-dir", c.DataDir(p.name),
 			"--shards", strconv.Itoa(o.Shards), "--redundant", strconv.Itoa(o.Redundant), "--groups", strconv.Itoa(o.Groups))
+		if o.Groups > 1 {
+			line = append(line, "--nodes", strconv.Itoa(o.Coords+o.Parities))
+		}
 	} else {
-		line = append(line, "--domain", p.name, "--peer-listen", p.peerAddr, "--leaders", strings.Join(addrs, ","))
+		domain := p.name
+		if o.Hosts > 0 && p.role != "spare" {
+			domain = "host" + strings.TrimPrefix(p.name, p.role)
+		}
+		line = append(line, "--domain", domain, "--peer-listen", p.peerAddr, "--leaders", strings.Join(addrs, ","))
 	}
 	if o.Args != nil {
 		line = append(line, o.Args(p.name)...)

@@ -108,6 +108,8 @@ func (s Settings) Check() error {
 		return fmt.Errorf("a group has 0 to %d redundant seats, not %d", scheme.MaxRedundant, s.Redundant)
 	case s.Groups < 1 || s.Groups > maxGroups:
 		return fmt.Errorf("a cluster has 1 to %d groups, not %d", maxGroups, s.Groups)
+	case s.Nodes < 0:
+		return fmt.Errorf("the number of nodes to wait for cannot be %d; 0 means enough for one group", s.Nodes)
 	case s.BlockSize < 64 || s.BlockSize > DefaultBlockSize || s.BlockSize&(s.BlockSize-1) != 0:
 		return fmt.Errorf("the block size is a power of two from 64 to %d, not %d", DefaultBlockSize, s.BlockSize)
 	case s.FailureTimeout < 20*time.Millisecond:

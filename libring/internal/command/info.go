@@ -64,6 +64,7 @@ var infoSections = []struct {
 		stats := sv.node.Stats()
 		r.number("total_connections_received", sv.lastID)
 		r.number("total_commands_processed", sv.commands)
+		r.number("total_net_repl_output_bytes", stats.Sent)
 		r.number("expired_keys", stats.Expired)
 		r.number("evicted_keys", stats.Evicted)
 		r.number("keyspace_hits", sv.lookups.hits)

@@ -18,6 +18,8 @@ type mail struct {
 	// usually a moment behind, and dropping them would cost a retry.
 	early bag
 	frame []byte
+	// sent is the bytes of all frames for other nodes.
+	sent int64
 }
 
 const maxEarly = 4 << 20
@@ -60,12 +62,13 @@ func (m *mail) tidy() {
 }
 
 func (n *Node) send(to cluster.NodeID, lane wire.Lane, frame []byte) {
-	switch {
-	case to == n.config.Identity.ID:
+	if to == n.config.Identity.ID {
 		n.mail.local.add(to, lane, frame)
-	case n.mail.out != nil:
+		return
+	}
+	if n.mail.sent += int64(len(frame)); n.mail.out != nil {
 		n.mail.out.Send(to, lane, frame)
-	default:
+	} else {
 		n.mail.queued.add(to, lane, frame)
 	}
 }

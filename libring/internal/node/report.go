@@ -78,11 +78,13 @@ type Stats struct {
 	Keys, Expiring, Expired, Evicted int64
 	// MaxMemory is zero if there is no limit.
 	Memory, MaxMemory int64
+	// Sent is the bytes sent to other data nodes.
+	Sent int64
 }
 
 // Stats returns the node's totals.
 func (n *Node) Stats() Stats {
-	stats := Stats{Expired: n.clock.Expired, Evicted: n.clock.Evicted, MaxMemory: max(n.config.MaxMemory, 0)}
+	stats := Stats{Sent: n.mail.sent, Expired: n.clock.Expired, Evicted: n.clock.Evicted, MaxMemory: max(n.config.MaxMemory, 0)}
 	for _, m := range n.members {
 		for _, s := range m.stores {
 			stats.Memory += s.Bytes()

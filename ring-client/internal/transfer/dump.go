@@ -24,7 +24,7 @@ type DumpCmd struct {
 
 // Help returns the text under the command's summary.
 func (*DumpCmd) Help() string {
-	return `A dump is JSON Lines with every key, its value, memgest and expiry time. It is no snapshot: each key is as it was at some moment during the dump.
+	return `A dump is JSON Lines with every key, its value, memgest and expiry time. It is no snapshot: each key is as it was at some moment during the dump. Fallbacks that --keep left are not dumped, nor are the policy's rules.
 
 Examples:
 
