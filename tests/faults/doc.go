@@ -1,0 +1,3 @@
+// Package faults tests real processes under kills, pauses, partitions, damaged
+// memory and want of memory.
+package faults
