@@ -164,10 +164,9 @@ func (p *Policy) outcast(g int) []cluster.NodeID {
 		}
 	}
 	places := p.m.Groups[g].Places()
-	for shard := range p.m.Settings.Shards {
-		a := p.owner(g, shard)
+	for _, a := range places {
 		for _, b := range places {
-			if (p.misses(a.Node, b.Node) || p.misses(b.Node, a.Node)) && p.feeds(shard, b) {
+			if (p.misses(a.Node, b.Node) || p.misses(b.Node, a.Node)) && p.feeds(a, b) {
 				blame(a)
 				blame(b)
 			}
@@ -203,10 +202,15 @@ func (p *Policy) misses(a, b cluster.NodeID) bool {
 	return slices.Contains(p.nodes[a].hb.Misses, b) && p.fresh(a) && (p.fresh(b) || p.vouched(b))
 }
 
-// feeds reports whether a shard sends its log to a member.
-func (p *Policy) feeds(shard int, place cluster.Place) bool {
-	return slices.ContainsFunc(p.m.Memgests, func(mg cluster.Memgest) bool {
-		return p.layout(&mg).Holds(place.Seat, place.Heir)>>shard&1 != 0
+// feeds reports whether writes need the link from a to b: a coordinator's to its
+// holder, or under batch coding, one between parities.
+func (p *Policy) feeds(a, b cluster.Place) bool {
+	return !a.Heir && slices.ContainsFunc(p.m.Memgests, func(mg cluster.Memgest) bool {
+		l := p.layout(&mg)
+		if _, parity := l.Row(b.Seat); a.Seat >= l.Shards {
+			return l.Batch > 0 && parity && !b.Heir && a.Seat < b.Seat
+		}
+		return l.Holds(b.Seat, b.Heir)>>a.Seat&1 != 0
 	})
 }
 
