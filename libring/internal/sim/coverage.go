@@ -38,6 +38,7 @@ const (
 	drained
 	memgestDeleted
 	expired
+	dateSetBack
 	evicted
 	bundleRead
 	scanFinished
@@ -76,6 +77,7 @@ var situationNames = [situations]string{
 	drained:             "memgest drained into another",
 	memgestDeleted:      "memgest deleted",
 	expired:             "key expired",
+	dateSetBack:         "date set back after an expiry",
 	evicted:             "key evicted",
 	bundleRead:          "keys read together",
 	scanFinished:        "scan finished",

@@ -17,7 +17,7 @@ func (w *world) expectService() {
 		for _, mg := range standardMemgests {
 			key, value := w.keyIn(shard, "probe-"+mg), w.value(40)
 			w.expect("OK", "SET", key, value, "MEMGEST", mg)
-			w.expect(value, "GET", key)
+			w.expect(value, "GETDEL", key)
 		}
 	}
 }
@@ -54,7 +54,7 @@ func TestDegradedModeAndHandBack(t *testing.T) {
 		back := w.start(lost.host)
 		w.await("the hand-back", func() bool { return w.owner(0) == back && w.settled() })
 		w.awaitHealth(admin.OK)
-		w.expect("through the hand-back", "GET", probe)
+		w.expect("through the hand-back", "GETDEL", probe)
 	})
 }
 

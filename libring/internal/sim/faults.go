@@ -129,6 +129,13 @@ func (w *world) revive(h *host) {
 // crashSoon ends p, by preference just as it has sent something, so that only
 // some of its peers get that.
 func (w *world) crashSoon(p *process) {
+	// Nobody is likely to overwrite a cold key and hide what became of it.
+	m := w.raft.current()
+	for _, k := range w.load.bulk {
+		if m.Coordinator(m.SliceOf(k.slot)).ID == p.id && w.oneIn(1+len(w.load.bulk)/8) {
+			w.after(w.delay(), func() { w.once(p, w.putOf(k, w.someMemgest(1), 0), nil) })
+		}
+	}
 	p.trap = func(s stage) bool {
 		if s == beforeRelease && p.sentData && w.oneIn(2) {
 			p.trap = nil

@@ -152,11 +152,3 @@ func (w *world) expect(want string, args ...string) {
 		w.failf("%.40q = %.40q, want %.40q", args, got, want)
 	}
 }
-
-func (w *world) totals() (keys, memory int64) {
-	for _, p := range w.running {
-		s := p.node.Stats()
-		keys, memory = keys+s.Keys, memory+s.Memory
-	}
-	return keys, memory
-}

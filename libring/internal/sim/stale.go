@@ -1,6 +1,10 @@
 package sim
 
-import "github.com/ringkv/ring/libring/internal/cluster"
+import (
+	"time"
+
+	"github.com/ringkv/ring/libring/internal/cluster"
+)
 
 // A stale read needs a write at the new coordinator, and then a read at the old
 // one before it learns better, on a connection that no held write blocks.
@@ -27,7 +31,7 @@ func (w *world) stalk(old, m *cluster.Map) {
 			for _, k := range w.load.bulk {
 				if s := m.SliceOf(k.slot); s.Group == g && s.Shard == shard && left > 0 {
 					left--
-					w.after(3*w.plan.latency, func() { w.once(is, w.putOf(k, noMemgest, 0)) })
+					w.after(3*w.plan.latency, func() { w.once(is, w.putOf(k, noMemgest, 0), nil) })
 				}
 			}
 		}
@@ -40,13 +44,26 @@ func (w *world) crossCheck(k *key, by *process) {
 	for _, p := range w.running {
 		if m := p.node.Map(); p != by && m != nil && m.Formed() && m.Coordinator(m.SliceOf(k.slot)).ID == p.id {
 			w.reached[twoCoordinators]++
-			w.once(p, getOf(k))
+			w.once(p, getOf(k), nil)
 		}
 	}
 }
 
-// once runs an operation on a connection of its own.
-func (w *world) once(p *process, o *operation) {
+// haunt reads a key at p just as it expires there, before the sweep can take
+// it, and again after p's date has been set back.
+func (w *world) haunt(k *key, deadline int64, p *process) {
+	wait := time.Duration(deadline-p.clock.wall(w.now)) * time.Millisecond
+	w.after(max(wait, 0), func() {
+		w.once(p, getOf(k), func() {
+			w.reached[dateSetBack]++
+			p.clock.skew = max(p.clock.skew-w.timeouts(0.1), -w.plan.skew)
+			w.once(p, getOf(k), nil)
+		})
+	})
+}
+
+// once runs an operation on a connection of its own, and calls then, if set.
+func (w *world) once(p *process, o *operation, then func()) {
 	if p.dead || !w.load.running {
 		return
 	}
@@ -55,6 +72,9 @@ func (w *world) once(p *process, o *operation) {
 	k.done = func(k *call) {
 		note(k)
 		conn.hangUp()
+		if then != nil {
+			w.after(0, then)
+		}
 	}
 	conn.send(k)
 }

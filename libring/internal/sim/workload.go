@@ -96,6 +96,23 @@ func (w *world) readEverything() {
 		ops = append(ops, getAll(b))
 	}
 	(&client{w: w}).insist(ops)
+
+	// A record that no read finds would come back after a delete.
+	var found int64
+	for _, k := range w.load.keys {
+		found += count(k.history[len(k.history)-1].outcome.ok)
+	}
+	if keys, _ := w.totals(); keys > found {
+		w.failf("the nodes count %d keys, and reads find %d", keys, found)
+	}
+}
+
+func (w *world) totals() (keys, memory int64) {
+	for _, p := range w.running {
+		s := p.node.Stats()
+		keys, memory = keys+s.Keys, memory+s.Memory
+	}
+	return keys, memory
 }
 
 func (w *world) plainKey() *key {
@@ -305,6 +322,9 @@ func (c *client) callFor(o *operation) *call {
 		}
 		if f == answered && o.effect.verb != read {
 			w.crossCheck(o.keys[0], k.by)
+			if o.effect.deadline != 0 && w.plan.skew != 0 && w.oneIn(4) {
+				w.haunt(o.keys[0], o.effect.deadline, k.by)
+			}
 		}
 		if len(o.keys) > 1 && o.effect.verb == read {
 			w.noteBundle(o.keys, k)
