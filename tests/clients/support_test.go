@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -73,6 +74,15 @@ func spawn(t testing.TB, env []string, name string, args ...string) *program {
 		}
 	})
 	return p
+}
+
+// peakKiB returns the most memory that a running program has held. It reads
+// /proc, because a child's rusage includes its parent's peak.
+func (p *program) peakKiB() (peak int) {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid))
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	_, _ = fmt.Sscan(rest, &peak)
+	return peak
 }
 
 // ringClient starts ring-client against a cluster.

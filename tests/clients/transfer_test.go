@@ -21,17 +21,13 @@ import (
 )
 
 // peakRSS runs ring-client and returns the most memory that it held, in KiB.
-// It samples /proc, because a child's rusage includes its parent's peak.
 func peakRSS(t *testing.T, c *harness.Cluster, args ...string) (peak int) {
 	t.Helper()
 	p := ringClient(t, c, nil, args...)
 	ended := make(chan error, 1)
 	go func() { ended <- p.Wait() }()
 	for {
-		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid))
-		if _, rest, ok := strings.Cut(string(status), "VmHWM:"); ok {
-			_, _ = fmt.Sscan(rest, &peak)
-		}
+		peak = max(peak, p.peakKiB())
 		select {
 		case err := <-ended:
 			if err != nil || peak == 0 {
