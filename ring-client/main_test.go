@@ -127,7 +127,8 @@ func TestUnknownOutcomeOutranksOtherErrors(t *testing.T) {
 func TestStatusPage(t *testing.T) {
 	status := admin.Status{
 		Health: admin.Lost, Reasons: []string{"coord-2 is down"}, MapVersion: 9, Shards: 3, Redundant: 2,
-		Groups: make([]admin.Group, 1), Rebuilt: 1 << 20, Rebuilding: 4 << 20,
+		Groups: []admin.Group{{ /* retired */ }, {Seats: make([]admin.Seat, 5)}}, Rebuilt: 1 << 20, Rebuilding: 4 << 20,
+		Slices: []admin.Slice{{First: 0, Last: 2047, Node: "coord-1"}, {First: 4096, Last: 6143, Node: "coord-1"}},
 		Losses: []admin.Loss{{Memgest: "cold", Shard: 1, Slots: [][2]int{{5461, 10922}}}},
 		Memgests: []admin.Memgest{
 			{Name: "cold", Scheme: "srs(2,2)", Default: true, Survives: 2, SurvivesNow: 1, Overhead: 2, Keys: 1500, DataBytes: 3 << 20, Memory: 7 << 20},
@@ -152,9 +153,9 @@ MEMGEST  SCHEME             SURVIVES NOW     KEYS   DATA     MEMORY   OVERHEAD  
 cold     srs(2,2)           1 of 2 failures  1,500  3.0 MiB  7.0 MiB  2.00x     default
 hot      rep(3,ack=quorum)  0 of 1 failure   1      1.0 MiB  3.0 MiB  3.00x     evictable
 
-NODE        ROLE   STATE  DUTY         ADDRESS         DOMAIN  MEMORY
-coord-1     coord  up     coordinator  127.0.0.1:7400  a       5.0 MiB of 1.0 GiB
-x\t\x1b[2J  spare  down   -            -               -       -
+NODE        ROLE   STATE  DUTY         ADDRESS         DOMAIN  SLOTS  MEMORY
+coord-1     coord  up     coordinator  127.0.0.1:7400  a       25.0%  5.0 MiB of 1.0 GiB
+x\t\x1b[2J  spare  down   -            -               -       -      -
 `
 	var out strings.Builder
 	if err := (format{}).print(&out, nil, func(p *page) { drawStatus(p, status) }); err != nil || out.String() != want {

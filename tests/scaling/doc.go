@@ -1,0 +1,2 @@
+// Package scaling tests plans and handoffs on real processes.
+package scaling
