@@ -46,22 +46,27 @@ func parseStat(stat []byte) (usage, error) {
 	return usage{pages * int64(os.Getpagesize()), time.Duration(user+system) * clockTick}, err
 }
 
-// memoryPerKey measures the growth in RSS since before the load, for one key,
-// in units of so many bytes. Allocators return buffers late, so it first waits
-// until RSS has stopped falling.
+// memoryPerKey measures the growth in RSS for one key, in units of so many bytes.
 func memoryPerKey(unit int) measurement {
 	return func(ctx context.Context, s *site) (float64, error) {
-		last, err := usageOf(s.pids())
-		for falling := true; falling && err == nil; {
-			if err := sleep(ctx, s.Duration); err != nil {
-				return 0, err
-			}
-			before := last
-			last, err = usageOf(s.pids())
-			falling = last.rss < before.rss-before.rss/1000
-		}
-		return float64(last.rss-s.emptyRSS) / float64(s.keys) / float64(unit), err
+		growth, err := s.rssGrowth(ctx)
+		return growth / float64(s.keys) / float64(unit), err
 	}
+}
+
+// rssGrowth is the bytes gained since before the load. Allocators return buffers
+// late, so it first waits until RSS has stopped falling.
+func (s *site) rssGrowth(ctx context.Context) (float64, error) {
+	last, err := usageOf(s.pids())
+	for falling := true; falling && err == nil; {
+		if err := sleep(ctx, s.Duration); err != nil {
+			return 0, err
+		}
+		before := last
+		last, err = usageOf(s.pids())
+		falling = last.rss < before.rss-before.rss/1000
+	}
+	return float64(last.rss - s.emptyRSS), err
 }
 
 func cpuPerInsert(_ context.Context, s *site) (float64, error) {

@@ -37,19 +37,26 @@ func (s *site) loadThenKill(ctx context.Context, steady time.Duration, after fun
 	return r, killed, err
 }
 
-// longestGap is the worse of the gaps in reads and in writes, or infinity if
-// service did not return.
+// longestGap gives either system the same time to recover.
 func longestGap(ctx context.Context, s *site) (float64, error) {
 	if redis, ok := s.cluster.(*redisCluster); ok {
 		if err := redis.setNodeTimeout(ctx, shortTimeout); err != nil {
 			return 0, err
 		}
 	}
-	r, _, err := s.loadThenKill(ctx, warmUp, func(ctx context.Context) error { return sleep(ctx, recovery) })
-	if r.ReadGap.Open || r.WriteGap.Open {
-		return math.Inf(1), err
+	return gapWithin(recovery)(ctx, s)
+}
+
+// gapWithin measures the worse of the gaps in reads and in writes, or infinity if
+// service does not return within the limit.
+func gapWithin(limit time.Duration) measurement {
+	return func(ctx context.Context, s *site) (float64, error) {
+		r, _, err := s.loadThenKill(ctx, warmUp, func(ctx context.Context) error { return sleep(ctx, limit) })
+		if r.ReadGap.Open || r.WriteGap.Open {
+			return math.Inf(1), err
+		}
+		return max(r.ReadGap.Seconds, r.WriteGap.Seconds), err
 	}
-	return max(r.ReadGap.Seconds, r.WriteGap.Seconds), err
 }
 
 type rebuild struct {

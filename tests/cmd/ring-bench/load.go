@@ -21,6 +21,7 @@ type result struct {
 	Throughput float64   `json:"ops_per_second"`
 	Latency    []struct {
 		P999 float64 `json:"p999_ms"`
+		Max  float64 `json:"max_ms"`
 	} `json:"latency"`
 	ReadGap   gap        `json:"read_gap"`
 	WriteGap  gap        `json:"write_gap"`

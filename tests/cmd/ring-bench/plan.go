@@ -19,6 +19,8 @@ type plan struct {
 	rounds int
 	trials []*trial
 	rows   []row
+	// page, if set, is printed instead of the rows.
+	page func() string
 }
 
 // trial is one life of a cluster: it is started and loaded, the steps run in
@@ -63,6 +65,11 @@ func (p *plan) measure(b bed, name, unit string, m measurement) *series {
 	s := &series{name: name, unit: unit}
 	p.trials[i].steps = append(p.trials[i].steps, step{s, m})
 	return s
+}
+
+// noted adds a figure that an earlier step on b leaves in *value.
+func (p *plan) noted(b bed, name, unit string, value *float64) *series {
+	return p.measure(b, name, unit, func(context.Context, *site) (float64, error) { return *value, nil })
 }
 
 func (p *plan) show(label string, figure *series, targets ...target) {

@@ -39,6 +39,7 @@ type report struct {
 type suiteResult struct {
 	Name string      `json:"name"`
 	Rows []rowResult `json:"rows"`
+	page string
 }
 
 type rowResult struct {
@@ -127,6 +128,9 @@ func (p *plan) result(name string) suiteResult {
 		}
 		result.Rows = append(result.Rows, out)
 	}
+	if p.page != nil && len(result.Rows) > 0 {
+		result.page = p.page()
+	}
 	return result
 }
 
@@ -173,6 +177,9 @@ func number(v float64) string {
 func (s *suiteResult) table() string {
 	if len(s.Rows) == 0 {
 		return fmt.Sprintf("\n%s: no round was finished\n", s.Name)
+	}
+	if s.page != "" {
+		return "\n" + s.page
 	}
 	var b strings.Builder
 	text := fmt.Sprintf("\n%s, rounds: %d\nMEASURE\tFIGURE\tOVER\tRATIO\tTARGET\n", s.Name, len(s.Rows[0].Figure.Rounds))

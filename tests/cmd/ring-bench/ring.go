@@ -11,20 +11,29 @@ import (
 	"strconv"
 	"strings"
 
+	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/tests/harness"
 )
 
-// ringCluster is what scripts/cluster starts by default.
+// ringCluster is what scripts/cluster starts.
 type ringCluster struct {
 	*lab
+	bed       bed
 	dir       string
+	noHTTP    bool
 	processes []int
 }
 
 func (c *ringCluster) start(ctx context.Context) error {
-	if _, err := output(ctx, "scripts/cluster", "up", "--dir", c.dir, "--port", strconv.Itoa(c.Port)); err != nil {
+	args := append([]string{"up", "--dir", c.dir, "--port", strconv.Itoa(c.Port)}, strings.Fields(c.bed.shape)...)
+	if _, err := output(ctx, "scripts/cluster", args...); err != nil {
 		return err
+	}
+	if c.bed.scheme != "" {
+		if _, err := output(ctx, c.client, "--addr", c.addr(0), "memgest", "create", c.bed.memgest, c.bed.scheme); err != nil {
+			return err
+		}
 	}
 	paths, err := filepath.Glob(filepath.Join(c.dir, "*.pid"))
 	if err != nil || len(paths) < 3 {
@@ -32,17 +41,38 @@ func (c *ringCluster) start(ctx context.Context) error {
 	}
 	slices.Sort(paths) // "coord" is the first of the roles
 	for _, path := range paths {
-		text, err := os.ReadFile(path)
+		pid, err := c.pid(strings.TrimSuffix(filepath.Base(path), ".pid"))
 		if err != nil {
 			return err
-		}
-		pid, err := strconv.Atoi(strings.TrimSpace(string(text)))
-		if err != nil || pid <= 1 {
-			return fmt.Errorf("%s holds %q, not a process ID", path, text)
 		}
 		c.processes = append(c.processes, pid)
 	}
 	return await(ctx, func() error { return c.healthySince(ctx, 0) })
+}
+
+func (c *ringCluster) pid(name string) (int, error) {
+	path := filepath.Join(c.dir, name+".pid")
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return 0, err
+	}
+	pid, err := strconv.Atoi(strings.TrimSpace(string(text)))
+	if err != nil || pid <= 1 {
+		return 0, fmt.Errorf("%s holds %q, not a process ID", path, text)
+	}
+	return pid, nil
+}
+
+// withClient takes a measurement with the Go client.
+func withClient(m func(context.Context, *site, *ring.Client) (float64, error)) measurement {
+	return func(ctx context.Context, s *site) (float64, error) {
+		client, err := ring.Dial(ctx, strings.Split(s.addrs, ","), ring.WithTimeout(patience))
+		if err != nil {
+			return 0, err
+		}
+		defer func() { _ = client.Close() }()
+		return m(ctx, s, client)
+	}
 }
 
 func (c *ringCluster) pids() []int { return c.processes }

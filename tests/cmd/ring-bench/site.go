@@ -42,9 +42,13 @@ const (
 type bed struct {
 	system     system
 	memgest    string // Ring's
+	scheme     string // of the memgest, if a new cluster lacks it
+	shape      string // flags for scripts/cluster up
+	purpose    string // keeps beds apart that are otherwise equal
 	replicas   int    // of each Redis primary
 	keys, size int
 	kills      int // coordinators that a step will kill
+	noHTTP     bool
 }
 
 func (b bed) name() string { return strings.TrimSpace(string(b.system) + " " + b.memgest) }
@@ -54,6 +58,15 @@ func (b bed) String() string {
 		return "no cluster"
 	}
 	s := fmt.Sprintf("%s, %d keys of %d B", b.name(), b.keys, b.size)
+	if b.keys == 0 {
+		s = b.name()
+	}
+	if note := strings.TrimSpace(b.shape + " " + b.purpose); note != "" {
+		s += ", " + note
+	}
+	if b.noHTTP {
+		s += ", no HTTP listener"
+	}
 	if b.kills > 0 {
 		s += fmt.Sprintf(", %d to kill", b.kills)
 	}
@@ -95,7 +108,7 @@ func (l *lab) try(ctx context.Context, t *trial) (err error) {
 		if dir, err = os.MkdirTemp(l.dir, "cluster-"); err != nil {
 			return err
 		}
-		if s.cluster = (&ringCluster{lab: l, dir: dir}); t.bed.system == redisSystem {
+		if s.cluster = (&ringCluster{lab: l, dir: dir, bed: t.bed}); t.bed.system == redisSystem {
 			s.cluster = &redisCluster{lab: l, dir: dir, bed: t.bed}
 		}
 		defer func() {
@@ -139,8 +152,10 @@ func (s *site) prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if _, err := s.load(ctx, "load"); err != nil {
-		return err
+	if s.keys > 0 {
+		if _, err := s.load(ctx, "load"); err != nil {
+			return err
+		}
 	}
 	after, err := usageOf(s.pids())
 	s.emptyRSS, s.loadCPU = before.rss, after.cpu-before.cpu

@@ -19,6 +19,15 @@ var suites = []suite{
 	{"failover", "longest gap in service after SIGKILL", failoverSuite},
 	{"rebuild", "throughput during a rebuild over steady", rebuildSuite},
 	{"saturation", "failovers under full load with no fault", saturationSuite},
+	{"overhead", "the cost of metrics, and of an idle node", overheadSuite},
+	{"re-memory", "RSS growth under re(3,1) over rep(3)", reMemorySuite},
+	{"churn", "RSS after overwrites and deletes over a fresh load", churnSuite},
+	{"batch", "batch coding: bytes between nodes, and a lone write", batchSuite},
+	{"re-failover", "throughput after SIGKILL, re(3,1) over rep(3)", reFailoverSuite},
+	{"schemes", "the table in docs/schemes.md", schemesSuite},
+	{"growth", "bytes moved, balance and memory as nodes are added", growthSuite},
+	{"handoff", "throughput and stalls while a plan runs", handoffSuite},
+	{"hosts", "RSS across five hosts with rotated groups", hostsSuite},
 }
 
 const (
@@ -111,7 +120,7 @@ func memorySuite(p *plan) {
 		per        int // bytes in the unit
 		targets    []target
 	}{
-		{500_000, kib, "x raw", keySize + kib, []target{atMost(1.85)}},
+		{500_000, kib, "x raw", keySize + kib, []target{atMost(1.8), atMost(1.85)}},
 		{500_000, 1000, "x raw", keySize + 1000, nil},
 		{3_000_000, 32, "B/key", 1, []target{atMost(125), atMost(160)}},
 	} {

@@ -1,0 +1,117 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+)
+
+func overheadSuite(p *plan) {
+	for _, size := range []int{kib, 32} {
+		on := p.ring("srs32", workingSet, size)
+		off := on
+		off.noHTTP = true
+		for _, name := range []string{"SET", "GET"} {
+			p.compare(fmt.Sprintf("%s, %d B, pipeline 32", name, size),
+				p.measure(on, "scraped each second", "ops/s", scraped(throughput(name))),
+				p.measure(off, "no listener", "ops/s", throughput(name)), atLeast(0.97))
+		}
+	}
+	var worst idleness
+	idle := p.ring("srs32", 1, 32)
+	rss := p.measure(idle, "scraped each second", "MiB", scraped(func(ctx context.Context, s *site) (_ float64, err error) {
+		worst, err = watchIdle(ctx, s)
+		return worst.mebibytes, err
+	}))
+	cpu := p.measure(idle, "scraped each second", "% of a core", func(context.Context, *site) (float64, error) { return worst.percent, nil })
+	p.show("an idle data node's RSS, the largest", rss, atMost(30))
+	p.show("an idle data node's CPU, the most", cpu, atMost(1))
+}
+
+// scraped takes a measurement while every process's metrics are fetched each second.
+func scraped(m measurement) measurement {
+	return func(ctx context.Context, s *site) (float64, error) {
+		files, _ := filepath.Glob(filepath.Join(s.cluster.(*ringCluster).dir, "*.http"))
+		if len(files) != len(s.pids()) {
+			return 0, fmt.Errorf("only %d of %d processes have an HTTP listener", len(files), len(s.pids()))
+		}
+		done, failure := make(chan struct{}), make(chan error)
+		go func() { failure <- keepScraping(files, done) }()
+		value, err := m(ctx, s)
+		close(done)
+		return value, errors.Join(err, <-failure)
+	}
+}
+
+func keepScraping(addressFiles []string, done <-chan struct{}) error {
+	client := &http.Client{Transport: new(http.Transport), Timeout: 10 * time.Second}
+	defer client.CloseIdleConnections()
+	for second := time.Tick(time.Second); ; {
+		for _, file := range addressFiles {
+			if err := scrape(client, file); err != nil {
+				return fmt.Errorf("scraping %s: %w", filepath.Base(file), err)
+			}
+		}
+		select {
+		case <-second:
+		case <-done:
+			return nil
+		}
+	}
+}
+
+func scrape(client *http.Client, addressFile string) error {
+	addr, err := os.ReadFile(addressFile)
+	if err != nil {
+		return err
+	}
+	reply, err := client.Get("http://" + strings.TrimSpace(string(addr)) + "/metrics")
+	if err != nil {
+		return err
+	}
+	body, err := io.ReadAll(reply.Body)
+	if err == nil && !bytes.Contains(body, []byte("\nring_loop_turning 1\n")) {
+		err = fmt.Errorf("%s, with no reading of the main loop", reply.Status)
+	}
+	return errors.Join(err, reply.Body.Close())
+}
+
+type idleness struct{ mebibytes, percent float64 }
+
+// watchIdle returns the worst figures among the data nodes. The kernel counts
+// processor time in hundredths of a second, so this takes several runs' time.
+func watchIdle(ctx context.Context, s *site) (worst idleness, err error) {
+	files, _ := filepath.Glob(filepath.Join(s.cluster.(*ringCluster).dir, "*.pid")) // Sorted, as pids is.
+	before := map[int]usage{}
+	if err := sleep(ctx, s.Duration); err != nil {
+		return worst, err
+	}
+	for i, pid := range s.pids() {
+		if strings.HasPrefix(filepath.Base(files[i]), "leader-") {
+			continue
+		}
+		if before[pid], err = usageOf([]int{pid}); err != nil {
+			return worst, err
+		}
+	}
+	start := time.Now()
+	if err := sleep(ctx, 5*s.Duration); err != nil {
+		return worst, err
+	}
+	for pid, old := range before {
+		now, err := usageOf([]int{pid})
+		if err != nil {
+			return worst, err
+		}
+		worst.mebibytes = max(worst.mebibytes, float64(now.rss)/(1<<20))
+		worst.percent = max(worst.percent, 100*float64(now.cpu-old.cpu)/float64(time.Since(start)))
+	}
+	return worst, nil
+}
