@@ -23,10 +23,29 @@ type scales struct {
 }
 
 // balance fills the vacant redundant seats and evens out the load, splitting
-// at most spare groups. Every step lowers the sum of load²/weight, so it ends.
+// at most spare groups.
 func (r *roster) balance(groups []*group, spare int) []*group {
 	if r.d == 0 {
 		return groups
+	}
+	best := r.weigh(groups, spare, false)
+	// Among few nodes, one that overshoots its due may find no way back.
+	if len(r.holders) <= few {
+		other := r.weigh(groups, spare, true)
+		if cmp.Or(cmp.Compare(other.spread(), best.spread()), countNewSlots(other.groups)-countNewSlots(best.groups)) < 0 {
+			best = other
+		}
+	}
+	return best.groups
+}
+
+// weigh balances a copy of the groups. If careful, it would sooner split a group
+// than take a node past its due. Every step lowers the sum of load²/weight, so
+// it ends.
+func (r *roster) weigh(original []*group, spare int, careful bool) *scales {
+	var groups []*group
+	for _, g := range original {
+		groups = append(groups, g.clone())
 	}
 	sc := &scales{roster: r, groups: groups, spare: spare, seats: make([][]seat, len(r.nodes)), load: make([]int, len(r.nodes)), settled: map[seat]bool{}}
 	weight := 0.0
@@ -60,16 +79,15 @@ func (r *roster) balance(groups []*group, spare int) []*group {
 
 	cheap := func(from, to int) bool { return sc.exchange(from, to, false, math.MaxInt) }
 	costly := func(from, to int) bool { return sc.exchange(from, to, true, math.MaxInt) }
-	// Among few nodes, one that overshoots its due may find no way back.
-	careful := func(from, to int) bool {
-		if len(r.holders) > few {
+	first := func(from, to int) bool {
+		if !careful {
 			return costly(from, to)
 		}
 		return sc.exchange(from, to, true, sc.owed(from, to)+sc.due(to)/100)
 	}
-	for sc.sweep(cheap) || sc.sweep(careful) || sc.sweep(sc.split) || sc.sweep(costly) {
+	for sc.sweep(cheap) || sc.sweep(first) || sc.sweep(sc.split) || sc.sweep(costly) {
 	}
-	return sc.groups
+	return sc
 }
 
 func (sc *scales) weight(n int) float64 { return float64(sc.nodes[n].Weight) }
@@ -110,10 +128,21 @@ func (sc *scales) gap(from, to int) int {
 	return int((int64(sc.load[from])*b - int64(sc.load[to])*a) / (a + b))
 }
 
+func (sc *scales) tolerance() float64 { return 1 + 0.02*min(max(float64(len(sc.holders))/few, 1), 4) }
+
+// spread returns the highest level over the lowest, or the tolerance if that is more.
+func (sc *scales) spread() float64 {
+	lowest, highest := math.Inf(1), 0.0
+	for _, n := range sc.holders {
+		lowest, highest = min(lowest, sc.level(n)), max(highest, sc.level(n))
+	}
+	return max(highest/lowest, sc.tolerance())
+}
+
 // sweep offers mend the pairs of nodes that are really out of balance, worst
 // first, each node until one succeeds. It reports whether any did.
 func (sc *scales) sweep(mend func(from, to int) bool) (mended bool) {
-	tolerance := 1 + 0.02*min(max(float64(len(sc.holders))/few, 1), 4)
+	tolerance := sc.tolerance()
 	order := slices.Clone(sc.holders)
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(sc.level(a), sc.level(b)) })
 	done := make([]bool, len(sc.nodes))

@@ -38,6 +38,17 @@ func countNew(groups []*group) (n int) {
 	return n
 }
 
+func countNewSlots(groups []*group) (n int) {
+	for _, g := range groups {
+		for _, size := range g.size {
+			if g.isNew() {
+				n += size
+			}
+		}
+	}
+	return n
+}
+
 func totalHeight(groups []*group) (height int) {
 	for _, g := range groups {
 		height += g.height()

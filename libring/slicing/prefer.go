@@ -7,21 +7,21 @@ import (
 )
 
 // seatByPreference fills redundant seats from each group's preference list,
-// over a table of the nodes that take them. A filled seat changes only for a
-// node that had none, and only in a group that prefers that node.
+// over a table of the nodes that take them. A filled seat changes only in a
+// group that prefers a node that had none to one that has more than it.
 func (r *roster) seatByPreference(groups []*group, strategy Strategy) {
 	if r.d == 0 {
 		return
 	}
-	seated := make([]bool, len(r.nodes))
+	seats := make([]int, len(r.nodes))
 	for _, g := range groups {
 		for _, n := range g.seats {
 			if n != nobody {
-				seated[n] = true
+				seats[n]++
 			}
 		}
 	}
-	table := r.holderTable()
+	before, table := slices.Clone(seats), r.holderTable()
 	for _, g := range groups {
 		// A step of the golden ratio spreads any run of group numbers evenly.
 		list := strategy.preferences(table, g.number*10125%keyslot.Count)
@@ -35,17 +35,21 @@ func (r *roster) seatByPreference(groups []*group, strategy Strategy) {
 		}
 		held := g.seats[r.s:]
 		for _, n := range wanted[r.s:] {
-			i := slices.Index(held, nobody)
-			rival := slices.IndexFunc(held, func(h int) bool { return h != nobody && r.domain[h] == r.domain[n] })
-			switch {
-			case rival >= 0 && !seated[n]:
-				held[rival] = n
-			case rival >= 0:
-			case i >= 0:
-				held[i] = n
-			case !seated[n]:
-				held[slices.IndexFunc(held, func(h int) bool { return !r.clashes(wanted, h) })] = n
+			i := slices.IndexFunc(held, func(h int) bool { return h != nobody && r.domain[h] == r.domain[n] })
+			if i < 0 {
+				i = slices.Index(held, nobody)
 			}
+			if i < 0 {
+				i = slices.IndexFunc(held, func(h int) bool { return !r.clashes(wanted, h) })
+			}
+			if held[i] != nobody {
+				if before[n] > 0 || seats[held[i]] <= seats[n]+1 {
+					continue
+				}
+				seats[held[i]]--
+			}
+			held[i] = n
+			seats[n]++
 		}
 	}
 }

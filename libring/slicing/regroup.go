@@ -1,6 +1,10 @@
 package slicing
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/ringkv/ring/libring/internal/keyslot"
+)
 
 // groupLimit is the number of groups to stay under. In the largest clusters it
 // leaves group numbers free for the next plan.
@@ -48,7 +52,7 @@ func (r *roster) bestDraft(survivors []*group, share []int, least, slack int) []
 		d := r.newDraft(survivors, share)
 		d.shrink(share, evenly)
 		d.topUp()
-		d.trim(least + slack/2)
+		d.trim(least+slack/2, least == (keyslot.Count+r.s-1)/r.s)
 		d.topUp()
 		d.cut()
 		d.absorb(least + slack)
@@ -149,12 +153,27 @@ func (d *draft) topUpNode(n int, grow func(seat, int)) {
 	}
 }
 
+// crumb is the most slots that are too few to deserve a group.
+func (d *draft) crumb() int { return 2 + keyslot.Count/len(d.coordinators)/8 }
+
 // trim lowers groups, a slot at a time, until they and the groups that the
 // rest will make fit a total height. No step makes any of the pool's bounds
 // worse, and with every group gone they all hold, so it ends.
-func (d *draft) trim(limit int) {
+//
+// If the shares allow level groups, each group and the rest must be nearly
+// level too: a large cluster's slack would otherwise buy a few lopsided groups.
+func (d *draft) trim(limit int, level bool) {
+	for _, g := range d.groups {
+		if smallest := slices.Min(g.size); level {
+			d.lower(g, smallest+min(smallest, d.crumb()))
+		}
+	}
 	for room := limit - totalHeight(d.groups); ; room++ {
-		counts, over := d.rest.overflow(room)
+		height := room
+		if level {
+			height = min(room, (d.rest.total+d.s-1)/d.s+d.crumb())
+		}
+		counts, over := d.rest.overflow(height)
 		if !over {
 			return
 		}
@@ -218,7 +237,7 @@ func (d *draft) absorb(limit int) {
 		steps = append(steps, step{st, n})
 	}
 	for _, g := range slices.SortedStableFunc(slices.Values(d.groups), lowestFirst) {
-		if !g.isNew() {
+		if !g.isNew() || g.height() > d.crumb() {
 			continue
 		}
 		steps = steps[:0]
