@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"runtime"
+	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -21,6 +22,8 @@ type pipeline struct {
 	t                 testing.TB
 	client, server    *conn
 	requests, replies []byte
+	// writes counts the batches of both ends, each one Write.
+	writes atomic.Uint64
 }
 
 func newPipeline(t testing.TB, depth int) *pipeline {
@@ -30,7 +33,8 @@ func newPipeline(t testing.TB, depth int) *pipeline {
 		in, out := make([]byte, 64<<10), make([]byte, depth*replySize)
 		for partial := 0; ; partial %= requestSize {
 			n, err := p.server.Read(in)
-			if partial += n; err == nil {
+			if partial += n; partial >= requestSize {
+				p.writes.Add(1)
 				_, err = p.server.Write(out[:partial/requestSize*replySize])
 			}
 			if err != nil {
@@ -43,6 +47,7 @@ func newPipeline(t testing.TB, depth int) *pipeline {
 }
 
 func (p *pipeline) batch() {
+	p.writes.Add(1)
 	_, err := p.client.Write(p.requests)
 	if err == nil {
 		_, err = io.ReadFull(p.client, p.replies)
@@ -52,12 +57,11 @@ func (p *pipeline) batch() {
 	}
 }
 
-// doorbells returns those of the end that has rung the most.
-func (p *pipeline) doorbells() (most uint64) {
+func (p *pipeline) doorbells() (sum uint64) {
 	for _, c := range []*conn{p.client, p.server} {
-		most = max(most, locked(c, func() uint64 { return c.queue.doorbells }))
+		sum += locked(c, func() uint64 { return c.queue.doorbells })
 	}
-	return most
+	return sum
 }
 
 func cgoCallsOf(f func()) int64 {
@@ -66,15 +70,15 @@ func cgoCallsOf(f func()) int64 {
 	return runtime.NumCgoCall() - before
 }
 
-// count runs batches. The cgo calls are those of both ends together.
+// count runs batches. The doorbells and cgo calls are those of both ends together.
 func (p *pipeline) count(batches int) (doorbellsPerBatch, callsPerRequest float64) {
-	before := p.doorbells()
+	doorbells, writes := p.doorbells(), p.writes.Load()
 	calls := cgoCallsOf(func() {
 		for range batches {
 			p.batch()
 		}
 	})
-	return float64(p.doorbells()-before) / float64(batches), float64(calls) / float64(batches*len(p.requests)/requestSize)
+	return float64(p.doorbells()-doorbells) / float64(p.writes.Load()-writes), float64(calls) / float64(batches*len(p.requests)/requestSize)
 }
 
 func TestPipelineCosts(t *testing.T) {

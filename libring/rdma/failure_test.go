@@ -31,10 +31,13 @@ func holdings(t *testing.T) map[string]int {
 	held := map[string]int{"files": len(files), "goroutines": runtime.NumGoroutine()}
 	held["pinned"], err = strconv.Atoi(string(regexp.MustCompile(`VmPin:\s*(\d+)`).FindSubmatch(status)[1]))
 	must(t, err)
+	// The kernel files these under the thread that made them, so a pid would miss most.
+	name, err := os.ReadFile("/proc/self/comm")
+	must(t, err)
 	for _, kind := range []string{"qp", "cq", "mr", "pd", "cm_id"} {
-		out, err := exec.Command("rdma", "resource", "show", kind, "pid", strconv.Itoa(os.Getpid())).Output()
+		out, err := exec.Command("rdma", "resource", "show", kind).Output()
 		must(t, err)
-		held[kind] = bytes.Count(out, []byte("\n"))
+		held[kind] = strings.Count(string(out), "comm "+strings.TrimSpace(string(name)))
 	}
 	return held
 }
@@ -67,7 +70,7 @@ func TestAThousandConnectionsLeakNothing(t *testing.T) {
 
 // child returns a command that calls runChild in a process of its own.
 func child(t *testing.T, role, address string) *exec.Cmd {
-	cmd := exec.CommandContext(t.Context(), os.Args[0])
+	cmd := exec.CommandContext(t.Context(), "/proc/self/exe")
 	cmd.Env = append(os.Environ(), "RDMA_CHILD="+role, "RDMA_PARENT="+address)
 	return cmd
 }
@@ -85,12 +88,6 @@ func runChild(role, parent string) error {
 	if role == "limited" {
 		if err := unix.Setrlimit(unix.RLIMIT_MEMLOCK, &unix.Rlimit{Cur: 64 << 10, Max: 64 << 10}); err != nil {
 			return err
-		}
-		// The limit does not bind root.
-		if nobody := 65534; os.Getuid() == 0 {
-			if err := syscall.Setuid(nobody); err != nil {
-				return err
-			}
 		}
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
@@ -135,7 +132,12 @@ func TestSilentPeerIsNoticed(t *testing.T) {
 }
 
 func TestLowMemlockLimitIsNamed(t *testing.T) {
-	out, err := child(t, "limited", listening(t, defaults).Addr().String()).CombinedOutput()
+	cmd := child(t, "limited", listening(t, defaults).Addr().String())
+	// The limit does not bind root.
+	if nobody := uint32(65534); os.Getuid() == 0 {
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
+	}
+	out, err := cmd.CombinedOutput()
 	if err != nil || !strings.Contains(string(out), "the memlock limit is 64 KiB; raise it with ulimit -l") {
 		t.Errorf("the child said %q, %v", out, err)
 	}

@@ -11,9 +11,9 @@
 enum {
 	WANTED_INLINE = 220,
 	// A packet is sent again after 4.096 us << ACK_TIMEOUT, or 0.27 s, and the
-	// peer is dead after RETRIES of those.
+	// peer is dead after RETRIES of those. To Soft-RoCE, 7 would mean for ever.
 	ACK_TIMEOUT = 16,
-	RETRIES = 7,
+	RETRIES = 6,
 };
 
 static int failure(void) { return errno ? -errno : -EIO; }
