@@ -35,9 +35,6 @@ func start(t *testing.T, o harness.Options, memgests ...string) *fixture {
 			f.ok(f.client.Admin().CreateMemgest(t.Context(), name, scheme, admin.CreateOptions{}))
 		}
 	}
-	if !slices.Contains(memgests, "rep1") { // or a crash would count as a loss
-		f.ok(f.client.Admin().DeleteMemgest(t.Context(), "rep1", admin.DeleteOptions{}))
-	}
 	deadline := time.UnixMilli(time.Now().Add(time.Hour).UnixMilli())
 	f.each(func(i int, item *ring.Item) (err error) {
 		item.Key, item.Memgest = fmt.Sprint("key:", i), memgests[i%len(memgests)]

@@ -15,8 +15,9 @@ import (
 	ring "github.com/ringkv/ring/libring"
 )
 
-// batchBound is the T of every batch memgest.
-const batchBound = time.Millisecond
+// Values of T. A stripe fills only if every shard appends within T, and processes
+// that share cores take turns that are longer than the short one.
+const shortBatch, longBatch = time.Millisecond, 50 * time.Millisecond
 
 // created is a bed whose memgest has to be made first.
 func (p *plan) created(memgest, scheme string, keys, size int) bed {
@@ -92,18 +93,23 @@ func batchSuite(p *plan) {
 		k, m  int
 		limit float64
 	}{{3, 2, 0.8}, {5, 4, 0.55}} {
-		traffic := func(name, option string) (b bed, inserts, updates *series) {
-			b = p.created(name, fmt.Sprintf("srs(%d,%d%s)", c.k, c.m, option), keys, size)
+		coded := func(name, option string) bed {
+			b := p.created(name, fmt.Sprintf("srs(%d,%d%s)", c.k, c.m, option), keys, size)
 			b.shape = fmt.Sprintf("--coords %d --parities %d --spares 0", c.k, c.m)
-			return b, p.measure(b, name, "x raw", loadTraffic), p.measure(b, name, "x raw", updateTraffic)
+			return b
 		}
-		b, batchInserts, batchUpdates := traffic("batch", fmt.Sprint(",batch=", batchBound))
-		_, inserts, updates := traffic("in-place", "")
-		label := fmt.Sprintf("bytes between nodes, (%d,%d), 4 KiB ", c.k, c.m)
-		p.compare(label+"inserts", batchInserts, inserts, atMost(c.limit))
-		p.compare(label+"Zipfian updates", batchUpdates, updates, atMost(1))
+		batched := func(t time.Duration) bed { return coded(fmt.Sprint("batch-", t), fmt.Sprint(",batch=", t)) }
+		traffic := func(b bed, m measurement) *series { return p.measure(b, b.memgest, "x raw", m) }
+		label, inPlace := fmt.Sprintf("bytes between nodes, (%d,%d), 4 KiB ", c.k, c.m), coded("in-place", "")
+		inserts := traffic(inPlace, loadTraffic)
+		p.compare(label+"inserts", traffic(batched(longBatch), loadTraffic), inserts, atMost(c.limit))
+		p.compare(label+"Zipfian updates", traffic(batched(longBatch), updateTraffic), traffic(inPlace, updateTraffic), atMost(1))
 		if c.k == 3 {
-			p.show(fmt.Sprint("a lone insert under batch=", batchBound, ", less in-place"), p.measure(b, "median", "ms", withClient(batchDelay)), atMost(batchBound.Seconds()*1000))
+			p.compare(label+"inserts, short T", traffic(batched(shortBatch), loadTraffic), inserts)
+			for _, t := range []time.Duration{shortBatch, longBatch} {
+				delay := p.measure(batched(t), "median", "ms", withClient(batchDelay))
+				p.show(fmt.Sprint("a lone insert under batch=", t, ", less in-place"), delay, atMost(t.Seconds()*1000))
+			}
 		}
 	}
 }

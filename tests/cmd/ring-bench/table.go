@@ -22,7 +22,8 @@ func schemesSuite(p *plan) {
 	var lines []line
 	for _, c := range []struct{ memgest, scheme string }{
 		{"plain", "rep(1)"}, {"copied", "rep(3)"}, {"quorum", "rep(3,ack=quorum)"},
-		{"coded", "srs(3,2)"}, {"batch", fmt.Sprintf("srs(3,2,batch=%v)", batchBound)}, {"re31", "re(3,1)"},
+		{"coded", "srs(3,2)"}, {"short", fmt.Sprintf("srs(3,2,batch=%v)", shortBatch)},
+		{"long", fmt.Sprintf("srs(3,2,batch=%v)", longBatch)}, {"re31", "re(3,1)"},
 	} {
 		b, l := p.created(c.memgest, c.scheme, keys, kib), line{scheme: c.scheme}
 		b.kills = 1
