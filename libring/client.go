@@ -2,6 +2,7 @@ package ring
 
 import (
 	"context"
+	"crypto/tls"
 	"time"
 
 	"github.com/ringkv/ring/libring/admin"
@@ -23,6 +24,19 @@ type Option struct {
 // included. The default is 15 seconds.
 func WithTimeout(d time.Duration) Option {
 	return Option{func(c *router.Config) { c.Timeout = d }}
+}
+
+// WithTLS reaches every node by TLS; nil means in the clear. Unless the
+// configuration has a ServerName, each node's certificate must name the host
+// that it is reached at.
+func WithTLS(config *tls.Config) Option {
+	return Option{func(c *router.Config) { c.TLS = config }}
+}
+
+// WithUser logs in on every connection, unless the password is empty. An empty
+// name means "default". A login that a node refuses is [ErrDenied].
+func WithUser(name, password string) Option {
+	return Option{func(c *router.Config) { c.User, c.Password = name, password }}
 }
 
 // Dial connects to the cluster that addrs belong to. Each is the HOST:PORT of

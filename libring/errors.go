@@ -30,6 +30,9 @@ var (
 	ErrNoMemgest = router.ErrNoMemgest
 	// ErrTooLarge means that the key or the value is over the cluster's limit.
 	ErrTooLarge = router.ErrTooLarge
+	// ErrDenied means that a node refused the user or the password, wanted them
+	// and got none, or does not let the user do this.
+	ErrDenied = router.ErrDenied
 	// ErrInvalid means that the request was refused for another reason, which
 	// the error's text gives.
 	ErrInvalid = router.ErrInvalid

@@ -5,6 +5,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"reflect"
 	"runtime/debug"
 	"strings"
@@ -19,6 +21,7 @@ import (
 	"time"
 
 	"github.com/alecthomas/kong"
+	"github.com/willabides/kongplete"
 
 	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/ring-client/internal/bench"
@@ -46,6 +49,7 @@ type commandLine struct {
 	Timeout  time.Duration    `env:"RING_TIMEOUT" default:"15s" help:"How long a key or cluster command keeps trying each request."`
 	LogLevel string           `env:"RING_LOG_LEVEL" default:"info" enum:"debug,info,warn,error" help:"The least important messages to log: ${enum}."`
 	Version  kong.VersionFlag `env:"-" help:"Print the version."`
+	credentials
 
 	Put    putCmd    `cmd:"" group:"Keys" help:"Store a value and print its version."`
 	Get    getCmd    `cmd:"" group:"Keys" help:"Print a key's value."`
@@ -55,9 +59,11 @@ type commandLine struct {
 	Scan   scanCmd   `cmd:"" group:"Keys" help:"List keys."`
 
 	Status     statusCmd     `cmd:"" group:"Cluster" help:"Show the cluster's health, nodes and memgests."`
+	Top        topCmd        `cmd:"" group:"Cluster" help:"Show each node's live rates."`
 	Memgest    memgestCmd    `cmd:"" group:"Cluster" help:"Manage memgests: named schemes that keys are stored under."`
 	Policy     policyCmd     `cmd:"" group:"Cluster" help:"Manage the rules by which keys find their memgests."`
 	Plan       planCmd       `cmd:"" group:"Cluster" help:"Add, remove and reweigh nodes while the cluster serves."`
+	Leader     leaderCmd     `cmd:"" group:"Cluster" help:"Add, remove and back up leaders while the cluster serves."`
 	Scrub      scrubCmd      `cmd:"" group:"Cluster" help:"Check replicas and parity against the data, and repair them."`
 	AcceptLoss acceptLossCmd `cmd:"" group:"Cluster" help:"Resume after a loss: lost keys then read as absent."`
 
@@ -66,6 +72,7 @@ type commandLine struct {
 	Import transfer.ImportCmd `cmd:"" group:"Tools" help:"Copy the strings from a live Redis or Redis Cluster."`
 	Proxy  proxy.Cmd          `cmd:"" group:"Tools" help:"Serve one address to Redis clients that know no cluster."`
 	Bench  bench.Cmd          `cmd:"" group:"Tools" help:"Measure throughput and latency, checking every reply."`
+	Config configCmd          `cmd:"" group:"Tools" help:"Check the daemons' configuration file."`
 	Model  model.Cmd          `cmd:"" group:"Tools" help:"Work out reliability, memory, cost and placement."`
 }
 
@@ -93,6 +100,8 @@ func (c *commandLine) Validate() error {
 type session struct {
 	in       io.Reader
 	out, err io.Writer
+	access   endpoint.Access
+	options  []ring.Option
 	client   *ring.Client // set once a command has asked for it
 }
 
@@ -120,6 +129,12 @@ func run(ctx context.Context, args []string, s *session) int {
 		kong.Bind(s),
 		kong.BindToProvider(func() (*ring.Client, error) { return s.dial(ctx, &line) }),
 	)
+	// A shell that completes a line sets COMP_LINE, and passes three words.
+	if len(args) == 3 && filepath.Base(args[0]) == "ring-client" {
+		if kongplete.Complete(parser); answered {
+			return exitDone
+		}
+	}
 	command, err := parser.Parse(args)
 	if answered {
 		return exitDone
@@ -131,7 +146,15 @@ func run(ctx context.Context, args []string, s *session) int {
 	_ = level.UnmarshalText([]byte(line.LogLevel)) // one of the enum
 	slog.SetDefault(slog.New(slog.NewTextHandler(s.err, &slog.HandlerOptions{Level: level})))
 
-	err = command.Run(line.Addr)
+	if s.access, err = line.access(); err != nil {
+		return s.report(err)
+	}
+	s.options = []ring.Option{ring.WithTLS(s.access.TLS), ring.WithUser(s.access.User, s.access.Password)}
+	line.Proxy.Access, line.Bench.Access = s.access, s.access
+	line.Dump.Options, line.Load.Options, line.Import.Options = s.options, s.options, s.options
+	if err = command.Run(line.Addr); errors.Is(err, ring.ErrDenied) {
+		err = fmt.Errorf("%w (check --user and %s)", err, passwordVariable)
+	}
 	if s.client != nil {
 		_ = s.client.Close()
 	}
@@ -140,7 +163,7 @@ func run(ctx context.Context, args []string, s *session) int {
 
 func (s *session) dial(ctx context.Context, line *commandLine) (_ *ring.Client, err error) {
 	slog.Debug("connecting", "addr", line.Addr)
-	s.client, err = ring.Dial(ctx, line.Addr, ring.WithTimeout(line.Timeout))
+	s.client, err = ring.Dial(ctx, line.Addr, append(s.options, ring.WithTimeout(line.Timeout))...)
 	if errors.Is(err, ring.ErrInvalid) {
 		err = usageError{fmt.Errorf("--addr: %w", err)}
 	}
@@ -158,13 +181,16 @@ func exactString(ctx *kong.DecodeContext, target reflect.Value) error {
 	return nil
 }
 
+// release is set by the linker in scripts/install.
+var release string
+
 // version describes the build: the module's version, or else the commit.
 func version() string {
 	info, ok := debug.ReadBuildInfo()
 	if !ok {
 		return "unknown"
 	}
-	name := info.Main.Version
+	name := cmp.Or(release, info.Main.Version)
 	if name == "" || name == "(devel)" {
 		name = "devel"
 		for _, s := range info.Settings {

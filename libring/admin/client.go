@@ -28,6 +28,8 @@ var (
 	ErrUnknown = router.ErrUnknown
 	// ErrUnavailable means that no leader took the request in time.
 	ErrUnavailable = router.ErrUnavailable
+	// ErrDenied means that the login failed, or that the user is not an admin.
+	ErrDenied = router.ErrDenied
 	// ErrInvalid means that the request was refused for the reason in the
 	// error's text, such as a scheme that does not fit the cluster.
 	ErrInvalid = router.ErrInvalid
@@ -82,7 +84,7 @@ func ask[Body any](ctx context.Context, c *Client, req adminmsg.Request) (body B
 }
 
 func changes(req adminmsg.Request) bool {
-	return req.Op != adminmsg.Status && req.Op != adminmsg.Policy && req.Op != adminmsg.PlanShow
+	return req.Op != adminmsg.Status && req.Op != adminmsg.Policy && req.Op != adminmsg.PlanShow && req.Op != adminmsg.LeaderBackup
 }
 
 // namesNoMemgest lists the requests whose subject is a node or a rule.

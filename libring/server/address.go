@@ -3,6 +3,7 @@ package server
 import (
 	"fmt"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -42,6 +43,18 @@ func parseRemote(flag, text string) (address, error) {
 func (a address) String() string { return a.prefix + net.JoinHostPort(a.host, strconv.Itoa(a.port)) }
 
 func (a address) wildcard() bool { return a.host == "" || net.ParseIP(a.host).IsUnspecified() }
+
+// guard refuses a listener that other hosts could reach, unless it is allowed.
+func (a address) guard(flag string, allowed bool, remedy string) error {
+	if allowed {
+		return nil
+	}
+	ips, err := net.LookupIP(a.host)
+	if err == nil && !slices.ContainsFunc(ips, func(ip net.IP) bool { return !ip.IsLoopback() }) {
+		return nil
+	}
+	return usagef("%s %s is not loopback and would be open to anyone; %s, or pass --insecure", flag, a, remedy)
+}
 
 // listen opens a listener and returns it with the port that it got.
 func (a address) listen(flag string) (net.Listener, address, error) {

@@ -16,6 +16,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/cluster"
 	"github.com/ringkv/ring/libring/internal/command"
 	"github.com/ringkv/ring/libring/internal/datanode"
+	"github.com/ringkv/ring/libring/internal/monitor"
 	"github.com/ringkv/ring/libring/internal/shard"
 	"github.com/ringkv/ring/libring/internal/transport"
 )
@@ -57,21 +58,34 @@ type NodeConfig struct {
 	MaxClients      int           `placeholder:"N" help:"The most client connections (default: 65536, or what the limit on open files allows)."`
 	MaxClientMemory Size          `placeholder:"SIZE" help:"The most memory for all partial requests and unread replies; past it the largest client is closed (default: 1/4 of --max-memory, and at least two largest requests)."`
 	DrainTimeout    time.Duration `placeholder:"DURATION" help:"How long the handover at SIGTERM may take (default: 5m)."`
+
+	TLSCert string `name:"tls-cert" placeholder:"FILE" help:"A PEM certificate. With it the client port takes only TLS."`
+	TLSKey  string `name:"tls-key" placeholder:"FILE" help:"The private key of --tls-cert."`
+	Security
+	Monitoring
 }
 
 // RunNode runs a data node. When ctx ends, the node hands its seats to others,
 // says goodbye to its clients, and returns nil.
 func RunNode(ctx context.Context, role Role, config NodeConfig, log *slog.Logger) error {
-	c := datanode.Config{Dial: transport.Dial, Version: Version(), Log: cmp.Or(log, slog.Default())}
+	c := datanode.Config{Version: Version(), Log: cmp.Or(log, slog.Default())}
 	if defaultListen[role] == "" {
 		return usagef("role %q: it must be coord, parity or spare", role)
 	}
-	err := config.limits(&c)
+	live, err := newLive(config, false, c.Log)
 	if err == nil {
-		err = config.listen(role, &c)
+		err = config.limits(&c)
+	}
+	if err == nil {
+		err = config.listen(role, &c, live.current.Load())
 	}
 	if err == nil {
 		err = config.identify(role, &c)
+	}
+	var unwatch func()
+	if c.Probe = datanode.NewProbe(); err == nil {
+		id := monitor.Identity{Name: c.Identity.Name, Role: string(role), Domain: c.Identity.Domain, Version: c.Version}
+		unwatch, err = live.watch(ctx, monitor.Node(id, c.Probe.Read))
 	}
 	if err != nil {
 		for _, l := range []net.Listener{c.Clients, c.Peers} {
@@ -81,6 +95,10 @@ func RunNode(ctx context.Context, role Role, config NodeConfig, log *slog.Logger
 		}
 		return err
 	}
+	c.Dial, c.Peers = live.keyring().Dialer(transport.Dial), live.keyring().Listener(c.Peers)
+	c.ClientTLS, c.Users, c.NewUsers = live.clientTLS(), live.current.Load().users, live.newUsers
+	defer unwatch()
+	defer live.follow()()
 	id := c.Identity
 	c.Log.Info("started", "name", id.Name, "role", role, "domain", id.Domain, "addr", id.ClientAddr, "peer_addr", id.PeerAddr,
 		"incarnation", fmt.Sprintf("%x", uint64(id.ID)), "max_memory", c.MaxMemory, "max_clients", c.MaxClients, "version", c.Version)
@@ -122,35 +140,47 @@ func (n NodeConfig) limits(c *datanode.Config) (err error) {
 	return nil
 }
 
-func (n NodeConfig) listen(role Role, c *datanode.Config) error {
+// addresses sets c's leaders, and returns where to listen.
+func (n NodeConfig) addresses(role Role, c *datanode.Config) (clients, peers address, err error) {
 	if len(n.Leaders) == 0 {
 		n.Leaders = []string{defaultLeader}
 	}
 	for _, text := range n.Leaders {
 		leader, err := parseRemote("--leaders", text)
 		if err != nil {
-			return err
+			return clients, peers, err
 		}
 		if !slices.Contains(c.Leaders, leader.String()) {
 			c.Leaders = append(c.Leaders, leader.String())
 		}
 	}
-	clients, err := parseAddress("--listen", cmp.Or(n.Listen, defaultListen[role]))
+	clients, err = parseAddress("--listen", cmp.Or(n.Listen, defaultListen[role]))
 	if err != nil {
-		return err
+		return clients, peers, err
 	}
-	peers := clients
+	peers = clients
 	if n.PeerListen != "" {
 		if peers, err = parseAddress("--peer-listen", n.PeerListen); err != nil {
-			return err
+			return clients, peers, err
 		}
 	} else if peers.port != 0 {
 		if peers.port += peerPortOffset; peers.port > 65535 {
-			return usagef("--listen %s leaves no port %d higher for peers; set --peer-listen", clients, peerPortOffset)
+			return clients, peers, usagef("--listen %s leaves no port %d higher for peers; set --peer-listen", clients, peerPortOffset)
 		}
 	}
-	if _, err := clients.advertised("--advertise", ""); err != nil && n.Advertise == "" {
-		return err // Before anything is bound.
+	if n.Advertise == "" {
+		_, err = clients.advertised("--advertise", "")
+	}
+	return clients, peers, err
+}
+
+func (n NodeConfig) listen(role Role, c *datanode.Config, r *reading) error {
+	clients, peers, err := n.addresses(role, c)
+	if err == nil {
+		err = n.guard(clients, peers, r)
+	}
+	if err != nil {
+		return err
 	}
 	if c.Clients, clients, err = clients.listen("--listen"); err != nil {
 		return err

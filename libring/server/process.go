@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,16 +19,22 @@ import (
 type Process struct {
 	LogLevel  slog.Level `placeholder:"LEVEL" help:"The least important messages to log: debug, info, warn or error (default: info)."`
 	LogFormat string     `placeholder:"FORMAT" enum:"text,json" default:"text" help:"How to write the log to standard error: text or json (default: text)."`
+
+	// level, if set, is how a reload changes LogLevel.
+	level *slog.LevelVar
 }
 
 // Main calls run and exits: with 0 if it returns nil, 2 if its settings were
 // wrong, and 1 otherwise. SIGTERM or SIGINT ends run's context, and a second
-// signal exits at once.
+// signal exits at once. A daemon that is run with that context reports to
+// systemd, if NOTIFY_SOCKET is set.
 //
 // Main also tunes the garbage collector for a small resident size, unless GOGC
 // is set.
 func (p Process) Main(run func(context.Context, *slog.Logger) error) {
-	options := &slog.HandlerOptions{Level: p.LogLevel}
+	level := cmp.Or(p.level, new(slog.LevelVar))
+	level.Set(p.LogLevel)
+	options := &slog.HandlerOptions{Level: level}
 	log := slog.New(slog.NewTextHandler(os.Stderr, options))
 	if p.LogFormat == "json" {
 		log = slog.New(slog.NewJSONHandler(os.Stderr, options))
@@ -41,7 +48,7 @@ func (p Process) Main(run func(context.Context, *slog.Logger) error) {
 	}
 	go returnBursts()
 
-	ctx, stop := context.WithCancel(context.Background())
+	ctx, stop := context.WithCancel(context.WithValue(context.Background(), ownsProcess{}, true))
 	signals := make(chan os.Signal, 2)
 	signal.Notify(signals, syscall.SIGTERM, os.Interrupt)
 	signal.Ignore(syscall.SIGPIPE) // A log's reader that goes away must not take the data along.

@@ -1,10 +1,11 @@
 // Package server runs Ring's daemons: [RunNode] a data node, [RunLeader] a
 // leader. The programs ring-coord, ring-parity, ring-spare and ring-leader are
-// these functions under [Process.Main].
+// [NodeMain] and [LeaderMain].
 //
 // The configuration structs are also the programs' flags, through their kong
 // tags. A field that is left zero takes the flag's default, unless it says
-// otherwise. Listeners bind loopback by default.
+// otherwise. Listeners bind loopback by default, and anything else only with
+// credentials or Insecure.
 package server
 
 import (
@@ -18,8 +19,14 @@ import (
 	"github.com/docker/go-units"
 )
 
+// release is set by the linker in scripts/install.
+var release string
+
 // Version returns the version of the running program.
 func Version() string {
+	if release != "" {
+		return release
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
 		return info.Main.Version
 	}

@@ -76,7 +76,7 @@ func FuzzAddress(f *testing.F) {
 
 func TestANodeAdvertisesThePortsThatItGot(t *testing.T) {
 	var c datanode.Config
-	if err := (NodeConfig{Listen: "127.0.0.1:0"}).listen(Spare, &c); err != nil {
+	if err := (NodeConfig{Listen: "127.0.0.1:0"}).listen(Spare, &c, new(reading)); err != nil {
 		t.Fatal(err)
 	}
 	defer func() { _, _ = c.Clients.Close(), c.Peers.Close() }()

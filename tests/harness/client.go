@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"os/exec"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -57,7 +58,7 @@ func (c *Cluster) MustClient(args ...string) string {
 // Dial returns a Go client of the nodes in Addrs, closed when the test ends.
 func (c *Cluster) Dial(options ...ring.Option) *ring.Client {
 	c.t.Helper()
-	client, err := ring.Dial(context.Background(), c.Addrs(), options...)
+	client, err := ring.Dial(context.Background(), c.Addrs(), slices.Concat(c.options.Dial, options)...)
 	if err != nil {
 		c.t.Fatal(err)
 	}

@@ -17,6 +17,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	ring "github.com/ringkv/ring/libring"
 )
 
 // None asks for no process of a role, where zero would mean the default.
@@ -35,10 +37,13 @@ type Options struct {
 	// Env is added to each daemon's environment, as in "RING_MAX_MEMORY=64MiB".
 	// The test's own RING_ variables are not passed on.
 	Env []string
+	// Dial has the credentials of the harness's own Go clients.
+	Dial []ring.Option
 	// Args gives one process more flags.
 	Args func(name string) []string
 	// Host gives the IP address of a process, 127.0.0.1 by default, and Wrap a
-	// command that execs it, such as "ip netns exec NAME".
+	// command that execs it, such as "ip netns exec NAME". With Host, the
+	// daemons run with RING_INSECURE unless Env says otherwise.
 	Host func(name string) string
 	Wrap func(name string) []string
 }
@@ -75,6 +80,9 @@ func New(t testing.TB, o Options) *Cluster {
 		shards, redundant = min(shards, 3), min(redundant, 2)
 	}
 	o.Shards, o.Redundant = count(o.Shards, shards), count(o.Redundant, redundant)
+	if o.Host != nil {
+		o.Env = append([]string{"RING_INSECURE=true"}, o.Env...)
+	}
 	c := &Cluster{t: t, options: o, dir: t.TempDir(), base: Ports(t)}
 	t.Cleanup(c.close)
 	for _, role := range []struct {

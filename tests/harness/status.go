@@ -35,7 +35,7 @@ func Eventually(t testing.TB, what string, check func() error) {
 func (c *Cluster) Status() (admin.Status, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 	defer cancel()
-	client, err := ring.Dial(ctx, c.Addrs())
+	client, err := ring.Dial(ctx, c.Addrs(), c.options.Dial...)
 	if err != nil {
 		return admin.Status{}, err
 	}

@@ -34,7 +34,7 @@ type group struct {
 	commands       []*command
 }
 
-type flags uint8
+type flags uint16
 
 const (
 	write flags = 1 << iota
@@ -46,6 +46,8 @@ const (
 	anytime
 	// unqueued commands act at once inside a MULTI.
 	unqueued
+	// noAuth commands are open to a connection that has not logged in.
+	noAuth
 )
 
 // keyRange says which arguments are keys. A negative last counts from the end.

@@ -43,27 +43,9 @@ func (s *Session) quit([][]byte) {
 
 func (s *Session) reset([][]byte) {
 	s.endTransaction()
-	s.proto, s.name = resp.RESP2, ""
+	s.proto, s.name, s.user = resp.RESP2, "", nil
+	s.noteLogin()
 	s.simple("RESET")
-}
-
-// login is that of a Redis with no passwords: the default user gets in with any.
-func (s *Session) login(user []byte) bool {
-	if string(user) != "default" {
-		s.fail("WRONGPASS invalid username-password pair or user is disabled.")
-	}
-	return string(user) == "default"
-}
-
-func (s *Session) auth(args [][]byte) {
-	switch {
-	case len(args) == 2:
-		s.fail("ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?")
-	case len(args) > 3:
-		s.fail(errSyntax)
-	case s.login(args[1]):
-		s.ok()
-	}
 }
 
 func (s *Session) hello(args [][]byte) {
@@ -84,7 +66,7 @@ func (s *Session) hello(args [][]byte) {
 		var ok bool
 		switch {
 		case is(rest[0], "auth") && len(rest) > 2:
-			ok, rest = s.login(rest[1]), rest[3:]
+			ok, rest = s.login(&next.user, rest[1], rest[2]), rest[3:]
 		case is(rest[0], "setname") && len(rest) > 1:
 			ok, rest = s.label(&next.name, rest[1], "Client names"), rest[2:]
 		default:
@@ -94,7 +76,12 @@ func (s *Session) hello(args [][]byte) {
 			return
 		}
 	}
+	if s.sv.users != nil && next.user == nil {
+		s.fail(errHelloAuth)
+		return
+	}
 	s.client = next
+	s.noteLogin()
 	s.pairs(7)
 	s.textField("server", "redis")
 	s.textField("version", redisVersion)
@@ -166,9 +153,9 @@ func (s *Session) describe(b []byte) []byte {
 	if s.last != nil {
 		last = s.last.name
 	}
-	return fmt.Appendf(b, "id=%d addr=%s name=%s age=%d idle=%d flags=%s db=0 sub=0 psub=0 multi=%d omem=%d tot-mem=%d cmd=%s user=default resp=%d lib-name=%s lib-ver=%s\n",
+	return fmt.Appendf(b, "id=%d addr=%s name=%s age=%d idle=%d flags=%s db=0 sub=0 psub=0 multi=%d omem=%d tot-mem=%d cmd=%s user=%s resp=%d lib-name=%s lib-ver=%s\n",
 		s.id, s.addr, s.name, (now-s.opened)/time.Second, (now-s.active)/time.Second, flags, queued,
-		len(s.out)-s.sent, s.Buffered(), last, s.proto, s.library, s.libVer)
+		len(s.out)-s.sent, s.Buffered(), last, s.userName(), s.proto, s.library, s.libVer)
 }
 
 func (s *Session) clientInfo([][]byte) { s.verbatim(string(s.describe(nil))) }

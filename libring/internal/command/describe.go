@@ -15,6 +15,9 @@ func (c *command) flagNames() (names []string) {
 			names = append(names, strings.Fields(name)...)
 		}
 	}
+	if c.flags&noAuth != 0 {
+		names = append(names, "no_auth")
+	}
 	if c.barredFromMulti() {
 		names = append(names, "no_multi")
 	}

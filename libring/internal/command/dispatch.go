@@ -2,6 +2,7 @@ package command
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/cluster"
@@ -23,6 +24,9 @@ func (s *Session) dispatch(args [][]byte) delay {
 	s.last, s.start = cmd, len(s.out)
 	if !cmd.accepts(len(args)) {
 		s.reject(cmd, errArity(cmd.name))
+		return notParked
+	}
+	if s.sv.users != nil && !s.permit(cmd, args) {
 		return notParked
 	}
 	slot, problem := s.slotOf(cmd, args)
@@ -77,6 +81,7 @@ func (s *Session) transact(slot uint16, run handler, args [][]byte) delay {
 	s.tx, s.sv.scratch = tx, s.sv.scratch[:0]
 	run(s, args)
 	if s.tx == nil { // aborted
+		s.sv.lookups.writes = counts.writes
 		return notParked
 	}
 	s.tx = nil
@@ -149,7 +154,7 @@ func (why delay) refusal() string {
 func (s *Session) reject(cmd *command, problem string) {
 	if cmd != nil && cmd.name == "exec" {
 		s.endTransaction()
-		problem = "EXECABORT Transaction discarded because of: " + problem[len("ERR "):]
+		problem = "EXECABORT Transaction discarded because of: " + strings.TrimPrefix(problem, "ERR ")
 	} else if s.multi != nil {
 		s.multi.doom()
 	}
@@ -191,6 +196,7 @@ func (s *Session) now() int64 { return s.sv.node.Now().Wall }
 // put is tx.Put, counted as work and noted for WAIT.
 func (s *Session) put(key, value []byte, memgest cluster.MemgestID, deadline int64) (version uint64) {
 	version = s.tx.Put(key, value, memgest, deadline)
+	s.sv.lookups.writes++
 	item, _ := s.tx.Peek(key)
 	s.work, s.written = s.work+len(value), s.written|1<<item.Memgest
 	return version
@@ -199,6 +205,7 @@ func (s *Session) put(key, value []byte, memgest cluster.MemgestID, deadline int
 // drop deletes an item's key, and notes that for WAIT.
 func (s *Session) drop(item shard.Item) {
 	s.tx.Delete(item.Key)
+	s.sv.lookups.writes++
 	s.written |= 1 << item.Memgest
 }
 

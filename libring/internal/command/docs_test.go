@@ -24,6 +24,7 @@ and error texts are Redis's unless a row below says otherwise.
 - Commands marked † cannot be part of a ~MULTI~.
 - "This node's keys" are those of every shard that the node coordinates, which may be none. For the whole cluster, ask
   every coordinator, or use ~ring-client proxy~.
+- For a [user with key prefixes](security.md#users), scans, counts and flushes cover only that user's keys.
 `
 
 const docsErrors = `
@@ -37,6 +38,7 @@ const docsErrors = `
 | ~LOADING~ | The node is shutting down and closes the connection | None, for this and every later command |
 | ~OOM~ | A node is at its memory limit | None |
 | ~LOST~ | More nodes failed than a scheme survives, and the key may have been there | None |
+| ~NOAUTH~, ~WRONGPASS~, ~NOPERM~ | The connection has not logged in, the login failed, or the user may not do this | None |
 | ~UNKNOWN~ | The node lost the slot, or its peers, before the write was confirmed | May have happened |
 
 An ~EXEC~ that gets one of these gets it as its whole reply. Most Redis clients resend a write after a dropped connection,
@@ -73,6 +75,7 @@ func renderDocs() string {
 	fmt.Fprintf(&b, "| Keys in a command; keys or commands in a ~MULTI~ | %d |\n", maxKeys)
 	fmt.Fprintf(&b, "| Watched keys | %d MiB a connection, counting %d bytes more for each |\n", maxWatched>>20, watchOverhead)
 	fmt.Fprintf(&b, "| A connection's name | %d bytes |\n", maxName)
+	fmt.Fprintf(&b, "| Before logging in | %d arguments and %d bytes a request, and %v in all. Past these the connection is closed |\n", strangerArgs, strangerRequest, LoginTimeout)
 	fmt.Fprintf(&b, "| A pattern | %d bytes after its first ~*~ |\n", maxGlobTail)
 	fmt.Fprintf(&b, "\nA node stops reading from a client that has %d MiB of replies unread, or %d KiB once all its clients together have %d MiB.\n",
 		roomyOutput>>20, tightOutput>>10, roomyServer>>20)

@@ -138,6 +138,7 @@ func (s *Session) exec([][]byte) delay {
 		why := s.transact(uint16(t.slot), (*Session).runQueue, nil)
 		if s.holding() == holding { // it did not commit
 			s.client = before
+			s.noteLogin()
 		}
 		if why != notParked {
 			return why

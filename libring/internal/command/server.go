@@ -16,8 +16,10 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/ringkv/ring/libring/internal/access"
 	"github.com/ringkv/ring/libring/internal/node"
 	"github.com/ringkv/ring/libring/internal/shard"
+	"github.com/ringkv/ring/libring/internal/vitals"
 	"github.com/ringkv/ring/libring/resp"
 )
 
@@ -57,6 +59,8 @@ type Config struct {
 	// Admin forwards a request to the leader and may keep payload. The session
 	// stalls until its AdminReply is called.
 	Admin func(s *Session, payload []byte)
+	// WrongPassword, if set, hears of each login that fails.
+	WrongPassword func(remoteAddr string)
 }
 
 // Server is what the sessions of one node share.
@@ -66,6 +70,11 @@ type Server struct {
 	// maxBatch bounds the bytes of one request, one reply and one MULTI.
 	maxBatch int
 
+	// users is nil if nobody has to log in. strangers are the sessions that
+	// have yet to, and since when.
+	users     access.Users
+	strangers map[*Session]time.Duration
+
 	sessions map[int64]*Session
 	lastID   int64
 	started  time.Duration
@@ -74,6 +83,7 @@ type Server struct {
 	buffered int
 	commands int64
 	lookups  lookups
+	traffic  vitals.Traffic
 	spare    spareOutputs
 
 	// Only one command runs at a time, so all sessions use these in turn.
@@ -81,8 +91,8 @@ type Server struct {
 	scratch []byte
 }
 
-// lookups counts the keys that reads found and did not find.
-type lookups struct{ hits, misses int64 }
+// lookups counts the keys that reads found and did not find, and those written.
+type lookups struct{ hits, misses, writes int64 }
 
 // NewServer returns a Server with no sessions.
 func NewServer(n *node.Node, cfg Config) *Server {
@@ -92,12 +102,13 @@ func NewServer(n *node.Node, cfg Config) *Server {
 		node: n,
 		cfg:  cfg,
 		// SET with IFEQ carries two values.
-		maxBatch: max(minBatch, 2*cfg.MaxValue) + cfg.MaxKey + maxText,
-		sessions: make(map[int64]*Session),
-		started:  n.Now().Mono,
-		random:   rand.New(rand.NewPCG(uint64(n.Identity().ID), 0)),
-		args:     make([][]byte, 0, keptArgs),
-		scratch:  make([]byte, 0, 64<<10),
+		maxBatch:  max(minBatch, 2*cfg.MaxValue) + cfg.MaxKey + maxText,
+		sessions:  make(map[int64]*Session),
+		strangers: make(map[*Session]time.Duration),
+		started:   n.Now().Mono,
+		random:    rand.New(rand.NewPCG(uint64(n.Identity().ID), 0)),
+		args:      make([][]byte, 0, keptArgs),
+		scratch:   make([]byte, 0, 64<<10),
 	}
 }
 
@@ -110,10 +121,10 @@ func (sv *Server) Open(remoteAddr string) *Session {
 	s := &Session{
 		sv: sv, id: sv.lastID, addr: remoteAddr, opened: now, active: now,
 		client:    client{proto: resp.RESP2},
-		parser:    resp.Parser{MaxBulk: max(sv.cfg.MaxValue, sv.cfg.MaxKey, maxText), MaxRequest: sv.maxBatch},
 		maxUnsent: roomyOutput,
 	}
 	sv.sessions[s.id] = s
+	s.noteLogin()
 	return s
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/ringkv/ring/libring/internal/access"
 	"github.com/ringkv/ring/libring/internal/shard"
 	"github.com/ringkv/ring/libring/resp"
 )
@@ -39,6 +40,10 @@ type Session struct {
 	written uint64
 	doubted bool
 
+	// admitted: it has been allowed to run commands, though it may no longer be.
+	admitted       bool
+	wrongPasswords int
+
 	awaitingAdmin bool
 	done          bool
 
@@ -50,10 +55,12 @@ type Session struct {
 	work int
 }
 
-// client is what HELLO and CLIENT set.
+// client is what AUTH, HELLO and CLIENT set.
 type client struct {
 	proto                 resp.Protocol
 	name, library, libVer string
+	// user is nil before a login, and if the server has no users.
+	user *access.User
 }
 
 // delay is a reason for which a command cannot finish yet.
@@ -77,6 +84,9 @@ func (s *Session) Feed(data []byte) (used int) {
 	s.maxUnsent = roomyOutput
 	if sv.buffered > roomyServer {
 		s.maxUnsent = tightOutput
+	}
+	if !s.admitted {
+		s.maxUnsent = strangerOutput
 	}
 	if len(data) > 0 {
 		s.active = sv.node.Now().Mono
@@ -108,6 +118,7 @@ func (s *Session) Feed(data []byte) (used int) {
 		sv.commands++
 		used += n
 	}
+	sv.traffic.Received += int64(used)
 	clear(sv.args[:min(most, keptArgs)])
 	s.account()
 	if s.done {
@@ -117,6 +128,9 @@ func (s *Session) Feed(data []byte) (used int) {
 }
 
 func (s *Session) badRequest(err error) {
+	if errors.Is(err, resp.ErrTooLarge) && !s.admitted {
+		err = resp.ProtocolError("unauthenticated bulk length")
+	}
 	if errors.Is(err, resp.ErrTooLarge) {
 		s.reject(nil, fmt.Sprintf("ERR value is too large: a value may have %d bytes and a whole request %d; split it, or raise the nodes' limit on values",
 			s.sv.cfg.MaxValue, s.sv.maxBatch))
@@ -198,4 +212,5 @@ func (s *Session) Close() {
 	s.sent = len(s.out)
 	s.account()
 	delete(s.sv.sessions, s.id)
+	delete(s.sv.strangers, s)
 }

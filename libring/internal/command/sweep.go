@@ -15,6 +15,8 @@ const (
 	stepWork = 4 << 20
 )
 
+const errPartFlushed = "UNKNOWN only some of the keys were deleted, so send the command again; it stopped at: "
+
 // sweep is a command that covers every shard of the node. It takes one step,
 // a transaction of its own, each time that it is fed, so it is not atomic and
 // never keeps the node from its other work for long.
@@ -80,7 +82,7 @@ func (s *Session) runSweep(plan func(*Server) []leg, how sweeper) delay {
 		s.hold(w.ticket, w.changed)
 	case w.changed:
 		s.doubted = true
-		s.fail("UNKNOWN only some of the keys were deleted, so send the command again; it stopped at: " + problem)
+		s.fail(errPartFlushed + problem)
 	default:
 		s.fail(problem)
 	}
@@ -138,11 +140,11 @@ func (s *Session) step(w *sweep, how sweeper) (why delay, problem string) {
 	return forStep, ""
 }
 
-// visit is tx.Scan over the keys that match, for at most one step's work.
+// visit is tx.Scan over the user's keys that match, for at most one step's work.
 func (s *Session) visit(from uint32, count int, pattern glob, each func(shard.Item)) (next uint32, done bool) {
 	limit, tail := s.work+stepWork, pattern.tail()
 	return s.tx.Scan(from, count, func(item shard.Item) bool {
-		if pattern.match(item.Key) {
+		if s.user.Reaches(item.Key) && pattern.match(item.Key) {
 			each(item)
 		}
 		s.work += itemWork + len(item.Value) + len(pattern) + len(item.Key)*(1+tail)
@@ -157,7 +159,10 @@ func (w *sweep) addKey(item shard.Item) {
 
 func (s *Session) dbsize([][]byte) delay {
 	return s.runSweep((*Server).shardLegs, sweeper{
-		step: func(s *Session, w *sweep, _ uint32) (uint32, bool) {
+		step: func(s *Session, w *sweep, from uint32) (uint32, bool) {
+			if s.user.Confined() {
+				return s.visit(from, stepKeys, nil, func(shard.Item) { w.count++ })
+			}
 			w.count += s.tx.Count()
 			return 0, true
 		},
@@ -194,11 +199,14 @@ func (sv *Server) randomLegs() (legs []leg) {
 func (s *Session) randomkey([][]byte) delay {
 	return s.runSweep((*Server).randomLegs, sweeper{
 		step: func(s *Session, w *sweep, from uint32) (uint32, bool) {
-			return s.tx.Scan(from, 16, func(item shard.Item) bool {
+			count := 16
+			if s.user.Confined() {
+				count = stepKeys
+			}
+			return s.visit(from, count, nil, func(item shard.Item) {
 				if w.count == 0 {
 					w.addKey(item)
 				}
-				return false
 			})
 		},
 		enough: func(w *sweep) bool { return w.count > 0 },

@@ -135,13 +135,13 @@ func connectionCommands() []*command {
 		"Returns at once how many node failures this connection's writes since its last WAIT survive. Ring has waited already, before it acknowledged them.")
 	wait.run = (*Session).waitInMulti
 	return []*command{
-		local("hello", -1, fast, (*Session).hello, "[2 | 3 [AUTH user password] [SETNAME name]]", "Chooses RESP2 or RESP3."),
-		local("auth", -2, fast, (*Session).auth, "[user] password", "Answers as a Redis with no password does. It protects nothing."),
+		local("hello", -1, fast|noAuth, (*Session).hello, "[2 | 3 [AUTH user password] [SETNAME name]]", "Chooses RESP2 or RESP3, and may log in."),
+		local("auth", -2, fast|noAuth, (*Session).auth, "[user] password", "Logs in; with no user, as `default`. A node that has no users answers as a Redis with no password does."),
 		local("ping", -1, fast, (*Session).ping, "[message]", "Returns PONG or the message."),
 		local("echo", 2, fast, (*Session).echo, "message", "Returns the message."),
 		local("select", 2, fast, (*Session).selectDB, "0", "Accepts the only database."),
-		local("quit", -1, fast|unqueued, (*Session).quit, "", "Closes the connection after the replies still due."),
-		local("reset", 1, fast|unqueued, (*Session).reset, "", "Drops the transaction, the watches and the name, and returns to RESP2."),
+		local("quit", -1, fast|unqueued|noAuth, (*Session).quit, "", "Closes the connection after the replies still due."),
+		local("reset", 1, fast|unqueued|noAuth, (*Session).reset, "", "Drops the transaction, the watches and the name, logs out, and returns to RESP2."),
 		wait.tip(everyNode + " response_policy:agg_min"),
 		container("client", "Describes connections.",
 			local("client|id", 2, 0, (*Session).clientID, "", "Returns the connection's number."),
@@ -149,7 +149,7 @@ func connectionCommands() []*command {
 			local("client|setname", 3, 0, (*Session).clientSetName, "name", "Names the connection."),
 			local("client|setinfo", 4, 0, (*Session).clientSetInfo, "LIB-NAME name | LIB-VER version", "Records the client's library."),
 			local("client|info", 2, 0, (*Session).clientInfo, "", "Describes this connection."),
-			local("client|list", -2, admin, (*Session).clientList, "[TYPE type | ID id [id ...]]", "Describes this node's connections."),
+			local("client|list", -2, admin, (*Session).clientList, "[TYPE type | ID id [id ...]]", "Describes this node's connections. It needs an admin."),
 			local("client|tracking", -3, 0, (*Session).clientTracking, "OFF", "ON is refused, since Ring sends no invalidations. Set DisableCache in valkey-go and rueidis."),
 		),
 	}
@@ -169,7 +169,7 @@ func serverCommands() []*command {
 		local("time", 1, fast, (*Session).serverTime, "", "Returns the node's clock, to the millisecond."),
 		local("role", 1, fast, (*Session).role, "", "Returns master."),
 		container("config", "Reads settings.",
-			local("config|get", -3, admin, (*Session).configGet, "pattern [pattern ...]", "Returns the few Redis settings that have a meaning in Ring."),
+			local("config|get", -3, admin, (*Session).configGet, "pattern [pattern ...]", "Returns the few Redis settings that have a meaning in Ring. It needs an admin."),
 		),
 		list,
 	}
@@ -201,6 +201,6 @@ func ringCommands() []*command {
 		onKeys("ring.stat", 2, readonly, oneKey, (*Session).ringStat, "key", "Returns a map of memgest, scheme, version, size, ttl_ms, slot, nodes, survives, kept (the memgest of its fallback) and fallback (1 if that is being served); or null."),
 		stepped("ring.scan", -2, readonly, (*Session).ringScan, "cursor [MATCH pattern] [COUNT n] [WITHVALUES]",
 			"Walks the whole cluster from cursor 0 to cursor 0, routed like a key in slot cursor >> 48. WITHVALUES gives key, value, memgest and deadline for each.").tip("request_policy:special"),
-		stepped("ring.admin", 2, admin, (*Session).ringAdmin, "payload", "Carries a request of ring-client or the Go admin package to the leader."),
+		stepped("ring.admin", 2, admin, (*Session).ringAdmin, "payload", "Carries a request of ring-client or the Go admin package to the leader. Any user may ask for the status and the rules; the rest needs an admin."),
 	}
 }

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -12,6 +13,14 @@ import (
 
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$`)
 
+// CheckMemgestName says why a memgest cannot have a name.
+func CheckMemgestName(name string) error {
+	if !validName.MatchString(name) {
+		return fmt.Errorf("memgest %q: a name is 1 to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit", name)
+	}
+	return nil
+}
+
 func (p *Policy) createMemgest(r *request) {
 	settings := p.m.Settings
 	sc, err := scheme.Parse(r.Scheme, settings.Shards)
@@ -20,7 +29,7 @@ func (p *Policy) createMemgest(r *request) {
 	}
 	switch old := p.m.MemgestNamed(r.Name); {
 	case !validName.MatchString(r.Name):
-		p.fail(r, adminmsg.Invalid, "memgest %q: a name is 1 to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit", r.Name)
+		p.fail(r, adminmsg.Invalid, "%v", CheckMemgestName(r.Name))
 	case err != nil:
 		p.fail(r, adminmsg.Invalid, "memgest %q: %v", r.Name, err)
 	case old != nil:

@@ -1,6 +1,7 @@
 package datanode
 
 import (
+	"crypto/tls"
 	"io"
 	"net"
 	"sync/atomic"
@@ -32,10 +33,12 @@ type clients struct {
 	// The core's progress when waiting was last resumed, and last released.
 	resumedAt, releasedAt uint64
 	// memory is the sum of every client's charge.
-	memory int64
+	memory          int64
+	closedForMemory int64
+	refused         atomic.Int64
 
-	count, refusing   atomic.Int64
-	fullLog, evictLog handshake.Throttle
+	count, refusing             atomic.Int64
+	fullLog, evictLog, loginLog handshake.Throttle
 }
 
 // accept runs on the listener's goroutine.
@@ -45,6 +48,14 @@ func (cs *clients) accept(conn net.Conn) {
 		return
 	}
 	cs.count.Add(1)
+	if cs.config.ClientTLS != nil {
+		go cs.secure(conn)
+	} else {
+		cs.adopt(conn)
+	}
+}
+
+func (cs *clients) adopt(conn net.Conn) {
 	addr := conn.RemoteAddr().String()
 	cs.loop.Adopt(conn, func(conn *netloop.Conn) {
 		c := &client{clients: cs, conn: conn, addr: addr, session: cs.commands.Open(addr)}
@@ -59,18 +70,21 @@ func (cs *clients) accept(conn net.Conn) {
 }
 
 func (cs *clients) refuse(conn net.Conn) {
+	cs.refused.Add(1)
 	if cs.fullLog.Allow() {
 		cs.log.Warn("refusing clients; raise --max-clients or the limit on open files", "max_clients", cs.config.MaxClients)
 	}
 	linger := cs.refusing.Add(1) <= maxRefusing
 	go func() {
 		defer cs.refusing.Add(-1)
-		_ = conn.SetDeadline(time.Now().Add(time.Second))
-		_, _ = io.WriteString(conn, tooManyClients)
-		// Closing with a request unread would reset the connection, and the
-		// client might never see why.
-		if half, ok := conn.(interface{ CloseWrite() error }); ok && linger && half.CloseWrite() == nil {
-			_, _ = io.Copy(io.Discard, conn)
+		switch {
+		case linger && cs.config.ClientTLS != nil:
+			handshake.LastWords(tls.Server(conn, cs.config.ClientTLS), []byte(tooManyClients))
+		case linger:
+			handshake.LastWords(conn, []byte(tooManyClients))
+		default:
+			_ = conn.SetDeadline(time.Now().Add(time.Second))
+			_, _ = io.WriteString(conn, tooManyClients)
 		}
 		_ = conn.Close()
 	}()
@@ -132,6 +146,7 @@ func (cs *clients) shed() {
 			cs.log.Warn("clients' partial requests and unread replies are over --max-client-memory; closing the largest",
 				"client", worst.addr, "bytes", worst.charged, "limit", cs.config.MaxClientMemory)
 		}
+		cs.closedForMemory++
 		worst.close()
 	}
 }

@@ -12,11 +12,13 @@ package datanode
 
 import (
 	"context"
+	"crypto/tls"
 	"log/slog"
 	"net"
 	"sync"
 	"time"
 
+	"github.com/ringkv/ring/libring/internal/access"
 	"github.com/ringkv/ring/libring/internal/boottime"
 	"github.com/ringkv/ring/libring/internal/cluster"
 	"github.com/ringkv/ring/libring/internal/command"
@@ -39,6 +41,12 @@ type Config struct {
 	Dial           handshake.Dialer
 	Leaders        []string
 
+	// ClientTLS is nil if clients are served in the clear.
+	ClientTLS *tls.Config
+	// Users are the first users, and NewUsers brings those that replace them.
+	Users    access.Users
+	NewUsers <-chan access.Users
+
 	MaxMemory        int64
 	MaxKey, MaxValue int
 	MaxClients       int
@@ -49,6 +57,8 @@ type Config struct {
 
 	Version string
 	Log     *slog.Logger
+	// Probe may be nil.
+	Probe *Probe
 }
 
 // driver is the state of the loop's goroutine.
@@ -95,12 +105,15 @@ func Run(ctx context.Context, c Config) error {
 	d.core = node.New(node.Config{Identity: c.Identity, MaxMemory: c.MaxMemory, Memory: offheap.System, Log: c.Log})
 	defer d.core.Close()
 	defer d.loop.Close()
-	d.commands = command.NewServer(d.core, command.Config{MaxKey: c.MaxKey, MaxValue: c.MaxValue, Version: c.Version, Admin: d.forwardAdmin})
+	d.commands = command.NewServer(d.core, command.Config{
+		MaxKey: c.MaxKey, MaxValue: c.MaxValue, Version: c.Version, Admin: d.forwardAdmin, WrongPassword: d.clients.wrongPassword,
+	})
+	d.commands.SetUsers(c.Users)
 	if c.MaxClientMemory == 0 {
 		d.config.MaxClientMemory = max(c.MaxMemory/4, 2*int64(d.commands.MaxRequest()))
 	}
 	d.leaders = leaderlink.New(leaderlink.Config{
-		Self: c.Identity.ID, Leaders: c.Leaders, Dial: c.Dial, Log: c.Log,
+		Self: c.Identity.ID, PeerAddr: c.Identity.PeerAddr, Leaders: c.Leaders, Dial: c.Dial, Log: c.Log,
 		Notify: func(n cluster.Notice) { d.loop.Call(func() { d.core.Notify(n) }) },
 	})
 	d.clients = clients{driver: d, all: make(map[*command.Session]*client)}
@@ -109,11 +122,15 @@ func Run(ctx context.Context, c Config) error {
 
 	defer d.outbound.prune(nil)
 
+	d.tasks.Go(d.followUsers)
 	d.tasks.Go(func() { d.leaders.Run(background) })
 	d.tasks.Go(func() { handshake.Accept(c.Clients, c.Log, d.clients.accept) })
 	d.tasks.Go(func() { handshake.Serve(c.Peers, c.Log, d.inbound.judge, d.inbound.accept) })
 	defer context.AfterFunc(ctx, func() { d.loop.Post(d.leave) })()
 
+	if c.Probe != nil {
+		c.Probe.idle <- d
+	}
 	for d.turn(); !d.finished(); d.turn() {
 		d.loop.Wait(d.idleFor())
 	}
@@ -122,6 +139,7 @@ func Run(ctx context.Context, c Config) error {
 
 func (d *driver) turn() {
 	d.advance()
+	began := d.now
 	d.loop.Dispatch()
 	d.clients.resume()
 	d.core.Flush(d)
@@ -129,16 +147,20 @@ func (d *driver) turn() {
 	// Replies are released under a lease that is checked after their reads.
 	d.advance()
 	d.clients.release()
+	ended, _ := d.clock.Now()
+	d.commands.CountTurn(ended - began)
 
 	if m := d.core.Map(); m != d.current {
 		d.outbound.prune(m)
 		d.inbound.prune(d.current, m)
 		d.current = m
+		d.leaders.Follow(m)
 	}
 	if d.now >= d.nextSweep {
 		d.nextSweep = d.now + sweepEvery
 		d.loop.Pool.Trim()
 		d.outbound.sweep()
+		d.commands.Overdue(d.clients.expel)
 	}
 }
 

@@ -8,7 +8,7 @@
 //	"RING" | kind | verdict | version | from | to  | sequence | '\n'
 //
 // Numbers are big-endian. The newline makes a RESP port answer with an error
-// instead of waiting.
+// instead of waiting. [Keys] says how the two sides prove who they are.
 package handshake
 
 import (
@@ -54,6 +54,11 @@ const (
 	WrongNode
 	WrongKind
 	Standby
+	Stranger
+	// The rest concern credentials, and their hellos carry nothing else.
+	Challenge
+	WrongSecret
+	NeedsTLS
 )
 
 // Hello opens a connection.
@@ -66,6 +71,7 @@ type Hello struct {
 	From, To cluster.NodeID
 	// Sequence rises with each of a dialer's attempts, so that the listener
 	// knows the newer of two connections whatever order it sees them in.
+	// Between leaders, it and To say which Raft group is meant.
 	Sequence uint64
 }
 
@@ -83,8 +89,16 @@ func (r *Refusal) Error() string {
 		return fmt.Sprintf("incarnation %x was wanted, but %x is at that address", uint64(r.Sent.To), uint64(r.Answer.From))
 	case WrongKind:
 		return "a leader was taken for a data node, or the reverse; check --leaders, --peers and --peer-advertise"
+	case Stranger:
+		return "the leaders are not of one group: one is from before a restore, or has yet to be added; remove it, start it empty with --join, and run ring-client leader add"
 	case Standby:
 		return "this leader is not the active one"
+	case Challenge:
+		return "the listener wants a shared secret and the dialer has none; give every node and leader the same --secret-file"
+	case WrongSecret:
+		return "the shared secrets differ; give every node and leader the same --secret-file"
+	case NeedsTLS:
+		return "the listener wants TLS and the dialer has no certificate; give every node and leader --peer-cert, or none"
 	}
 	return fmt.Sprintf("refused for reason %d, which this release does not know", r.Answer.Verdict)
 }
@@ -134,11 +148,9 @@ func (dial Dialer) Open(ctx context.Context, addr string, h Hello, timeout time.
 	if err != nil {
 		return nil, err
 	}
+	conn, keys := unwrap(conn)
 	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
-	var answer Hello
-	if _, err = conn.Write(h.encode()); err == nil {
-		answer, err = read(conn)
-	}
+	stream, answer, err := keys.call(conn, addr, h)
 	switch {
 	case !stop():
 		err = fmt.Errorf("no answer to a hello: %w", ctx.Err())
@@ -149,34 +161,30 @@ func (dial Dialer) Open(ctx context.Context, addr string, h Hello, timeout time.
 		_ = conn.Close()
 		return nil, err
 	}
-	return conn, nil
+	return stream, nil
 }
 
-// Greet reads a hello and sends what judge answers. If that is not Accepted,
-// it returns a *Refusal. It closes conn on any error.
-func Greet(conn net.Conn, judge func(Hello) Hello) (h Hello, err error) {
+// Greet reads a hello and sends what judge answers. If that is Accepted, it
+// returns the stream to use in place of conn, and otherwise a *Refusal. It
+// closes conn on any error.
+func Greet(conn net.Conn, judge func(Hello) Hello) (_ net.Conn, _ Hello, err error) {
+	conn, keys := unwrap(conn)
 	defer func() {
 		if err != nil {
 			_ = conn.Close()
 		}
 	}()
 	if err := conn.SetDeadline(time.Now().Add(greetTimeout)); err != nil {
-		return h, err
+		return nil, Hello{}, err
 	}
-	if h, err = read(conn); err != nil {
-		if errors.Is(err, ErrNotRing) {
-			_, _ = io.WriteString(conn, "-ERR this port is for Ring's own processes; connect to a data node's --listen address\r\n")
-		}
-		return h, err
-	}
-	answer := judge(h)
-	if _, err := conn.Write(answer.encode()); err != nil {
-		return h, err
+	stream, h, answer, err := keys.answer(conn, judge)
+	if err != nil {
+		return nil, h, err
 	}
 	if answer.Verdict != Accepted {
-		return h, &Refusal{Sent: h, Answer: answer}
+		return nil, h, &Refusal{Sent: h, Answer: answer}
 	}
-	return h, conn.SetDeadline(time.Time{})
+	return stream, h, conn.SetDeadline(time.Time{})
 }
 
 // Misconfigured reports whether err calls for an operator, unlike the errors
@@ -184,6 +192,9 @@ func Greet(conn net.Conn, judge func(Hello) Hello) (h Hello, err error) {
 func Misconfigured(err error) bool {
 	if r, ok := errors.AsType[*Refusal](err); ok {
 		return r.Answer.Verdict != WrongNode && r.Answer.Verdict != Standby
+	}
+	if _, ok := errors.AsType[distrust](err); ok {
+		return true
 	}
 	// The last two are RDMA's: a low memlock limit, and an address with no device.
 	return errors.Is(err, ErrNotRing) || errors.Is(err, syscall.ENOMEM) || errors.Is(err, syscall.ENODEV)

@@ -5,11 +5,14 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 )
 
-// maxGreeting bounds the connections that have not yet said hello.
+// maxGreeting bounds the connections that have not yet been accepted. Past it
+// the oldest goes, so that silent strangers cannot keep a peer out.
 const maxGreeting = 256
 
 // Accept calls handle with each connection until l is closed. It outlasts
@@ -37,15 +40,24 @@ func Accept(l net.Listener, log *slog.Logger, handle func(net.Conn)) {
 // Serve greets each connection until l is closed, and calls handle, in a
 // goroutine of its own, with each one that judge accepts.
 func Serve(l net.Listener, log *slog.Logger, judge func(Hello) Hello, handle func(net.Conn, Hello)) {
-	greeting := make(chan struct{}, maxGreeting)
+	var mu sync.Mutex
+	var greeting []net.Conn
 	var throttle Throttle
 	Accept(l, log, func(conn net.Conn) {
-		greeting <- struct{}{}
+		raw, _ := unwrap(conn)
+		mu.Lock()
+		if greeting = append(greeting, raw); len(greeting) > maxGreeting {
+			go Abort(greeting[0])
+			greeting = slices.Delete(greeting, 0, 1)
+		}
+		mu.Unlock()
 		go func() {
-			h, err := Greet(conn, judge)
-			<-greeting
+			stream, h, err := Greet(conn, judge)
+			mu.Lock()
+			greeting = slices.DeleteFunc(greeting, func(c net.Conn) bool { return c == raw })
+			mu.Unlock()
 			if err == nil {
-				handle(conn, h)
+				handle(stream, h)
 			} else if Misconfigured(err) && throttle.Allow() {
 				log.Warn("refused a connection", "from", conn.RemoteAddr().String(), "error", err)
 			}

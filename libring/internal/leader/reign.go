@@ -2,9 +2,9 @@ package leader
 
 import (
 	"context"
-	"crypto/rand"
 	"encoding/binary"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -46,11 +46,12 @@ func (s *server) lead(ctx context.Context) {
 			select {
 			case <-ctx.Done():
 			case <-r.LeaderCh():
+			case <-s.config.Probe.knocks:
 			}
 			continue
 		}
 		term := r.CurrentTerm()
-		m, err := s.catchUp(term)
+		m, err := s.catchUp(ctx, term)
 		if err == nil && ctx.Err() == nil {
 			retry.Reset()
 			s.log.Info("now the active leader", "term", term, "map", m.Version)
@@ -63,17 +64,23 @@ func (s *server) lead(ctx context.Context) {
 	}
 }
 
-// catchUp returns the latest committed map, founding the cluster if need be.
-func (s *server) catchUp(term uint64) (*cluster.Map, error) {
+// catchUp returns the latest committed map, founding or restoring the cluster if
+// need be.
+func (s *server) catchUp(ctx context.Context, term uint64) (*cluster.Map, error) {
 	if err := s.commit(term, nil); err != nil {
 		return nil, err
 	}
 	if m := s.fsm.latest.Load(); m != nil {
 		return m, nil
 	}
-	var id [8]byte
-	_, _ = rand.Read(id[:]) // It never fails.
-	m := control.Found(binary.BigEndian.Uint64(id[:])|1, s.config.Settings)
+	if *s.lineage.Load() != 0 {
+		m, err := s.restore(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return m, s.commit(term, m)
+	}
+	m := control.Found(randomID(), s.config.Settings)
 	return m, s.commit(term, m)
 }
 
@@ -126,6 +133,13 @@ func (s *server) rule(ctx context.Context, term uint64, m *cluster.Map) error {
 		close(g.over)
 		s.nodes.wakeAll()
 	}()
+	if s.config.WhileActive != nil {
+		active, end := context.WithCancel(ctx)
+		var task sync.WaitGroup
+		task.Go(func() { s.config.WhileActive(active, g.ask) })
+		defer task.Wait()
+		defer end()
+	}
 	tick := time.NewTicker(m.Settings.Beat() / 4)
 	defer tick.Stop()
 	g.reportGone(s.watcher)
@@ -139,6 +153,7 @@ func (s *server) rule(ctx context.Context, term uint64, m *cluster.Map) error {
 			case <-ctx.Done():
 				return ctx.Err()
 			case <-tick.C:
+			case <-s.config.Probe.knocks:
 			case <-s.watcher.found:
 				g.reportGone(s.watcher)
 			case h := <-g.heartbeats:
@@ -148,6 +163,10 @@ func (s *server) rule(ctx context.Context, term uint64, m *cluster.Map) error {
 			}
 		}
 		g.drain(s.watcher)
+		select {
+		case <-s.config.Probe.knocks:
+		default:
+		}
 	}
 	return errDeposed
 }
@@ -174,6 +193,20 @@ func (g *reign) drain(w *watcher) {
 func (g *reign) reportGone(w *watcher) {
 	for _, id := range w.gone() {
 		g.policy.Gone(id)
+	}
+}
+
+// ask makes an admin request from within the process.
+func (g *reign) ask(ctx context.Context, r adminmsg.Request) adminmsg.Reply {
+	asked := request{Request: r, reply: make(chan adminmsg.Reply, 1)}
+	for inbox := g.requests; ; inbox = nil {
+		select {
+		case inbox <- asked:
+		case reply := <-asked.reply:
+			return reply
+		case <-ctx.Done():
+			return adminmsg.Reply{Code: adminmsg.Unknown, Message: errDeposed.Error()}
+		}
 	}
 }
 

@@ -14,7 +14,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"hash/fnv"
 	"log/slog"
 	"net"
 	"slices"
@@ -25,7 +24,9 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 
+	"github.com/ringkv/ring/libring/internal/backup"
 	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/declared"
 	"github.com/ringkv/ring/libring/internal/handshake"
 )
 
@@ -37,13 +38,24 @@ type Config struct {
 	Self Peer
 	// Peers includes Self. It founds the group; later only its addresses count.
 	Peers []Peer
+	// Join makes a leader with no log wait to be added, instead of founding a group.
+	Join bool
+	// Restore, if set, is where a leader with no log starts from. RestoreWithout
+	// names the nodes that it need not wait for.
+	Restore        *backup.Backup
+	RestoreWithout []string
 	// Run closes the listener.
 	Listener net.Listener
 	Dial     handshake.Dialer
 	DataDir  string
 	// Settings found the cluster; later only AutoAcceptLoss counts.
 	Settings cluster.Settings
-	Log      *slog.Logger
+	// WhileActive, if set, runs for as long as this leader is the active one,
+	// and may make admin requests.
+	WhileActive func(context.Context, declared.Ask)
+	Log         *slog.Logger
+	// Probe may be nil.
+	Probe *Probe
 }
 
 type server struct {
@@ -58,6 +70,15 @@ type server struct {
 	reign   atomic.Pointer[reign]
 	nodes   nodeConns
 	watcher *watcher
+
+	store *store
+	// lineage is nil until a joining leader is invited.
+	lineage atomic.Pointer[uint64]
+	// changing is held during a change of leaders.
+	changing sync.Mutex
+	// While restoring is set, nodes are asked for their maps, which come on shown.
+	restoring atomic.Bool
+	shown     chan cluster.Heartbeat
 }
 
 // Run serves until ctx ends, and then hands leadership to another leader.
@@ -72,9 +93,8 @@ func Run(ctx context.Context, c Config) error {
 
 	running, stop := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer stop(nil)
-	name := fnv.New64a()
-	name.Write([]byte(c.Self.Name))
-	s := &server{config: c, log: c.Log, id: cluster.NodeID(name.Sum64())}
+	c.Probe = cmp.Or(c.Probe, NewProbe())
+	s := &server{config: c, log: c.Log, id: idOf(c.Self.Name), store: store, shown: make(chan cluster.Heartbeat, 256)}
 	s.fsm = &fsm{changed: make(chan struct{}, 1), fail: stop}
 	s.nodes.conns = make(map[cluster.NodeID]map[*nodeConn]struct{})
 	s.watcher = newWatcher(s.id, c.Dial, c.Log)
@@ -85,6 +105,7 @@ func Run(ctx context.Context, c Config) error {
 		return fmt.Errorf("data directory %q: %w", c.DataDir, cmp.Or(context.Cause(running), err))
 	}
 	s.raft.Store(r)
+	c.Probe.server.Store(s)
 
 	var tasks sync.WaitGroup
 	tasks.Go(func() {
@@ -96,6 +117,7 @@ func Run(ctx context.Context, c Config) error {
 	case <-running.Done():
 		err = fmt.Errorf("data directory %q: %w", c.DataDir, context.Cause(running))
 	case <-ctx.Done():
+		c.Probe.stopping.Store(true)
 		s.abdicate()
 	}
 	stop(nil)
@@ -109,18 +131,18 @@ func (s *server) startRaft(store *store, log hclog.Logger) (*raft.Raft, error) {
 	// A standby notices a silent leader after one to two timeouts. Shorter ones
 	// bring needless elections on a machine whose cores are all busy.
 	timeout := min(max(s.config.Settings.FailureTimeout/4, 250*time.Millisecond), time.Second)
-	if len(s.config.Peers) == 1 {
-		timeout = 50 * time.Millisecond // There is nobody to wait for.
-	}
 	c := raft.DefaultConfig()
 	c.LocalID, c.Logger = raft.ServerID(s.config.Self.Name), log
 	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = timeout, timeout, timeout
 	c.CommitTimeout = timeout / 4
 	c.SnapshotInterval, c.SnapshotThreshold, c.TrailingLogs = 10*time.Second, 256, 256
-	c.NoLegacyTelemetry = true
+	c.NoLegacyTelemetry, c.ShutdownOnRemove = true, false
 
 	founded, err := raft.HasExistingState(store, store, store.snapshots)
 	if err != nil {
+		return nil, err
+	}
+	if err := s.loadLineage(founded); err != nil {
 		return nil, err
 	}
 	var group raft.Configuration
@@ -129,18 +151,32 @@ func (s *server) startRaft(store *store, log hclog.Logger) (*raft.Raft, error) {
 	}
 	// Every leader writes the same first entry, so they may start in any order.
 	slices.SortFunc(group.Servers, func(a, b raft.Server) int { return cmp.Compare(a.ID, b.ID) })
-	if !founded {
+	if !founded && s.config.Join {
+		s.log.Info("waiting for ring-client leader add")
+	} else if !founded {
 		if err := raft.BootstrapCluster(c, store, store, store.snapshots, s.net, group); err != nil {
 			return nil, err
 		}
 	}
+	c.HeartbeatTimeout++
+	c.ElectionTimeout++
 	r, err := raft.NewRaft(c, s.fsm, store, store, store.snapshots, s.net)
 	if err != nil {
 		return nil, err
 	}
 	stored := r.GetConfiguration().Configuration().Servers
-	if !slices.EqualFunc(stored, group.Servers, func(a, b raft.Server) bool { return a.ID == b.ID }) {
-		s.log.Warn("--peers names other leaders than the cluster was founded with; the stored ones stand", "stored", fmt.Sprint(stored))
+	if len(stored) == 1 {
+		// There is nobody to wait for, and shortening the timeout at all makes Raft
+		// hold its election now. A short one would not do once others are added.
+		reloaded := r.ReloadableConfig()
+		reloaded.HeartbeatTimeout = timeout
+		_ = r.ReloadConfig(reloaded) // Otherwise the election comes a little later.
+	}
+	unknown := func(p raft.Server) bool {
+		return !slices.ContainsFunc(stored, func(q raft.Server) bool { return q.ID == p.ID })
+	}
+	if len(stored) > 0 && slices.ContainsFunc(group.Servers, unknown) {
+		s.log.Warn("--peers names other leaders than the cluster has; the stored ones stand", "stored", fmt.Sprint(stored))
 	}
 	return r, nil
 }
@@ -165,7 +201,7 @@ func (s *server) followMap(ctx context.Context) {
 		s.watcher.follow(m)
 		stored, flags := m.Settings, s.config.Settings
 		flags.AutoAcceptLoss, flags.BlockSize = stored.AutoAcceptLoss, stored.BlockSize
-		if first && flags != stored {
+		if first && flags != stored && !s.config.Join && s.config.Restore == nil {
 			s.log.Warn("the founding flags differ from those that the cluster was founded with; the stored ones stand",
 				"shards", stored.Shards, "redundant", stored.Redundant, "groups", stored.Groups, "failure_timeout", stored.FailureTimeout)
 		}
@@ -178,14 +214,14 @@ func (s *server) abdicate() {
 	var heir raft.Server
 	var latest time.Time
 	for _, member := range r.GetConfiguration().Configuration().Servers {
-		if at := s.net.lastAnswer(member.ID); at.After(latest) {
+		if at := s.net.lastAnswer(member.ID); at.After(latest) && member.Suffrage == raft.Voter {
 			heir, latest = member, at
 		}
 	}
 	if r.State() != raft.Leader || latest.IsZero() {
 		return
 	}
-	s.log.Info("stopping; handing leadership over", "to", string(heir.ID))
+	s.log.Info("handing leadership over", "to", string(heir.ID))
 	if err := r.LeadershipTransferToServer(heir.ID, heir.Address).Error(); err != nil {
 		s.log.Warn("could not hand leadership over; the others will hold an election", "error", err)
 		return

@@ -64,7 +64,7 @@ func TestWhatProvesANodeGone(t *testing.T) {
 						return
 					}
 					if step != dying {
-						_, _ = handshake.Greet(conn, func(h handshake.Hello) handshake.Hello {
+						_, _, _ = handshake.Greet(conn, func(h handshake.Hello) handshake.Hello {
 							if step == successor {
 								h.Verdict = handshake.WrongNode
 							}

@@ -8,11 +8,11 @@ import (
 	"net"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/transport"
 	"github.com/ringkv/ring/libring/resp"
 )
 
@@ -116,10 +116,10 @@ func (c *conn) setStalled(stalled bool) {
 }
 
 // run connects, serves calls until the connection ends, and settles them all.
-func (c *conn) run() {
+func (c *conn) run(credentials Credentials) {
 	defer c.close()
 	dialing, cancel := context.WithTimeout(c.life, dialTimeout)
-	stream, err := transport.Dial(dialing, c.addr)
+	stream, err := credentials.open(dialing, c.addr)
 	cancel()
 	if err != nil {
 		c.stopWriting(err)
@@ -243,6 +243,10 @@ func (c *conn) readLoop(stream io.Reader) (saidFarewell bool, _ error) {
 		c.sent = c.sent[1:]
 		c.setStalled(false)
 		c.mu.Unlock()
+		if strings.HasPrefix(text, "NOAUTH") {
+			// The node has logged this connection out. A new one may get in.
+			c.stopWriting(Refusal(ErrDenied, text))
+		}
 	}
 }
 

@@ -19,6 +19,7 @@ var (
 	ErrNoMemgest   = errors.New("no such memgest")
 	ErrTooLarge    = errors.New("key or value too large")
 	ErrOutOfMemory = errors.New("out of memory")
+	ErrDenied      = errors.New("access denied")
 	ErrLost        = errors.New("data lost")
 )
 
@@ -53,6 +54,8 @@ func kindOf(text string) error {
 	switch code {
 	case "MOVED", "TRYAGAIN", "CLUSTERDOWN", "LOADING":
 		return ErrUnavailable
+	case "NOAUTH", "WRONGPASS", "NOPERM":
+		return ErrDenied
 	case "OOM":
 		return ErrOutOfMemory
 	case "LOST":

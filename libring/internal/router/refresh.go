@@ -45,7 +45,7 @@ func (r *Router) refreshLoop() {
 		}
 		nodes := r.knownNodes()
 		ctx, cancel := context.WithTimeout(r.life, time.Second+time.Duration(len(nodes))*hedgeDelay)
-		if c, t, err := findNode(ctx, nodes); err == nil {
+		if c, t, err := r.findNode(ctx, nodes); err == nil {
 			c.close()
 			r.adopt(t)
 		}
@@ -103,7 +103,7 @@ type probe struct {
 // before it has failed or is slow. It returns the first answer and the new
 // connection that brought it, which the caller must close. The shared
 // connections would not do: their replies may be held behind a parked request.
-func findNode(ctx context.Context, addrs []string) (*conn, *table, error) {
+func (r *Router) findNode(ctx context.Context, addrs []string) (*conn, *table, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	probes := make(chan probe, len(addrs))
@@ -111,6 +111,7 @@ func findNode(ctx context.Context, addrs []string) (*conn, *table, error) {
 		conns    []*conn
 		chosen   probe
 		failures []string
+		denied   error
 	)
 	defer func() {
 		for _, c := range conns {
@@ -124,7 +125,7 @@ func findNode(ctx context.Context, addrs []string) (*conn, *table, error) {
 		if len(conns) < len(addrs) {
 			c := newConn(context.Background(), addrs[len(conns)])
 			conns = append(conns, c)
-			go c.run()
+			go c.run(r.config.Credentials)
 			go func() { probes <- ask(ctx, c) }()
 			hedge = time.After(hedgeDelay)
 		} else if chosen.conn != nil {
@@ -134,7 +135,9 @@ func findNode(ctx context.Context, addrs []string) (*conn, *table, error) {
 		case p := <-probes:
 			answered++
 			if p.err != nil {
-				failures = append(failures, p.err.Error())
+				if failures = append(failures, p.err.Error()); errors.Is(p.err, ErrDenied) {
+					denied = p.err
+				}
 				continue
 			}
 			// A node with no map yet will do only if no other has one.
@@ -150,6 +153,9 @@ func findNode(ctx context.Context, addrs []string) (*conn, *table, error) {
 	if chosen.conn != nil {
 		return chosen.conn, chosen.table, nil
 	}
+	if denied != nil {
+		return nil, nil, denied
+	}
 	if ctx.Err() != nil {
 		return nil, nil, fmt.Errorf("%s: %w", strings.Join(addrs, ", "), ctx.Err())
 	}
@@ -160,6 +166,9 @@ func ask(ctx context.Context, c *conn) probe {
 	res := c.do(ctx, askTable)
 	if res.err != nil {
 		return probe{err: res.err}
+	}
+	if text, _ := errorText(res.reply); kindOf(text) == ErrDenied {
+		return probe{err: fmt.Errorf("%s: %w", c.addr, Refusal(ErrDenied, text))}
 	}
 	t, err := parseTable(res.reply, c.addr)
 	if err != nil {

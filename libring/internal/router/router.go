@@ -22,8 +22,9 @@ import (
 	"github.com/ringkv/ring/libring/resp"
 )
 
-// Config holds a Router's patience.
+// Config holds a Router's credentials and its patience.
 type Config struct {
+	Credentials
 	// Timeout bounds a request whose context has no deadline.
 	Timeout time.Duration
 	// Stalled is the silence after which other nodes are asked whether a
@@ -85,7 +86,10 @@ func Dial(ctx context.Context, seeds []string, config Config) (*Router, error) {
 	r := &Router{config: config, seeds: slices.Clone(seeds), doubt: make(chan struct{}, 1), conns: map[string]*conn{}}
 	ctx, cancel := r.Bound(ctx)
 	defer cancel()
-	c, t, err := findNode(ctx, seeds)
+	c, t, err := r.findNode(ctx, seeds)
+	if errors.Is(err, ErrDenied) {
+		return nil, err
+	}
 	if err != nil {
 		return nil, Fail(ErrUnavailable, "no Ring node answers (%w); check the address and that the cluster is running", err)
 	}
@@ -145,7 +149,7 @@ func (r *Router) DoAnywhere(ctx context.Context, req Request) (resp.Value, error
 	defer cancel()
 	return r.retry(search, req.Write, func() result {
 		// Asking for the table first weeds out a node that hangs.
-		c, t, err := findNode(search, r.knownNodes())
+		c, t, err := r.findNode(search, r.knownNodes())
 		if err != nil {
 			return result{err: err}
 		}
@@ -180,6 +184,9 @@ func (r *Router) retry(ctx context.Context, write bool, attempt func() result) (
 			return resp.Value{}, Fail(ErrUnavailable, "gave up, with no effect: %w; the last try: %v", ctx.Err(), last)
 		}
 		res := attempt()
+		if errors.Is(res.err, ErrDenied) {
+			return resp.Value{}, res.err
+		}
 		if res.err == nil {
 			text, failed := errorText(res.reply)
 			if !failed {
@@ -235,7 +242,7 @@ func (r *Router) connTo(addr string) *conn {
 	if c = r.conns[addr]; c == nil || !c.usable() {
 		c = newConn(r.life, addr)
 		r.conns[addr] = c
-		r.running.Go(c.run)
+		r.running.Go(func() { c.run(r.config.Credentials) })
 	}
 	return c
 }

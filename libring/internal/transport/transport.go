@@ -73,3 +73,10 @@ func HostPort(addr string) (string, error) {
 }
 
 func notInHost(r rune) bool { return r == ' ' || r == '/' || !unicode.IsPrint(r) }
+
+// Host returns the host in addr, which is what a certificate must name.
+func Host(addr string) string {
+	hostPort, _ := HostPort(addr)
+	host, _, _ := net.SplitHostPort(hostPort)
+	return host
+}

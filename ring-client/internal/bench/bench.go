@@ -17,10 +17,14 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
 
 // Cmd is the command line of `ring-client bench`.
 type Cmd struct {
+	Access endpoint.Access `kong:"-"`
+
 	Workload     string        `short:"w" default:"a" placeholder:"NAME" help:"YCSB's a (half updates), b (5% updates), c (reads), d (5% inserts) or f (half read-modify-writes); or set, get or load (write each key once). Default: ${default}."`
 	Distribution string        `placeholder:"NAME" help:"How keys are chosen: uniform, zipfian or latest. Default: latest for d, zipfian for the other YCSB workloads, else uniform."`
 	Keys         int64         `default:"100000" help:"Number of keys, 16 bytes each."`
@@ -103,7 +107,7 @@ func (c *Cmd) Run(ctx context.Context, addrs []string, out io.Writer) error {
 	if err := c.Validate(); err != nil {
 		return err
 	}
-	routes, err := discover(ctx, addrs, c.Timeout)
+	routes, err := discover(ctx, c.Access, addrs, c.Timeout)
 	if err != nil {
 		return err
 	}

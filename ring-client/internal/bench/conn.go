@@ -33,10 +33,10 @@ type conn struct {
 }
 
 // dial returns a connection that closes when ctx ends.
-func dial(ctx context.Context, addr string, timeout time.Duration) (*conn, error) {
+func dial(ctx context.Context, access endpoint.Access, addr string, timeout time.Duration) (*conn, error) {
 	attempt, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	nc, err := endpoint.Dial(attempt, addr)
+	nc, err := access.Dial(attempt, addr)
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/resp"
+	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
 
 func freePort(t *testing.T) string {
@@ -24,7 +25,7 @@ func freePort(t *testing.T) string {
 
 // ask returns Redis's reply, or the error in its place.
 func ask(t *testing.T, addr string, args ...string) string {
-	c, err := dial(t.Context(), addr, 10*time.Second)
+	c, err := dial(t.Context(), endpoint.Access{}, addr, 10*time.Second)
 	if err != nil {
 		return err.Error()
 	}

@@ -32,8 +32,9 @@ type span struct {
 
 // routes says where each slot is served. It is safe for concurrent use.
 type routes struct {
-	spans []span               // as first seen: sorted, and covering every slot once
-	owner [slots]atomic.Uint32 // an index into addrs
+	access endpoint.Access
+	spans  []span               // as first seen: sorted, and covering every slot once
+	owner  [slots]atomic.Uint32 // an index into addrs
 
 	mu        sync.Mutex
 	addrs     []string // only grows
@@ -43,15 +44,15 @@ type routes struct {
 }
 
 // discover learns the routes from the first of seeds that knows them.
-func discover(ctx context.Context, seeds []string, timeout time.Duration) (*routes, error) {
+func discover(ctx context.Context, access endpoint.Access, seeds []string, timeout time.Duration) (*routes, error) {
 	var errs []error
 	for _, seed := range seeds {
-		spans, err := askSlots(ctx, seed, timeout)
+		spans, err := askSlots(ctx, access, seed, timeout)
 		if err != nil {
 			errs = append(errs, fmt.Errorf("%q: %w", seed, err))
 			continue
 		}
-		r := &routes{spans: spans, addrs: slices.Clone(seeds)}
+		r := &routes{access: access, spans: spans, addrs: slices.Clone(seeds)}
 		for _, s := range spans {
 			r.assign(s)
 		}
@@ -60,8 +61,8 @@ func discover(ctx context.Context, seeds []string, timeout time.Duration) (*rout
 	return nil, errors.Join(append(errs, errors.New("no server to measure; check --addr, or start a cluster with scripts/cluster up"))...)
 }
 
-func askSlots(ctx context.Context, addr string, timeout time.Duration) ([]span, error) {
-	c, err := dial(ctx, addr, timeout)
+func askSlots(ctx context.Context, access endpoint.Access, addr string, timeout time.Duration) ([]span, error) {
+	c, err := dial(ctx, access, addr, timeout)
 	if err != nil {
 		return nil, err
 	}
@@ -79,6 +80,9 @@ func askSlots(ctx context.Context, addr string, timeout time.Duration) ([]span, 
 // parseSlots reads the reply to CLUSTER SLOTS from the server at asked. One
 // that does not know the command serves every slot itself.
 func parseSlots(raw []byte, asked string) ([]span, error) {
+	if bytes.HasPrefix(raw, []byte("-NOAUTH")) || bytes.Contains(raw, []byte("port needs TLS")) {
+		return nil, endpoint.Refusal("CLUSTER SLOTS", bytes.TrimSpace(raw[1:]))
+	}
 	if bytes.HasPrefix(raw, []byte("-ERR")) {
 		return []span{{0, slots - 1, asked}}, nil
 	}
@@ -164,7 +168,7 @@ func (r *routes) refresh(ctx context.Context, addr string) {
 	addr = cmp.Or(addr, r.addrs[r.asked%len(r.addrs)])
 	r.mu.Unlock()
 
-	spans, _ := askSlots(ctx, addr, refreshTimeout) // the operation's next attempt asks again
+	spans, _ := askSlots(ctx, r.access, addr, refreshTimeout) // the operation's next attempt asks again
 	for _, s := range spans {
 		r.assign(s)
 	}

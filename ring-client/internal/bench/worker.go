@@ -65,7 +65,7 @@ func (w *worker) conn(ctx context.Context, node uint32) (*conn, error) {
 	if c := w.conns[node]; c != nil {
 		return c, nil
 	}
-	c, err := dial(ctx, w.routes.addr(node), w.Timeout)
+	c, err := dial(ctx, w.routes.access, w.routes.addr(node), w.Timeout)
 	if err == nil {
 		w.conns[node] = c
 	}

@@ -26,9 +26,14 @@ func Dial(ctx context.Context, addr string) (net.Conn, error) {
 // means that node's own.
 func Named(host string, port int64, asked string) string {
 	if host == "" {
-		host, _, _ = net.SplitHostPort(strings.TrimPrefix(strings.TrimPrefix(asked, rdmaPrefix), "tcp://"))
+		host = hostOf(asked)
 	}
 	return Like(asked, net.JoinHostPort(host, strconv.FormatInt(port, 10)))
+}
+
+func hostOf(addr string) string {
+	host, _, _ := net.SplitHostPort(strings.TrimPrefix(strings.TrimPrefix(addr, rdmaPrefix), "tcp://"))
+	return host
 }
 
 // Like returns addr on RDMA if model is, and otherwise on TCP.

@@ -73,7 +73,9 @@ func (b *batch) size() int {
 func (s *session) flush() { s.flushVia(s.proxy.router.sharedLink) }
 
 // linkSource returns the link to use for a node.
-type linkSource func(addr string, protocol resp.Protocol) *link
+type linkSource func(linkKey) *link
+
+func (s *session) keyFor(addr string) linkKey { return linkKey{addr, s.protocol, s.login} }
 
 func (s *session) flushVia(via linkSource) {
 	b := &s.batch
@@ -138,7 +140,7 @@ func (s *session) sendRound(view *layout, via linkSource) (end int) {
 	for node, p := range b.parcels {
 		if len(p.calls) > 0 {
 			b.round.parcels.Add(1)
-			via(view.owners[node], s.protocol).send(p, b.wire)
+			via(s.keyFor(view.owners[node])).send(p, b.wire)
 		}
 	}
 	b.round.parcels.Wait()
@@ -226,6 +228,10 @@ func (s *session) emit() {
 			s.out = first.merge(s.out, parts)
 		} else {
 			s.out = append(s.out, first.reply...)
+			if isNoAuth(first.reply) {
+				s.proxy.secured.Store(true)
+				s.logOut()
+			}
 		}
 		b.head += len(parts)
 		clear(parts)

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"crypto/tls"
 	"log/slog"
 	"net"
 	"sync"
@@ -91,6 +92,10 @@ func (a *account) closeLocked() {
 	if !a.evicted.Swap(true) {
 		a.budget.used -= a.held()
 		delete(a.budget.accounts, a)
-		_ = a.conn.Close()
+		conn := a.conn
+		if secured, ok := conn.(*tls.Conn); ok {
+			conn = secured.NetConn() // Closing TLS writes, and so may block.
+		}
+		_ = conn.Close()
 	}
 }

@@ -23,6 +23,8 @@ type command struct {
 	// immediate commands run inside MULTI instead of being queued, and
 	// queueable ones can be left to a node there, though they have a handle.
 	immediate, queueable bool
+	// open commands need no login.
+	open bool
 }
 
 type commandTable map[string]*command
@@ -33,17 +35,17 @@ func ownCommands() []command {
 		{name: "ping", arity: -1, handle: (*session).ping, queueable: true},
 		{name: "echo", arity: 2, handle: (*session).echo, queueable: true},
 		{name: "select", arity: 2, handle: (*session).selectDB, queueable: true},
-		{name: "hello", arity: -1, handle: (*session).hello},
-		{name: "auth", arity: -2, handle: (*session).auth},
+		{name: "hello", arity: -1, handle: (*session).hello, open: true},
+		{name: "auth", arity: -2, handle: (*session).auth, open: true},
 		{name: "client", arity: -2, handle: (*session).client},
-		{name: "quit", arity: -1, handle: (*session).quit, immediate: true},
-		{name: "reset", arity: 1, handle: (*session).reset, immediate: true},
+		{name: "quit", arity: -1, handle: (*session).quit, open: true, immediate: true},
+		{name: "reset", arity: 1, handle: (*session).reset, open: true, immediate: true},
 		{name: "cluster", arity: -2, handle: (*session).noCluster},
 		{name: "readonly", arity: 1, handle: (*session).noCluster},
 		{name: "readwrite", arity: 1, handle: (*session).noCluster},
 		{name: "asking", arity: 1, handle: (*session).noCluster},
-		{name: "post", arity: -1, handle: (*session).notHTTP, immediate: true},
-		{name: "host:", arity: -1, handle: (*session).notHTTP, immediate: true},
+		{name: "post", open: true, arity: -1, handle: (*session).notHTTP, immediate: true},
+		{name: "host:", open: true, arity: -1, handle: (*session).notHTTP, immediate: true},
 
 		{name: "multi", arity: 1, handle: (*session).begin, immediate: true},
 		{name: "exec", arity: 1, handle: (*session).exec, immediate: true},
@@ -121,6 +123,18 @@ func (t commandTable) find(name []byte) *command {
 }
 
 func (c *command) accepts(args int) bool { return args == c.arity || c.arity < 0 && args >= -c.arity }
+
+// appendKeys adds a request's keys to a list.
+func (c *command) appendKeys(keys, args [][]byte) [][]byte {
+	last := min(c.last, len(args)-1)
+	if last < 0 {
+		last += len(args)
+	}
+	for i := c.first; i > 0 && i <= last; i += c.step {
+		keys = append(keys, args[i])
+	}
+	return keys
+}
 
 // slotOf returns the slot of a request's first key, and whether all its keys
 // lie there.

@@ -52,16 +52,8 @@ func (s *session) selectDB(args [][]byte) {
 	}
 }
 
-func (s *session) auth(args [][]byte) {
-	if len(args) == 3 && string(args[1]) == "default" {
-		s.batch.answer(replyOK) // as in Redis, a user without a password takes any
-		return
-	}
-	s.fail(errNoPassword)
-}
-
 func (s *session) hello(args [][]byte) {
-	protocol, name := s.protocol, s.name
+	protocol, name, login, known := s.protocol, s.name, s.login, !s.stranger
 	if len(args) > 1 {
 		switch version, err := strconv.Atoi(string(args[1])); {
 		case err != nil:
@@ -77,8 +69,7 @@ func (s *session) hello(args [][]byte) {
 	for rest := args[min(2, len(args)):]; len(rest) > 0; {
 		switch {
 		case is(rest[0], "auth") && len(rest) >= 3:
-			if string(rest[1]) != "default" {
-				s.fail("WRONGPASS invalid username-password pair or user is disabled.")
+			if login, known = s.verify(rest[1], rest[2]); !known {
 				return
 			}
 			rest = rest[3:]
@@ -93,7 +84,12 @@ func (s *session) hello(args [][]byte) {
 			return
 		}
 	}
+	if !known {
+		s.fail(errHelloAuth)
+		return
+	}
 	s.flush() // earlier requests get their replies in the old protocol
+	s.admit(login)
 	s.protocol, s.name = protocol, name
 
 	out := protocol.AppendMap(nil, 7)
@@ -147,6 +143,9 @@ func (s *session) reset([][]byte) {
 	s.flush()
 	s.endTransaction()
 	s.protocol, s.name = resp.RESP2, ""
+	if s.proxy.secured.Load() {
+		s.logOut()
+	}
 	s.batch.answer(resp.AppendSimple(nil, "RESET"))
 }
 

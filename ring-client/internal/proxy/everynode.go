@@ -29,6 +29,9 @@ func (s *session) everyNode(request []byte, write bool) (replies [][]byte, failu
 			if c.outcome == doubtful && write {
 				return nil, errUnknown
 			}
+			if c.outcome == local {
+				return nil, failureAfter(effect, c.reply)
+			}
 			if c.outcome != answered {
 				break
 			}
@@ -60,9 +63,9 @@ func (s *session) everyNode(request []byte, write bool) (replies [][]byte, failu
 func (s *session) askNode(addr string, wire []byte, write bool) *call {
 	const frames = 3
 	if !write {
-		return s.exchange(s.proxy.router.sharedLink(addr, s.protocol), wire, frames, false)
+		return s.exchange(s.proxy.router.sharedLink(s.keyFor(addr)), wire, frames, false)
 	}
-	l := s.proxy.router.privateLink(addr, s.protocol)
+	l := s.proxy.router.privateLink(s.keyFor(addr))
 	defer l.abort()
 	return s.exchange(l, wire, frames, true)
 }

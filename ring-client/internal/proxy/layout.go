@@ -81,10 +81,10 @@ func parseLayout(reply resp.Value, asked string) (*layout, error) {
 
 // ask runs commands on a connection of their own, so that they never wait
 // behind clients' requests.
-func ask(ctx context.Context, addr string, timeout time.Duration, commands ...string) ([]resp.Value, error) {
+func ask(ctx context.Context, access endpoint.Access, addr string, timeout time.Duration, commands ...string) ([]resp.Value, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	conn, err := endpoint.Dial(ctx, addr)
+	conn, err := access.Dial(ctx, addr)
 	if err != nil {
 		return nil, err
 	}
@@ -113,7 +113,7 @@ func converse(conn net.Conn, reader *resp.Reader, commands ...string) ([]resp.Va
 			return nil, err
 		}
 		if replies[i].Kind == resp.Error {
-			return nil, fmt.Errorf("it answered %s with %.200q", commands[i], replies[i].Bytes)
+			return nil, endpoint.Refusal(commands[i], replies[i].Bytes)
 		}
 	}
 	return replies, nil

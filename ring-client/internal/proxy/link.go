@@ -2,12 +2,15 @@ package proxy
 
 import (
 	"context"
+	"crypto/tls"
+	"errors"
 	"net"
 	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/libring/resp"
 	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
@@ -42,12 +45,12 @@ type link struct {
 	outgoing    []byte
 }
 
-func openLink(key linkKey) *link {
+func openLink(key linkKey, secure *tls.Config) *link {
 	ctx, cancel := context.WithCancel(context.Background())
 	l := &link{linkKey: key, abort: cancel, wake: make(chan struct{}, 1)}
 	go func() {
 		defer cancel()
-		l.end(l.run(ctx))
+		l.end(l.run(ctx, secure))
 	}()
 	return l
 }
@@ -77,10 +80,10 @@ func (l *link) send(p *parcel, wire []byte) {
 
 // run carries parcels until the connection ends, and returns the outcome of
 // the calls that were written but not answered.
-func (l *link) run(ctx context.Context) outcome {
-	conn, err := endpoint.Dial(ctx, l.addr)
+func (l *link) run(ctx context.Context, secure *tls.Config) outcome {
+	conn, err := endpoint.Access{TLS: secure, Login: l.login}.Dial(ctx, l.addr)
 	if err != nil {
-		return refused
+		return unopened(err)
 	}
 	context.AfterFunc(ctx, func() { _ = conn.Close() })
 	reader := resp.NewReader(noticeReads{conn, &l.heard})
@@ -91,7 +94,7 @@ func (l *link) run(ctx context.Context) outcome {
 		greeting = "HELLO 3"
 	}
 	if _, err := converse(conn, reader, greeting); err != nil {
-		return refused
+		return unopened(err)
 	}
 	go l.write(ctx, conn)
 	var current *parcel
@@ -102,6 +105,9 @@ func (l *link) run(ctx context.Context) outcome {
 		}
 		if string(frame) == goodbye {
 			return refused
+		}
+		if isNoAuth(frame) {
+			l.closed.Store(true) // The node has logged it out, and will hang up.
 		}
 		if current == nil {
 			if current = l.oldestSent(); current == nil {
@@ -114,6 +120,14 @@ func (l *link) run(ctx context.Context) outcome {
 			current = nil
 		}
 	}
+}
+
+// unopened is the outcome of the calls on a link that carried none.
+func unopened(err error) outcome {
+	if errors.Is(err, ring.ErrDenied) {
+		return denied
+	}
+	return refused
 }
 
 func (l *link) write(ctx context.Context, conn net.Conn) {
@@ -168,7 +182,7 @@ func (l *link) end(ofSent outcome) {
 	l.mu.Unlock()
 	for ; p != nil; sent-- {
 		next := p.next
-		if sent > 0 {
+		if sent > 0 || ofSent == denied {
 			p.giveUp(ofSent)
 		} else {
 			p.giveUp(refused)

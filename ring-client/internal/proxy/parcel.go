@@ -24,6 +24,8 @@ const (
 	shed
 	// local: reply comes from the proxy, and nothing ran.
 	local
+	// denied: the node refused the link's login. The call becomes local.
+	denied
 )
 
 // call is what goes to one node and is retried as a whole: a command, one
@@ -133,7 +135,9 @@ func (p *parcel) sheds(c *call) bool { return c.sheddable && p.round.received.Lo
 // giveUp finishes the parcel without the rest of its replies.
 func (p *parcel) giveUp(o outcome) {
 	for _, c := range p.calls[p.answered:] {
-		c.outcome = o
+		if c.outcome = o; o == denied {
+			c.outcome, c.reply, c.kept = local, replyNoAuth, true
+		}
 	}
 	p.finish()
 }

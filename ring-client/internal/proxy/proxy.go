@@ -9,20 +9,27 @@
 //   - Replies leave in the order of their requests.
 //   - A client's commands on one slot take effect in the order sent.
 //   - A write is sent again only if it certainly had no effect.
+//   - A client's requests run as its own user, never as the proxy's.
 //   - Redirects never reach a client.
 //   - What the sessions hold is charged to one budget.
 package proxy
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	ring "github.com/ringkv/ring/libring"
+	"github.com/ringkv/ring/libring/server"
+	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
 
 // Cmd is the proxy command.
@@ -31,6 +38,12 @@ type Cmd struct {
 	SplitMulti bool          `env:"RING_PROXY_SPLIT_MULTI" help:"Run a MULTI over several slots as one transaction for each slot, instead of refusing it. Django's cache needs this."`
 	Timeout    time.Duration `name:"failover-timeout" default:"15s" env:"RING_PROXY_FAILOVER_TIMEOUT" help:"How long a command waits for a failover."`
 	BufferMiB  int           `name:"buffer-mib" default:"1024" env:"RING_PROXY_BUFFER_MIB" help:"Memory for all clients' requests and replies. Past it, the client that holds most is disconnected."`
+	TLSCert    string        `name:"tls-cert" env:"RING_PROXY_TLS_CERT" placeholder:"FILE" help:"A PEM certificate. With it clients must use TLS."`
+	TLSKey     string        `name:"tls-key" env:"RING_PROXY_TLS_KEY" placeholder:"FILE" help:"The private key of --tls-cert."`
+	Insecure   bool          `env:"RING_INSECURE" help:"Listen beyond loopback although the cluster has no users."`
+
+	// Access is how the proxy reaches nodes. Its login only reads the layout.
+	Access endpoint.Access `kong:"-"`
 }
 
 // Help returns the text under the command's summary.
@@ -63,9 +76,16 @@ func (c *Cmd) Run(ctx context.Context, addrs []string, out io.Writer) error {
 	if err := c.Validate(); err != nil {
 		return err
 	}
+	secure, err := server.ServeTLS(ctx, c.TLSCert, c.TLSKey, slog.Default())
+	if err != nil {
+		return usageError{err}
+	}
 	p, err := connect(ctx, *c, addrs)
 	if err != nil {
 		return err
+	}
+	if !c.Insecure && !p.secured.Load() && !loopback(c.Listen) {
+		return usageError{fmt.Errorf("--listen %s is not loopback and would be open to anyone; give the cluster users, or pass --insecure", c.Listen)}
 	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", c.Listen)
 	if err != nil {
@@ -74,8 +94,22 @@ func (c *Cmd) Run(ctx context.Context, addrs []string, out io.Writer) error {
 	if _, err := fmt.Fprintf(out, "listening on %s\n", listener.Addr()); err != nil {
 		return errors.Join(err, listener.Close())
 	}
+	if secure != nil {
+		listener = tls.NewListener(listener, secure)
+	}
 	p.serve(ctx, listener)
 	return nil
+}
+
+// usageError is a fault in the flags.
+type usageError struct{ error }
+
+func (usageError) ExitCode() int { return 2 }
+
+func loopback(addr string) bool {
+	host, _, _ := net.SplitHostPort(addr)
+	ips, err := net.LookupIP(host)
+	return err == nil && !slices.ContainsFunc(ips, func(ip net.IP) bool { return !ip.IsLoopback() })
 }
 
 // proxy is what the sessions share.
@@ -88,6 +122,8 @@ type proxy struct {
 	budget  *budget
 	started time.Time
 
+	// secured is set once the nodes are known to want a login.
+	secured atomic.Bool
 	lastID  atomic.Int64
 	clients atomic.Int64
 }
@@ -107,7 +143,7 @@ func connect(ctx context.Context, options Cmd, seeds []string) (*proxy, error) {
 
 // learn asks one node for all that the proxy needs to start.
 func (p *proxy) learn(ctx context.Context, addr string, seeds []string) error {
-	replies, err := ask(ctx, addr, 5*time.Second, "CLUSTER SLOTS", "COMMAND", "INFO server")
+	replies, err := ask(ctx, p.options.Access, addr, 5*time.Second, "CLUSTER SLOTS", "COMMAND", "INFO server")
 	if err != nil {
 		return err
 	}
@@ -119,7 +155,15 @@ func (p *proxy) learn(ctx context.Context, addr string, seeds []string) error {
 		return err
 	}
 	p.version = infoField(replies[2].Bytes, "redis_version")
+	if p.options.Access.Login != (endpoint.Login{}) {
+		_, err := ask(ctx, endpoint.Access{TLS: p.options.Access.TLS}, addr, 5*time.Second, "PING")
+		if err != nil && !errors.Is(err, ring.ErrDenied) {
+			return err
+		}
+		p.secured.Store(err != nil)
+	}
 	p.router = newRouter(first, seeds, p.options.Timeout)
+	p.router.access = p.options.Access
 	return nil
 }
 

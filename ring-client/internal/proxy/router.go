@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"maps"
 	"slices"
@@ -9,8 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/libring/resp"
-
 	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
 
@@ -35,6 +36,7 @@ type router struct {
 	layout  atomic.Pointer[layout]
 	seeds   []string
 	timeout time.Duration
+	access  endpoint.Access
 
 	mu     sync.Mutex
 	shared map[linkKey]*link
@@ -42,12 +44,14 @@ type router struct {
 
 	refreshing  sync.Mutex // guards the fields below
 	refreshedAt time.Time
+	deniedAt    time.Time
 	contacts    map[string]contact
 }
 
 type linkKey struct {
 	addr     string
 	protocol resp.Protocol
+	login    endpoint.Login
 }
 
 // contact is a node that may be asked for the layout.
@@ -68,22 +72,21 @@ func newRouter(first *layout, seeds []string, timeout time.Duration) *router {
 	return r
 }
 
-// sharedLink returns the link to addr that all sessions of a protocol use.
-func (r *router) sharedLink(addr string, protocol resp.Protocol) *link {
-	key := linkKey{addr, protocol}
+// sharedLink returns the link that all sessions of a protocol and a login use.
+func (r *router) sharedLink(key linkKey) *link {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	l := r.shared[key]
 	if l == nil || l.closed.Load() {
-		l = openLink(key)
+		l = openLink(key, r.access.TLS)
 		r.shared[key], r.links[l] = l, struct{}{}
 	}
 	return l
 }
 
 // privateLink returns a new link, which the caller must abort.
-func (r *router) privateLink(addr string, protocol resp.Protocol) *link {
-	l := openLink(linkKey{addr, protocol})
+func (r *router) privateLink(key linkKey) *link {
+	l := openLink(key, r.access.TLS)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.links[l] = struct{}{}
@@ -164,8 +167,12 @@ func (r *router) refresh(ctx context.Context, stale *layout, hint string) {
 
 func (r *router) fetch(ctx context.Context, addr string) *layout {
 	var fresh *layout
-	if replies, err := ask(ctx, addr, time.Second, "CLUSTER SLOTS"); err == nil {
+	replies, err := ask(ctx, r.access, addr, time.Second, "CLUSTER SLOTS")
+	if err == nil {
 		fresh, _ = parseLayout(replies[0], addr)
+	} else if errors.Is(err, ring.ErrDenied) && time.Since(r.deniedAt) > time.Minute {
+		r.deniedAt = time.Now()
+		slog.Error("cannot follow the layout; restart the proxy with a valid --user and password", "node", addr, "error", err)
 	}
 	c := r.contacts[addr]
 	c.due = time.Now()

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/resp"
+	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
 
 const (
@@ -46,6 +47,13 @@ type session struct {
 	multi    transaction
 	watch    watch
 	quitting bool
+
+	// login is the latest that a node accepted. A stranger may not use it, and
+	// is disconnected by loginTimer.
+	login          endpoint.Login
+	stranger       bool
+	loginTimer     *time.Timer
+	wrongPasswords int
 }
 
 func newSession(ctx context.Context, p *proxy, conn net.Conn) *session {
@@ -53,9 +61,12 @@ func newSession(ctx context.Context, p *proxy, conn net.Conn) *session {
 	s.account = p.budget.open(conn)
 	s.outbox = newOutbox(s.account, p.options.Timeout)
 	s.batch.window, s.batch.round.account = firstWindow, s.account
-	// A request is held in the input, which doubles, and in the batch.
-	s.parser.MaxRequest = min(p.budget.limit/4, 512<<20)
-	s.parser.MaxBulk = s.parser.MaxRequest
+	if p.secured.Load() {
+		s.parser = resp.Parser{MaxArgs: strangerArgs, MaxInline: strangerRequest, MaxRequest: strangerRequest}
+		s.logOut()
+	} else {
+		s.admit(endpoint.Login{})
+	}
 	return s
 }
 
@@ -64,6 +75,10 @@ func (s *session) run() {
 	defer s.proxy.clients.Add(-1)
 	defer s.outbox.close()
 	defer s.watch.disconnect()
+	defer s.stopLoginTimer()
+	if !s.greet() {
+		return
+	}
 	defer context.AfterFunc(s.ctx, func() { _ = s.conn.SetReadDeadline(time.Now()) })()
 
 	s.in = make([]byte, 0, minRead)
@@ -88,6 +103,9 @@ func (s *session) consume(data []byte) (used int) {
 		raw := data[used : used+n]
 		used += n
 		switch {
+		case errors.Is(err, resp.ErrTooLarge) && s.stranger:
+			s.fail("ERR Protocol error: unauthenticated bulk length")
+			s.quitting = true
 		case errors.Is(err, resp.ErrTooLarge):
 			s.refuse(fmt.Sprintf("ERR request is too large: the proxy takes %d bytes; split it, or raise --buffer-mib", s.parser.MaxRequest))
 		case err != nil:
@@ -126,9 +144,13 @@ func (s *session) keepInput(rest []byte) {
 // socket with unread input resets it, and the reply may be lost.
 func (s *session) linger() {
 	s.outbox.drainTo(0)
-	if conn, ok := s.conn.(interface{ CloseWrite() error }); ok && conn.CloseWrite() == nil {
-		_ = s.conn.SetReadDeadline(time.Now().Add(time.Second))
-		_, _ = io.Copy(io.Discard, s.conn)
+	hangUp(s.conn)
+}
+
+func hangUp(conn net.Conn) {
+	if half, ok := conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
+		_ = conn.SetReadDeadline(time.Now().Add(time.Second))
+		_, _ = io.Copy(io.Discard, conn)
 	}
 }
 
@@ -149,6 +171,9 @@ func (s *session) deliver() {
 	s.bill()
 	if len(ready) > 0 {
 		ready = s.outbox.push(ready)
+		if s.stranger {
+			s.outbox.drainTo(strangerOutput)
+		}
 	}
 	s.out = ready
 }
@@ -156,6 +181,11 @@ func (s *session) deliver() {
 func (s *session) dispatch(args [][]byte, raw []byte) {
 	cmd := s.proxy.commands.find(args[0])
 	switch {
+	case s.stranger && (cmd == nil || !cmd.open):
+		s.refuse(errNoAuth)
+		if cmd != nil && (cmd.name == "exec" || cmd.name == "discard") {
+			s.endTransaction()
+		}
 	case cmd == nil && s.multi.open:
 		s.refuse(fmt.Sprintf("ERR unknown command %.64q", args[0]))
 	case cmd == nil:

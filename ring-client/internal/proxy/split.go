@@ -55,6 +55,12 @@ func (s *session) split(cmd *command, args [][]byte) {
 		s.fail(problem)
 		return
 	}
+	if cmd.write {
+		if failure := s.forbidden(cmd.appendKeys(nil, args)); failure != nil {
+			s.batch.answer(failure)
+			return
+		}
+	}
 	b := &s.batch
 	for _, p := range pieces {
 		from := len(b.wire)

@@ -148,6 +148,7 @@ func (s *session) execBySlot() {
 	}
 	var (
 		commands []queued
+		keys     [][]byte
 		txs      []transaction
 		index    = map[int]int{} // from slot to place in txs
 		parser   = resp.Parser{MaxBulk: s.parser.MaxBulk}
@@ -156,6 +157,7 @@ func (s *session) execBySlot() {
 		args, n, _ := parser.Parse(nil, rest) // enqueue encoded it
 		rest = rest[n:]
 		q := queued{cmd: s.proxy.commands.find(args[0])}
+		keys = q.cmd.appendKeys(keys, args)
 		if slot, single := q.cmd.slotOf(args); single {
 			q.pieces = []piece{{slot: slot, args: args}}
 		} else {
@@ -170,6 +172,10 @@ func (s *session) execBySlot() {
 			tx.wire, tx.count, tx.write = resp.AppendCommand(tx.wire, p.args...), tx.count+1, tx.write || q.cmd.write
 		}
 		commands = append(commands, q)
+	}
+	if failure := s.forbidden(keys); failure != nil {
+		s.fail("EXECABORT Transaction discarded because of: " + errorText(failure))
+		return
 	}
 	for i := range txs {
 		s.batch.addTransaction(&txs[i])

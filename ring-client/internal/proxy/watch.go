@@ -1,6 +1,10 @@
 package proxy
 
-import "github.com/ringkv/ring/libring/resp"
+import (
+	"bytes"
+
+	"github.com/ringkv/ring/libring/resp"
+)
 
 const errWatchSlots = "CROSSSLOT Watched keys and the keys of their MULTI must hash to the same slot; give them one {hash tag}"
 
@@ -41,9 +45,13 @@ func (s *session) startWatch(args [][]byte) {
 	}
 	s.flush()
 	if w.on {
-		if !w.broken {
+		if w.broken = w.broken || w.link.login != s.login; !w.broken {
 			c := s.exchange(w.link, resp.AppendCommand(nil, args...), 1, false)
 			w.broken = c.outcome != answered || isError(c.reply)
+			if bytes.HasPrefix(c.reply, []byte("-NOPERM")) {
+				s.batch.answer(c.reply)
+				return
+			}
 		}
 		s.batch.answer(replyOK)
 		return
@@ -55,10 +63,10 @@ func (s *session) startWatch(args [][]byte) {
 		w.broken = isError(parts[0].reply)
 		return append(out, parts[0].reply...)
 	}
-	s.flushVia(func(addr string, protocol resp.Protocol) *link {
-		if w.link == nil || w.link.closed.Load() || w.link.linkKey != (linkKey{addr, protocol}) {
+	s.flushVia(func(key linkKey) *link {
+		if w.link == nil || w.link.closed.Load() || w.link.linkKey != key {
 			w.disconnect()
-			w.link = s.proxy.router.privateLink(addr, protocol)
+			w.link = s.proxy.router.privateLink(key)
 		}
 		return w.link
 	})
@@ -75,7 +83,7 @@ func (s *session) unwatch([][]byte) {
 func (s *session) execWatched() {
 	s.flush()
 	reply := s.protocol.AppendNullArray(nil)
-	if w, tx := &s.watch, &s.multi; !w.broken && w.link.protocol == s.protocol {
+	if w, tx := &s.watch, &s.multi; !w.broken && w.link.linkKey == s.keyFor(w.link.addr) {
 		switch c := s.exchange(w.link, tx.appendTo(nil), tx.count+2, tx.write); {
 		case c.outcome == answered:
 			reply = execReply(c)

@@ -17,6 +17,8 @@ import (
 
 // DumpCmd is the dump command.
 type DumpCmd struct {
+	Options []ring.Option `kong:"-"`
+
 	File string `arg:"" optional:"" help:"Where to write the dump; it appears only when whole. Without it, or with -, standard output."`
 
 	console console
@@ -34,7 +36,7 @@ Examples:
 
 // Run dumps the cluster that has a node at one of addrs.
 func (c *DumpCmd) Run(ctx context.Context, addrs []string, out io.Writer) error {
-	client, err := ring.Dial(ctx, addrs)
+	client, err := ring.Dial(ctx, addrs, c.Options...)
 	if err != nil {
 		return err
 	}

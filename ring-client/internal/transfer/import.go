@@ -13,6 +13,8 @@ import (
 
 // ImportCmd is the import command.
 type ImportCmd struct {
+	Options []ring.Option `kong:"-"`
+
 	Source  string `arg:"" help:"A Redis server, or any node of a Redis Cluster: HOST:PORT or redis[s]://[USER:PASSWORD@]HOST:PORT[/DB]."`
 	Match   string `default:"*" placeholder:"PATTERN" help:"Import only the keys that match this pattern, as in SCAN."`
 	Memgest string `placeholder:"NAME" help:"Store the keys in this memgest."`
@@ -40,7 +42,7 @@ func (c *ImportCmd) Validate() error {
 
 // Run copies from Redis into the cluster that has a node at one of addrs.
 func (c *ImportCmd) Run(ctx context.Context, addrs []string, _ io.Writer) error {
-	client, err := ring.Dial(ctx, addrs)
+	client, err := ring.Dial(ctx, addrs, c.Options...)
 	if err != nil {
 		return err
 	}

@@ -7,8 +7,7 @@ import (
 	"fmt"
 	"io"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
+	"github.com/ringkv/ring/libring/textfile"
 )
 
 // maxLine is room for the largest value that a node can be set to take
@@ -36,31 +35,19 @@ func newLineReader(r io.Reader) (*lineReader, error) {
 	return l, nil
 }
 
-// asUTF8 decodes UTF-16 and UTF-32. Without a byte-order mark they still show:
-// JSON starts with ASCII and has no zero bytes.
+// asUTF8 decodes text, and names the other things that people give by mistake.
 func asUTF8(r *bufio.Reader) (io.Reader, error) {
-	start, err := r.Peek(4)
-	if len(start) < 4 {
-		if errors.Is(err, io.EOF) {
-			err = nil
-		}
-		return bytes.NewReader(start), err
-	}
-	switch s := string(start); {
-	case s[:2] == "\x1f\x8b":
+	switch start, err := r.Peek(4); {
+	case err == io.EOF:
+		return bytes.NewReader(start), nil
+	case err != nil:
+		return nil, err
+	case string(start[:2]) == "\x1f\x8b":
 		return nil, errors.New("it is compressed; use gunzip -c FILE | ring-client load")
-	case s == "REDI":
+	case string(start) == "REDI":
 		return nil, errors.New("it is a Redis RDB file; start redis-server on it and use ring-client import")
-	case s == "\xff\xfe\x00\x00", s[1:] == "\x00\x00\x00":
-		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM).NewDecoder().Reader(r), nil
-	case s[:2] == "\x00\x00":
-		return utf32.UTF32(utf32.BigEndian, utf32.UseBOM).NewDecoder().Reader(r), nil
-	case s[:2] == "\xff\xfe", s[1] == 0:
-		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder().Reader(r), nil
-	case s[:2] == "\xfe\xff", s[0] == 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().Reader(r), nil
 	}
-	return r, nil
+	return textfile.UTF8(r)
 }
 
 // split ends a line at LF, CRLF or a lone CR. JSON strings hold none of them raw.

@@ -14,6 +14,8 @@ import (
 
 // LoadCmd is the load command.
 type LoadCmd struct {
+	Options []ring.Option `kong:"-"`
+
 	File    string `arg:"" optional:"" help:"A dump, or lines written by hand. Without it, or with -, standard input."`
 	Memgest string `placeholder:"NAME" help:"Store every key in this memgest, whatever the input says, and create none."`
 	Check   bool   `help:"Only check the input. This needs no cluster."`
@@ -53,7 +55,7 @@ func (c *LoadCmd) Run(ctx context.Context, addrs []string, _ io.Writer) error {
 		}
 	} else {
 		var client *ring.Client
-		if client, err = ring.Dial(ctx, addrs); err != nil {
+		if client, err = ring.Dial(ctx, addrs, c.Options...); err != nil {
 			return err
 		}
 		defer func() { _ = client.Close() }()

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/ringkv/ring/libring/textfile"
+	"github.com/ringkv/ring/ring-client/internal/endpoint"
+)
+
+const passwordVariable = "RING_PASSWORD"
+
+// credentials has no flag for a password, since anyone can read a process's arguments.
+type credentials struct {
+	User         string `env:"RING_USER" placeholder:"NAME" help:"The user to log in as, with the password in RING_PASSWORD or --password-file (default: default)."`
+	PasswordFile string `env:"RING_PASSWORD_FILE" placeholder:"FILE" help:"A file that holds the password."`
+	TLS          bool   `name:"tls" env:"RING_TLS" help:"Reach the nodes by TLS."`
+	TLSCA        string `name:"tls-ca" env:"RING_TLS_CA" placeholder:"FILE" help:"The PEM authorities to trust instead of the system's. It implies --tls."`
+}
+
+func (c credentials) access() (a endpoint.Access, _ error) {
+	password := os.Getenv(passwordVariable)
+	if c.PasswordFile != "" {
+		text, err := readSmall(c.PasswordFile)
+		if password = strings.TrimRight(text, "\r\n"); err == nil && password == "" {
+			err = errors.New("the file is empty")
+		}
+		if err != nil {
+			return a, usageError{fmt.Errorf("--password-file: %w", err)}
+		}
+	}
+	if password != "" {
+		a.Login = endpoint.Login{User: cmp.Or(c.User, "default"), Password: password}
+	} else if c.User != "" {
+		return a, usageError{fmt.Errorf("--user needs a password; set %s or --password-file", passwordVariable)}
+	}
+	if c.TLS || c.TLSCA != "" {
+		a.TLS = &tls.Config{MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(0)}
+	}
+	if c.TLSCA != "" {
+		text, err := readSmall(c.TLSCA)
+		if a.TLS.RootCAs = x509.NewCertPool(); err == nil && !a.TLS.RootCAs.AppendCertsFromPEM([]byte(text)) {
+			err = fmt.Errorf("%q holds no PEM certificate", c.TLSCA)
+		}
+		if err != nil {
+			return a, usageError{fmt.Errorf("--tls-ca: %w", err)}
+		}
+	}
+	return a, nil
+}
+
+func readSmall(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer func() { _ = file.Close() }()
+	decoded, err := textfile.UTF8(bufio.NewReader(file))
+	if err != nil {
+		return "", err
+	}
+	text, err := io.ReadAll(io.LimitReader(decoded, 4<<20))
+	return string(text), err
+}
