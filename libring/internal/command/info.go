@@ -69,6 +69,7 @@ var infoSections = []struct {
 		r.number("evicted_keys", stats.Evicted)
 		r.number("keyspace_hits", sv.lookups.hits)
 		r.number("keyspace_misses", sv.lookups.misses)
+		sv.reportTraffic(r)
 	}},
 	{"Replication", func(_ *Server, r *report) {
 		r.text("role", "master")

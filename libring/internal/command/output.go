@@ -65,6 +65,7 @@ func (s *Session) Output() []byte {
 		switch h.state(now) {
 		case shard.Ready:
 			s.first++
+			s.sv.traffic.Waits.Add(now - h.since)
 		case shard.Pending:
 			return s.out[s.sent:h.start]
 		default:
@@ -86,8 +87,10 @@ func (s *Session) replaceFailed(now time.Duration) {
 			h.start, h.end = len(out), len(out)+len(reply)
 			out, held = append(out, reply...), append(held, h)
 		case state == shard.Void && !h.partial:
+			s.sv.countError(errVoid)
 			out = resp.AppendError(out, errVoid)
 		default:
+			s.sv.countError(errUnknown)
 			out, s.doubted = resp.AppendError(out, errUnknown), true
 		}
 	}
@@ -98,6 +101,7 @@ func (s *Session) replaceFailed(now time.Duration) {
 // Sent drops the first n bytes of what Output returned.
 func (s *Session) Sent(n int) {
 	s.sent += n
+	s.sv.traffic.Sent += int64(n)
 	// A session that never drains slides its output down, at a cost that the
 	// bytes already sent have paid for.
 	if rest := len(s.out) - s.sent; rest > 0 && s.sent >= rest {

@@ -49,13 +49,17 @@ func printable(text []byte) string {
 
 func (s *Session) ok()                { s.out = append(s.out, "+OK\r\n"...) }
 func (s *Session) simple(text string) { s.out = resp.AppendSimple(s.out, text) }
-func (s *Session) fail(text string)   { s.out = resp.AppendError(s.out, text) }
 func (s *Session) integer(n int64)    { s.out = resp.AppendInt(s.out, n) }
 func (s *Session) text(text string)   { s.out = resp.AppendBulk(s.out, text) }
 func (s *Session) null()              { s.out = s.proto.AppendNull(s.out) }
 func (s *Session) array(n int)        { s.out = resp.AppendArray(s.out, n) }
 func (s *Session) pairs(n int)        { s.out = s.proto.AppendMap(s.out, n) }
 func (s *Session) verbatim(t string)  { s.out = s.proto.AppendVerbatim(s.out, t) }
+
+func (s *Session) fail(text string) {
+	s.sv.countError(text)
+	s.out = resp.AppendError(s.out, text)
+}
 
 // bulk doubles a full buffer. Append would add only a quarter to a large one,
 // and so copy each value several times over.

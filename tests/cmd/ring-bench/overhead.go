@@ -17,7 +17,7 @@ func overheadSuite(p *plan) {
 	for _, size := range []int{kib, 32} {
 		on := p.ring("srs32", workingSet, size)
 		off := on
-		off.noHTTP = true
+		off.shape = "--http off"
 		for _, name := range []string{"SET", "GET"} {
 			p.compare(fmt.Sprintf("%s, %d B, pipeline 32", name, size),
 				p.measure(on, "scraped each second", "ops/s", scraped(throughput(name))),
@@ -25,7 +25,7 @@ func overheadSuite(p *plan) {
 		}
 	}
 	var worst idleness
-	idle := p.ring("srs32", 1, 32)
+	idle := bed{system: ringSystem, purpose: "idle"}
 	rss := p.measure(idle, "scraped each second", "MiB", scraped(func(ctx context.Context, s *site) (_ float64, err error) {
 		worst, err = watchIdle(ctx, s)
 		return worst.mebibytes, err

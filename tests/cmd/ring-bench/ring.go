@@ -21,7 +21,6 @@ type ringCluster struct {
 	*lab
 	bed       bed
 	dir       string
-	noHTTP    bool
 	processes []int
 }
 

@@ -48,7 +48,6 @@ type bed struct {
 	replicas   int    // of each Redis primary
 	keys, size int
 	kills      int // coordinators that a step will kill
-	noHTTP     bool
 }
 
 func (b bed) name() string { return strings.TrimSpace(string(b.system) + " " + b.memgest) }
@@ -63,9 +62,6 @@ func (b bed) String() string {
 	}
 	if note := strings.TrimSpace(b.shape + " " + b.purpose); note != "" {
 		s += ", " + note
-	}
-	if b.noHTTP {
-		s += ", no HTTP listener"
 	}
 	if b.kills > 0 {
 		s += fmt.Sprintf(", %d to kill", b.kills)

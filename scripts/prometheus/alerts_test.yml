@@ -1,0 +1,245 @@
+# promtool test rules scripts/prometheus/alerts_test.yml
+# Each alert fires for the job "ring" and stays quiet for its near miss, "ring-well".
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'ring_memgest_lost_shards{job="ring",instance="a",memgest="m"}', values: 1x40}
+      - {series: 'ring_memgest_lost_shards{job="ring-well",instance="a",memgest="m"}', values: 0x40}
+    alert_rule_test:
+      - alertname: RingDataLost
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ring, memgest: m}
+            exp_annotations: {summary: "Memgest m has lost keys."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_cluster_health{job="ring",instance="a",health="unavailable"}', values: 1x40}
+      - {series: 'ring_cluster_health{job="ring",instance="a",health="ok"}', values: 0x40}
+      - {series: 'ring_cluster_health{job="ring-well",instance="a",health="unavailable"}', values: 0x40}
+      - {series: 'ring_cluster_health{job="ring-well",instance="a",health="ok"}', values: 1x40}
+    alert_rule_test:
+      - alertname: RingUnavailable
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ring}
+            exp_annotations: {summary: "Some slots are not being served."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_memgest_survives_now{job="ring",instance="a",memgest="m"}', values: 0x40}
+      - {series: 'ring_memgest_survives{job="ring",instance="a",memgest="m"}', values: 2x40}
+      - {series: 'ring_memgest_survives_now{job="ring-well",instance="a",memgest="m"}', values: 0x40}
+      - {series: 'ring_memgest_survives{job="ring-well",instance="a",memgest="m"}', values: 0x40}
+    alert_rule_test:
+      - alertname: RingNoRedundancyLeft
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ring, memgest: m}
+            exp_annotations: {summary: "One more failure may lose keys of memgest m."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_cluster_health{job="ring",instance="a",health="degraded"}', values: 1x40}
+      - {series: 'ring_cluster_health{job="ring-well",instance="a",health="degraded"}', values: 0x30 1x10}
+    alert_rule_test:
+      - alertname: RingDegraded
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring}
+            exp_annotations: {summary: "The cluster has less redundancy than its schemes state."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_leader_active{job="ring",instance="a"}', values: 0x40}
+      - {series: 'ring_leader_active{job="ring",instance="b"}', values: 0x40}
+      - {series: 'ring_leader_active{job="ring-well",instance="a"}', values: 0x40}
+      - {series: 'ring_leader_active{job="ring-well",instance="b"}', values: 1x40}
+    alert_rule_test:
+      - alertname: RingNoActiveLeader
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ring}
+            exp_annotations: {summary: "No leader is active, so nothing can fail over."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_leader_term{job="ring",instance="a"}', values: 1+1x40}
+      - {series: 'ring_leader_term{job="ring-well",instance="a"}', values: 1x30 2x10}
+    alert_rule_test:
+      - alertname: RingLeaderFlapping
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring}
+            exp_annotations: {summary: "The leaders keep holding elections."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="ring",instance="a"}', values: 0x40}
+      - {series: 'up{job="other",instance="b"}', values: 0x40}
+      - {series: 'up{job="ring-well",instance="a"}', values: 1x40}
+    alert_rule_test:
+      - alertname: RingProcessDown
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, instance: a}
+            exp_annotations: {summary: "a cannot be scraped."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_loop_turning{job="ring",instance="a"}', values: 0x40}
+      - {series: 'ring_loop_turning{job="ring-well",instance="a"}', values: 1x40}
+    alert_rule_test:
+      - alertname: RingLoopStuck
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ring, instance: a}
+            exp_annotations: {summary: "The main loop of a is not turning."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_ready{job="ring",instance="a"}', values: 0x40}
+      - {series: 'ring_loop_turning{job="ring",instance="a"}', values: 1x40}
+      - {series: 'ring_ready{job="ring-well",instance="a"}', values: 0x20 1x20}
+      - {series: 'ring_loop_turning{job="ring-well",instance="a"}', values: 1x40}
+    alert_rule_test:
+      - alertname: RingNotReady
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, instance: a}
+            exp_annotations: {summary: "a runs but is not ready."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_cluster_node_state{job="ring",instance="a",node="n",role="coord",state="down"}', values: 1x40}
+      - {series: 'ring_cluster_node_state{job="ring",instance="a",node="n",role="coord",state="up"}', values: 0x40}
+      - {series: 'ring_cluster_node_state{job="ring-well",instance="a",node="n",role="coord",state="down"}', values: 0x40}
+      - {series: 'ring_cluster_node_state{job="ring-well",instance="a",node="n",role="coord",state="up"}', values: 1x40}
+    alert_rule_test:
+      - alertname: RingNodeDown
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, node: "n"}
+            exp_annotations: {summary: "The active leader does not hear n."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_node_missed_peers{job="ring",instance="a"}', values: 1x40}
+      - {series: 'ring_node_has_leader{job="ring",instance="a"}', values: 1x40}
+      - {series: 'ring_node_missed_peers{job="ring-well",instance="a"}', values: 0x40}
+      - {series: 'ring_node_has_leader{job="ring-well",instance="a"}', values: 1x40}
+    alert_rule_test:
+      - alertname: RingPeersUnreachable
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, instance: a}
+            exp_annotations: {summary: "a cannot reach some peers, or the active leader."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_cluster_rebuild_bytes{job="ring",instance="a"}', values: 100x40}
+      - {series: 'ring_cluster_rebuild_done_bytes{job="ring",instance="a"}', values: 7x40}
+      - {series: 'ring_cluster_rebuild_bytes{job="ring-well",instance="a"}', values: 100x40}
+      - {series: 'ring_cluster_rebuild_done_bytes{job="ring-well",instance="a"}', values: 0+1x40}
+    alert_rule_test:
+      - alertname: RingRebuildStalled
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring}
+            exp_annotations: {summary: "A rebuild makes no progress."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_cluster_plan_running{job="ring",instance="a"}', values: 1x40}
+      - {series: 'ring_cluster_plan_remaining_slots{job="ring",instance="a"}', values: 9x40}
+      - {series: 'ring_cluster_plan_done_bytes{job="ring",instance="a"}', values: 0x40}
+      - {series: 'ring_cluster_rebuild_done_bytes{job="ring",instance="a"}', values: 0x40}
+      - {series: 'ring_cluster_plan_running{job="ring-well",instance="a"}', values: 1x40}
+      - {series: 'ring_cluster_plan_remaining_slots{job="ring-well",instance="a"}', values: 900-10x40}
+      - {series: 'ring_cluster_plan_done_bytes{job="ring-well",instance="a"}', values: 0x40}
+      - {series: 'ring_cluster_rebuild_done_bytes{job="ring-well",instance="a"}', values: 0x40}
+    alert_rule_test:
+      - alertname: RingPlanStalled
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring}
+            exp_annotations: {summary: "A committed plan makes no progress."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_node_memory_bytes{job="ring",instance="a"}', values: 90x40}
+      - {series: 'ring_node_max_memory_bytes{job="ring",instance="a"}', values: 100x40}
+      - {series: 'ring_node_evicted_keys_total{job="ring",instance="a"}', values: 0x40}
+      - {series: 'ring_node_memory_bytes{job="ring-well",instance="a"}', values: 90x40}
+      - {series: 'ring_node_max_memory_bytes{job="ring-well",instance="a"}', values: 100x40}
+      - {series: 'ring_node_evicted_keys_total{job="ring-well",instance="a"}', values: 0+5x40}
+    alert_rule_test:
+      - alertname: RingMemoryHigh
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, instance: a}
+            exp_annotations: {summary: "a is near its --max-memory."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_node_errors_total{job="ring",instance="a",code="OOM"}', values: 0x38 3x2}
+      - {series: 'ring_node_errors_total{job="ring-well",instance="a",code="OOM"}', values: 3x40}
+    alert_rule_test:
+      - alertname: RingOutOfMemory
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ring, instance: a, code: OOM}
+            exp_annotations: {summary: "a refuses writes for lack of memory."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_node_errors_total{job="ring",instance="a",code="UNKNOWN"}', values: 0+2x40}
+      - {series: 'ring_node_errors_total{job="ring",instance="a",code="MOVED"}', values: 0+9x40}
+      - {series: 'ring_node_errors_total{job="ring-well",instance="a",code="UNKNOWN"}', values: 0x38 2x2}
+      - {series: 'ring_node_errors_total{job="ring-well",instance="a",code="MOVED"}', values: 0+9x40}
+    alert_rule_test:
+      - alertname: RingRequestsFailing
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, instance: a}
+            exp_annotations: {summary: "a keeps giving up on requests."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_node_reply_wait_seconds_bucket{job="ring",instance="a",le="0.0512"}', values: 0+90x40}
+      - {series: 'ring_node_reply_wait_seconds_bucket{job="ring",instance="a",le="0.4096"}', values: 0+100x40}
+      - {series: 'ring_node_reply_wait_seconds_bucket{job="ring",instance="a",le="+Inf"}', values: 0+100x40}
+      - {series: 'ring_node_reply_wait_seconds_bucket{job="ring-well",instance="a",le="0.0512"}', values: 0+100x40}
+      - {series: 'ring_node_reply_wait_seconds_bucket{job="ring-well",instance="a",le="0.4096"}', values: 0+100x40}
+      - {series: 'ring_node_reply_wait_seconds_bucket{job="ring-well",instance="a",le="+Inf"}', values: 0+100x40}
+    alert_rule_test:
+      - alertname: RingSlowReplies
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, instance: a}
+            exp_annotations: {summary: "One reply in a hundred waits over 100 ms on a."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_node_turn_seconds_sum{job="ring",instance="a"}', values: 0+58x40}
+      - {series: 'ring_node_turn_seconds_sum{job="ring-well",instance="a"}', values: 0+30x40}
+    alert_rule_test:
+      - alertname: RingNodeSaturated
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, instance: a}
+            exp_annotations: {summary: "The one thread of a is fully busy."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_node_clients_dropped_total{job="ring",instance="a",limit="max-clients"}', values: 0+1x40}
+      - {series: 'ring_node_clients_dropped_total{job="ring-well",instance="a",limit="max-clients"}', values: 4x40}
+    alert_rule_test:
+      - alertname: RingClientsDropped
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, instance: a, limit: max-clients}
+            exp_annotations: {summary: "a drops clients at --max-clients."}
