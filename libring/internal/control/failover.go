@@ -197,11 +197,6 @@ func (p *Policy) outcast(g int) []cluster.NodeID {
 	return nil
 }
 
-// misses reports whether a cannot reach b, although b is alive.
-func (p *Policy) misses(a, b cluster.NodeID) bool {
-	return slices.Contains(p.nodes[a].hb.Misses, b) && p.fresh(a) && (p.fresh(b) || p.vouched(b))
-}
-
 // feeds reports whether writes need the link from a to b: a coordinator's to its
 // holder, or under batch coding, one between parities.
 func (p *Policy) feeds(a, b cluster.Place) bool {

@@ -22,6 +22,8 @@ type contact struct {
 	sentAt     time.Duration
 	// shunned keeps a node that its peers could not reach out of seats until then.
 	shunned time.Duration
+	// complaints are about the peers that it cannot reach.
+	complaints []complaint
 }
 
 // forgetAfter is how many failure timeouts a dead node stays in the status if
@@ -49,6 +51,7 @@ func (p *Policy) Heartbeat(now time.Duration, hb cluster.Heartbeat) {
 	}
 	if hb.Sent > c.hb.Sent || hb.Sent == c.hb.Sent && hb.MapVersion >= c.hb.MapVersion {
 		c.hb, c.unanswered = hb, true
+		p.hearComplaints(c)
 	}
 }
 

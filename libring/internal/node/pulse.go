@@ -20,8 +20,8 @@ import (
 // peer is a node that shares a group with this one.
 type peer struct {
 	id cluster.NodeID
-	// heard is when it last answered. blameless is the last time at which this
-	// node could not have expected it to.
+	// heard is when the last ping that it answered was sent. blameless is the last
+	// time at which this node could not have expected it to.
 	heard, blameless time.Duration
 	// behind is the old map version that it last showed, plus one.
 	behind uint64
@@ -119,7 +119,9 @@ func (n *Node) pong(from cluster.NodeID, g *group, f *wire.Frame) {
 	if p == nil || g == nil {
 		return
 	}
-	p.heard = n.env.Now
+	// An answer may have waited out a pause of this node's, so it says only
+	// that the peer was there after the ping.
+	p.heard = max(p.heard, min(time.Duration(f.Seq), n.env.Now))
 	// The leader's own copy of a map is usually just ahead, so wait one round.
 	if f.Limit < n.current.Version {
 		if p.behind == f.Limit+1 {

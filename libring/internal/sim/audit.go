@@ -131,6 +131,13 @@ func (w *world) flipAndScrub() {
 		}
 	}
 	w.run(w.timeouts(0.3))
+	// So would a handoff, and a seat returns in time to the node that it had.
+	homeward := func(s cluster.Seat) bool {
+		return w.process(s.Owner.Node).host.name != s.Home && slices.ContainsFunc(w.running, func(p *process) bool { return p.host.name == s.Home })
+	}
+	if slices.ContainsFunc(w.raft.current().Groups, func(g cluster.Group) bool { return slices.ContainsFunc(g.Seats, homeward) }) {
+		return
+	}
 	w.audit()
 	targets := slices.DeleteFunc(w.images(), func(i image) bool {
 		return len(bytes.TrimRight(i.Bytes, "\x00")) == 0 || !redundant(m.Memgest(i.Memgest).Scheme)

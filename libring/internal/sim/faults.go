@@ -333,7 +333,7 @@ func (w *world) cutLinks() {
 // rift parts a node from two of its peers for long enough that the leader, which
 // hears them all and grants them leases, must cast one out.
 func (w *world) rift() {
-	p, d := w.victim(), w.lasting(w.between(1.4, 1.8))
+	p, d := w.victim(), w.lasting(w.between(1.6, 2))
 	for range 2 {
 		if q := pick(w.rng, w.running...); q != p {
 			p.linkTo(q).cut(d, w.oneIn(2))

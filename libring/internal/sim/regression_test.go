@@ -10,7 +10,7 @@ import (
 // These seeds each found a bug. A seed's course shifts whenever the simulator
 // or the core changes, so each bug also has a scenario below.
 func TestSeedsThatFoundBugs(t *testing.T) {
-	for _, seed := range []uint64{7, 433} {
+	for _, seed := range []uint64{7, 433, 4142, 4771} {
 		if err := Run(seed, nil).Err; err != nil {
 			t.Errorf("seed %d fails %v", seed, err)
 		}
@@ -55,6 +55,38 @@ func TestDrainAwaitingRoomDoesNotSpin(t *testing.T) {
 		w.await("the drain", func() bool { return w.raft.current().MemgestNamed("rep1") == nil })
 		for i := range 5 {
 			w.expect(padded(i), "GET", w.keyIn(0, fmt.Sprint(i)))
+		}
+	})
+}
+
+// Peers still complain of a node that has just woken. With enough of those
+// overlapping, the leader once cast out the one node that never stalled.
+func TestWakingNodesGetNoHealthyOneCastOut(t *testing.T) {
+	scenario(t, standard(0), func(w *world) {
+		steady := w.owner(0)
+		for range 20 {
+			// With four of five asleep, none can be written off.
+			sleep := w.between(1.1, 1.5)
+			for _, p := range w.running {
+				if p != steady {
+					p.freeze(sleep + w.between(0, 0.3))
+				}
+			}
+			w.run(sleep + w.between(0, 0.4))
+			if w.owner(0) != steady {
+				w.failf("%v lost its seat", steady)
+			}
+		}
+	})
+}
+
+func TestLastingRiftIsSettled(t *testing.T) {
+	scenario(t, standard(1), func(w *world) {
+		w.owner(0).linkTo(w.owner(3)).cut(w.timeouts(100), false)
+		start := w.now
+		w.expect("OK", "SET", w.keyIn(0, "k"), "v")
+		if w.now-start > w.timeouts(2) {
+			w.failf("a write waited %v for a broken link", w.now-start)
 		}
 	})
 }
