@@ -8,13 +8,19 @@ import (
 	"slices"
 
 	"github.com/alecthomas/kong"
+	"gonum.org/v1/gonum/stat/combin"
 
 	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/libring/admin"
 )
 
-// maxChoices is how many schemes that reach the goal are shown.
-const maxChoices = 5
+const (
+	// maxChoices is how many schemes that reach the goal are shown.
+	maxChoices = 5
+	// Placing re(k,m) tries every set of m+1 failures, which in the largest
+	// groups takes minutes. Beyond this many sets it is not a candidate.
+	maxSecondarySets = 2500
+)
 
 type adviseCmd struct {
 	Nines    float64 `required:"" placeholder:"N" help:"The goal: 6 is a chance of loss of one in a million a year."`
@@ -49,7 +55,7 @@ func (c *adviseCmd) Run(ctx context.Context, command *kong.Context, out io.Write
 			return fmt.Errorf("reading the cluster's shape, which --shards and --redundant can give instead: %w", err)
 		}
 	}
-	r, err := c.advise(status)
+	r, err := c.advise(ctx, status)
 	if err != nil {
 		return err
 	}
@@ -65,13 +71,16 @@ func candidates(s shape) []placed {
 	}
 	for k := 1; k <= s.Shards; k++ {
 		for m := 1; m <= s.Redundant; m++ {
-			texts = append(texts, fmt.Sprintf("srs(%d,%d)", k, m), fmt.Sprintf("re(%d,%d)", k, m))
+			texts = append(texts, fmt.Sprintf("srs(%d,%d)", k, m))
+			if combin.Binomial(s.Shards+s.Redundant, m+1) <= maxSecondarySets {
+				texts = append(texts, fmt.Sprintf("re(%d,%d)", k, m))
+			}
 		}
 	}
 	return fitting(texts, s)
 }
 
-func (c *adviseCmd) advise(status admin.Status) (advice, error) {
+func (c *adviseCmd) advise(ctx context.Context, status admin.Status) (advice, error) {
 	groups := 0
 	for _, g := range status.Groups {
 		groups += min(1, len(g.Seats))
@@ -81,6 +90,9 @@ func (c *adviseCmd) advise(status admin.Status) (advice, error) {
 	slices.SortStableFunc(schemes, func(a, b placed) int { return cmp.Compare(c.footprint(a).Total, c.footprint(b).Total) })
 	var best outlook
 	for _, p := range schemes {
+		if ctx.Err() != nil {
+			return r, ctx.Err()
+		}
 		option := choice{outlook: c.assess(p, r.Groups), Bytes: c.footprint(p).Total}
 		if option.Nines >= best.Nines {
 			best = option.outlook
