@@ -41,7 +41,7 @@ Examples:
 }
 
 func (c *adviseCmd) Validate() error {
-	return firstError(c.shapeFlags.check(), c.rateFlags.check(), c.recordFlags.check(),
+	return firstError(c.checkShape(), c.checkRates(), c.checkSizes(),
 		within("--nines", c.Nines, 0, 100), within("--survives", c.Survives, 0, maxShards+maxRedundant))
 }
 

@@ -50,11 +50,11 @@ type canvas struct {
 }
 
 func (c *canvas) text(x float64, y int, attributes, text string) {
-	fmt.Fprintf(c, `<text x="%.1f" y="%d" %s>%s</text>`+"\n", x, y, attributes, html.EscapeString(text))
+	fmt.Fprintf(&c.Buffer, `<text x="%.1f" y="%d" %s>%s</text>`+"\n", x, y, attributes, html.EscapeString(text))
 }
 
 func (c *canvas) box(x float64, y int, width float64, height int, colour string) {
-	fmt.Fprintf(c, `<rect x="%.1f" y="%d" width="%.1f" height="%d" fill="%s"/>`+"\n", x, y, width, height, colour)
+	fmt.Fprintf(&c.Buffer, `<rect x="%.1f" y="%d" width="%.1f" height="%d" fill="%s"/>`+"\n", x, y, width, height, colour)
 }
 
 func (ch chart) svg() []byte {

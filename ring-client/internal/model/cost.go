@@ -50,7 +50,7 @@ func (c *costCmd) Validate() error {
 	case c.Trace != "" && (c.Reads != 0 || c.Writes != 0):
 		return errors.New("a trace has its own rates; give --trace, or --reads and --writes")
 	}
-	return firstError(c.shapeFlags.check(), c.recordFlags.check(), within("--keys", c.keysOr(0), 0, maxKeys),
+	return firstError(c.checkShape(), c.checkSizes(), within("--keys", c.keysOr(0), 0, maxKeys),
 		within("--reads", c.Reads, 0, 1e12), within("--writes", c.Writes, 0, 1e12))
 }
 

@@ -42,7 +42,7 @@ type recordFlags struct {
 	Expires   bool     `help:"Keys have a time to live."`
 }
 
-func (f recordFlags) check() error { return within("--key-size", int(f.KeySize), 0, maxKeySize) }
+func (f recordFlags) checkSizes() error { return within("--key-size", int(f.KeySize), 0, maxKeySize) }
 
 // size returns the bytes of one record in an arena.
 func (f recordFlags) size() int {
@@ -92,7 +92,7 @@ Example:
 }
 
 func (c *memoryCmd) Validate() error {
-	return firstError(c.shapeFlags.check(), c.recordFlags.check(), within("--keys", c.Keys, 1, maxKeys))
+	return firstError(c.checkShape(), c.checkSizes(), within("--keys", c.Keys, 1, maxKeys))
 }
 
 func (c *memoryCmd) Run(out io.Writer) error {

@@ -61,7 +61,7 @@ func (f shapeFlags) over(s shape) shape {
 	return s
 }
 
-func (f shapeFlags) check() error {
+func (f shapeFlags) checkShape() error {
 	s := f.over(shape{usualShards, usualRedundant})
 	return firstError(within("--shards", s.Shards, 1, maxShards), within("--redundant", s.Redundant, 0, maxRedundant))
 }

@@ -98,7 +98,7 @@ func TestAdvise(t *testing.T) {
 			t.Errorf("%s: got %s, want %s", flags, got.Scheme, want)
 		}
 	}
-	if _, err := run(t, "advise --shards=16 --redundant=8 --nines=99"); !errors.As(err, new(unmetError)) {
+	if _, err := run(t, "advise --shards=3 --redundant=0 --nines=12"); !errors.As(err, new(unmetError)) {
 		t.Errorf("an impossible goal gave %v", err)
 	}
 }

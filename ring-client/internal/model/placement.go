@@ -34,7 +34,7 @@ func (c *placementCmd) group() shape { return c.over(shape{usualShards, usualRed
 func (c *placementCmd) smallest() int { return 2 * (c.group().Shards + c.group().Redundant) }
 
 func (c *placementCmd) Validate() error {
-	errs := []error{c.check(), within("--max-weight", c.MaxWeight, 1, 1000), within("the number of strategies", len(c.Strategies), 1, 4)}
+	errs := []error{c.checkShape(), within("--max-weight", c.MaxWeight, 1, 1000), within("the number of strategies", len(c.Strategies), 1, 4)}
 	for _, n := range c.Nodes {
 		errs = append(errs, within("--nodes, at two a host,", n, c.smallest(), maxNodes))
 	}

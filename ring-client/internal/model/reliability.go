@@ -16,7 +16,7 @@ type rateFlags struct {
 	Groups       *int           `placeholder:"N" help:"Groups, any of which can lose data."`
 }
 
-func (f rateFlags) check() error {
+func (f rateFlags) checkRates() error {
 	if t := f.ShardRebuild; t != nil && (*t < 100*time.Millisecond || *t > year) {
 		return fmt.Errorf("--shard-rebuild is %v; use 100ms to a year", *t)
 	}
@@ -98,7 +98,7 @@ Examples:
 }
 
 func (c *reliabilityCmd) Validate() error {
-	return firstError(c.shapeFlags.check(), c.rateFlags.check())
+	return firstError(c.checkShape(), c.checkRates())
 }
 
 func (c *reliabilityCmd) Run(out io.Writer) error {
