@@ -36,6 +36,9 @@ type Mover interface {
 // byte gained. It suits a loss of many keys that will not recur.
 func (a *Arena) Tighten() { a.tight, a.churn = true, int64(a.addrOf(a.Top())) }
 
+// Tight reports whether the rounds that Tighten asked for are still to end.
+func (a *Arena) Tight() bool { return a.tight }
+
 // slack returns n such that 1/n of the arena may be garbage, and half of that
 // may be gaps.
 func (a *Arena) slack() int {

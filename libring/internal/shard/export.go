@@ -21,10 +21,11 @@ type export struct {
 	dirty  []string
 	queued map[string]struct{}
 
-	chunk []byte // empty once acknowledged
-	seq   uint64
-	timer redundancy.Timer
-	state wire.KeyState
+	chunk    []byte // empty once acknowledged
+	seq      uint64
+	timer    redundancy.Timer
+	state    wire.KeyState
+	breather breather
 	// keys is how many the target has.
 	keys   int64
 	report cluster.HandoffReport
@@ -103,10 +104,18 @@ func (s *Shard) exportChanged() {
 func (s *Shard) exportNext() {
 	const step = 1024
 	e := s.export
-	for range chunkBlocks / 2 {
+	if e.cursor == hashSpace || !e.breather.rested(s.post.Env) {
+		return
+	}
+	blocks := chunkBlocks / 2
+	if s.post.Busy {
+		blocks = 1
+	}
+	for range blocks {
 		if e.cursor == hashSpace || len(e.dirty) > 0 || !s.post.Pace() {
 			return
 		}
+		e.breather.began = s.post.Now
 		for n, stop := 0, len(e.chunk)+s.post.BlockSize; n < step && len(e.chunk) < stop && e.cursor < hashSpace; n++ {
 			hash, run := s.index.Next(uint32(e.cursor))
 			if len(run) == 0 {

@@ -120,10 +120,12 @@ func (s *Shard) handOff() {
 	if s.intake != nil {
 		s.intakeStep()
 	}
-	if s.purge != s.purged && s.purge != 0 {
+	if s.purging() {
 		s.purgeStep()
 	}
 }
+
+func (s *Shard) purging() bool { return s.purge != s.purged && s.purge != 0 }
 
 func (s *Shard) congested() bool { return slices.ContainsFunc(s.streams, (*stream).Congested) }
 

@@ -100,6 +100,9 @@ type stream struct {
 	cold          bool
 	thermostat    *thermostat
 	sweep         sweep
+	// compacted is the batch with the last step of gentle compaction.
+	compacted uint64
+	breather  breather
 }
 
 // New returns the shard of the member at post, which must then be configured.

@@ -21,7 +21,10 @@ type upkeep struct {
 }
 
 func (u *upkeep) wrote(w *write) {
-	u.earned = min(u.earned+8*w.Size(), MaxTx)
+	// An overwrite of the same size leaves no garbage.
+	if w.to != w.old.st || w.Size() != w.to.Arena.Size(w.old.addr) {
+		u.earned = min(u.earned+8*w.Size(), MaxTx)
+	}
 	if w.to.Evictable && !w.to.agesByTime() {
 		u.cache.owed += ageSteps
 	}
@@ -67,6 +70,9 @@ func (s *Shard) keepUp() {
 // compact does a step of compaction, and reports whether there was any to do.
 func (s *Shard) compact(st *stream) bool {
 	u := &s.upkeep
+	if s.post.Busy && u.earned <= 0 && !u.short && (s.purging() || st.Arena.Tight()) {
+		return s.compactGently(st)
+	}
 	for steps := 0; st.Arena.Compactable(u.short); steps++ {
 		if st.Congested() || u.earned <= 0 && !u.short && !s.post.Pace() {
 			return true
