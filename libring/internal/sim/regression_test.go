@@ -59,23 +59,24 @@ func TestDrainAwaitingRoomDoesNotSpin(t *testing.T) {
 	})
 }
 
-// Peers still complain of a node that has just woken. With enough of those
-// overlapping, the leader once cast out the one node that never stalled.
-func TestWakingNodesGetNoHealthyOneCastOut(t *testing.T) {
-	scenario(t, standard(0), func(w *world) {
-		steady := w.owner(0)
-		for range 20 {
-			// With four of five asleep, none can be written off.
-			sleep := w.between(1.1, 1.5)
-			for _, p := range w.running {
-				if p != steady {
-					p.freeze(sleep + w.between(0, 0.3))
-				}
+// A node that stirs once between two stalls looks alive to the leader while its
+// peer still complains of it. That is no reason to cast the peer out.
+func TestFitfulNodeGetsNoHealthyOneCastOut(t *testing.T) {
+	p := standard(1)
+	p.schemes = []string{"rep(4)"} // so that coordinators need each other
+	scenario(t, p, func(w *world) {
+		steady, fitful := w.owner(0), w.owner(1)
+		fitful.linkTo(steady).cut(w.timeouts(1.2), false)
+		w.run(w.timeouts(0.2))
+		fitful.freeze(w.timeouts(0.85))
+		fitful.trap = func(s stage) bool {
+			if s == beforeRelease {
+				fitful.freeze(w.timeouts(0.8))
 			}
-			w.run(sleep + w.between(0, 0.4))
-			if w.owner(0) != steady {
-				w.failf("%v lost its seat", steady)
-			}
+			return s == beforeRelease
+		}
+		if w.run(w.timeouts(3)); w.owner(0) != steady {
+			w.failf("%v lost its seat", steady)
 		}
 	})
 }
