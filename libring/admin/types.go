@@ -45,7 +45,7 @@ type Node struct {
 	State  string `json:"state"`
 	Domain string `json:"domain"`
 	// Duty is what it does now: coordinator, parity, both ("coordinator+parity")
-	// or spare; for a leader, active or standby.
+	// or spare; for a leader, active, standby or joining.
 	Duty      string `json:"duty"`
 	Memory    int64  `json:"memory_bytes"`
 	MaxMemory int64  `json:"max_memory_bytes"`

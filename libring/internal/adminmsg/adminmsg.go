@@ -23,6 +23,10 @@ const (
 	SetTemperature   Op = "policy-temperature"       // Name (hot), MoveTo (cold), Prefix, Idle, Hits, Force
 	ClearTemperature Op = "policy-temperature-clear" // Name (hot)
 
+	LeaderAdd    Op = "leader-add"    // Name, Addr
+	LeaderRemove Op = "leader-remove" // Name
+	LeaderBackup Op = "leader-backup" // answered with the file's bytes
+
 	// Each of these is answered with the plan as it then stands.
 	PlanAdd    Op = "plan-add"    // Name, Weight (zero means 1)
 	PlanRemove Op = "plan-remove" // Name
@@ -50,6 +54,7 @@ type Request struct {
 	Hits     int           `msgpack:"hits"`
 	Weight   int           `msgpack:"weight"`
 	Strategy string        `msgpack:"strategy"`
+	Addr     string        `msgpack:"addr"`
 }
 
 // Code is the kind of a failure.

@@ -52,6 +52,14 @@ type Map struct {
 	Roster   []Resident `msgpack:"roster"`
 	Plan     Plan       `msgpack:"plan"`
 	Handoffs []Handoff  `msgpack:"handoffs"`
+	Restored Restored   `msgpack:"restored"`
+}
+
+// Restored records the latest restore, if any: map At followed map From. The
+// versions in between belong to a history that was abandoned.
+type Restored struct {
+	From uint64 `msgpack:"from"`
+	At   uint64 `msgpack:"at"`
 }
 
 // Settings hold for the whole cluster. All but AutoAcceptLoss are fixed when

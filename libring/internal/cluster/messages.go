@@ -20,7 +20,12 @@ type Heartbeat struct {
 	Memory    int64        `msgpack:"memory"`
 	MaxMemory int64        `msgpack:"max_memory"`
 	Seats     []SeatReport `msgpack:"seats"`
+	// Map is sent only to a leader that is being restored, with Identity alone.
+	Map *Map `msgpack:"whole_map"`
 }
+
+// Check says what is wrong with the heartbeat's map, if anything.
+func (h *Heartbeat) Check() error { return (&Notice{Map: h.Map}).Check() }
 
 // SeatReport is the state of one member at one epoch.
 type SeatReport struct {

@@ -62,6 +62,8 @@ func (p *Policy) refusal(hb cluster.Heartbeat) string {
 		return "the node has no name; give it one with --name"
 	case hb.ClusterID != 0 && hb.ClusterID != p.m.ClusterID:
 		return "the node holds data of another cluster; check --leaders and the leaders' data directories, or restart the node to join this one empty"
+	case hb.MapVersion > p.m.Restored.From && hb.MapVersion < p.m.Restored.At:
+		return "the node has a map that the leaders' restore did not see; restart it to join empty"
 	case known != nil && known.Gone:
 		return "this run of the node was found to have ended; restart it"
 	case known != nil:

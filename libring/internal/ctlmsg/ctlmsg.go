@@ -35,6 +35,13 @@ type FromLeader struct {
 	Term   uint64          `msgpack:"term"`
 	Notice *cluster.Notice `msgpack:"notice"`
 	Reply  *adminmsg.Reply `msgpack:"reply"`
+	// Cluster and Restored are the ClusterID and Restored.At of the leader's map.
+	Cluster  uint64 `msgpack:"cluster"`
+	Restored uint64 `msgpack:"restored"`
+	// Leaders are the addresses of the leader's group. A notice comes without.
+	Leaders []string `msgpack:"leaders"`
+	// WantMap asks for the node's map, to restore from.
+	WantMap bool `msgpack:"want_map"`
 }
 
 // Check has cluster.Unmarshal refuse a notice with a bad map.

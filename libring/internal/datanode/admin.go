@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/ringkv/ring/libring/internal/adminmsg"
+	"github.com/ringkv/ring/libring/internal/backup"
 	"github.com/ringkv/ring/libring/internal/cluster"
 	"github.com/ringkv/ring/libring/internal/command"
 )
@@ -38,6 +39,9 @@ func (d *driver) forwardAdmin(s *command.Session, payload []byte) {
 			d.admins--
 			if !reached && request.Op == adminmsg.Status {
 				reply = d.localStatus(reply.Message)
+			}
+			if m := d.core.Map(); !reached && request.Op == adminmsg.LeaderBackup && m != nil {
+				reply = backup.Reply(m)
 			}
 			c.answerAdmin(reply)
 		})

@@ -21,7 +21,7 @@ func (d *driver) localStatus(why string) adminmsg.Reply {
 		stats := d.core.Stats()
 		status.Nodes[i].Memory, status.Nodes[i].MaxMemory = stats.Memory, stats.MaxMemory
 	}
-	for _, addr := range d.config.Leaders {
+	for _, addr := range d.leaders.Addrs() {
 		n := admin.Node{Name: addr, Role: "leader", Addr: addr, State: "down", Duty: "standby"}
 		if d.leaders.Connected(addr) {
 			n.State = "up"

@@ -55,8 +55,11 @@ const (
 	WrongKind
 	Standby
 	Stranger
-	// The rest concern credentials, and their hellos carry nothing else.
-	Challenge
+)
+
+// The verdicts on credentials, whose hellos carry nothing else.
+const (
+	Challenge Verdict = iota + 128
 	WrongSecret
 	NeedsTLS
 )

@@ -5,6 +5,8 @@ import (
 	"net"
 	"time"
 
+	"github.com/hashicorp/raft"
+
 	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/adminmsg"
 	"github.com/ringkv/ring/libring/internal/cluster"
@@ -27,13 +29,18 @@ func (s *server) serveAdmin(ctx context.Context, conn net.Conn) {
 	pulse := time.NewTicker(ctlmsg.Pulse)
 	defer pulse.Stop()
 	var reply adminmsg.Reply
-	for inbox, answered := g.requests, false; !answered; {
+	inbox, over := g.requests, g.over
+	if aboutLeaders(r.Op) {
+		inbox, over = nil, nil
+		go func() { r.reply <- s.serveLeaders(ctx, g.term, r.Request) }()
+	}
+	for answered := false; !answered; {
 		select {
 		case inbox <- r:
 			inbox = nil
 		case reply = <-r.reply:
 			answered = true
-		case <-g.over:
+		case <-over:
 			if inbox != nil {
 				_ = ctlmsg.Write(conn, &refusal)
 				return
@@ -64,14 +71,14 @@ func (s *server) addLeaders(reply *adminmsg.Reply) error {
 	if err := cluster.Unmarshal(reply.Body, &status); err != nil {
 		return err
 	}
-	for _, member := range s.raft.Load().GetConfiguration().Configuration().Servers {
-		if addr, err := s.net.streams.ServerAddr(member.ID); err == nil {
-			member.Address = addr
-		}
+	for _, member := range s.members() {
 		n := admin.Node{Name: string(member.ID), Role: "leader", Addr: string(member.Address), State: "up", Duty: "standby"}
 		if n.Name == s.config.Self.Name {
 			n.Duty = "active"
-		} else if time.Since(s.net.lastAnswer(member.ID)) > rpcTimeout {
+		} else if member.Suffrage != raft.Voter {
+			n.Duty = "joining"
+		}
+		if !s.answers(member.ID) {
 			n.State = "down"
 		}
 		status.Nodes = append(status.Nodes, n)

@@ -35,6 +35,8 @@ func (f *fsm) Apply(entry *raft.Log) any {
 	var version uint64
 	if latest := f.latest.Load(); latest != nil {
 		version = latest.Version
+	} else if m.Restored.At != 0 {
+		version = m.Restored.At - 1
 	}
 	if m.Version != version+1 {
 		return fmt.Errorf("map %d does not follow map %d", m.Version, version)

@@ -25,11 +25,17 @@ func (s *server) judge(h handshake.Hello) handshake.Hello {
 		answer.Verdict = handshake.WrongVersion
 	case h.Kind == handshake.Admin && s.reign.Load() == nil:
 		answer.Verdict = handshake.Standby
+	case h.Kind == handshake.Raft && !s.admitsRaft(h):
+		answer.Verdict = handshake.Stranger
 	}
 	return answer
 }
 
 func (s *server) accept(ctx context.Context, conn net.Conn, h handshake.Hello) {
+	if h.Kind == handshake.Raft && h.To != 0 {
+		s.acceptInvitation(conn, h.Sequence)
+		return
+	}
 	if h.Kind == handshake.Raft {
 		s.net.streams.offer(conn)
 		return
@@ -57,7 +63,12 @@ func (s *server) listen(ctx context.Context, conn net.Conn, from cluster.NodeID)
 		if ctlmsg.Read(r, &h) != nil || h.Identity.ID != from {
 			return
 		}
-		if g := s.reign.Load(); g != nil {
+		if h.Sent == 0 { // It answers WantMap, and will again if there is no room.
+			select {
+			case s.shown <- h:
+			default:
+			}
+		} else if g := s.reign.Load(); g != nil {
 			select {
 			case g.heartbeats <- h:
 			case <-g.over:
@@ -88,6 +99,12 @@ func (s *server) tell(ctx context.Context, conn net.Conn, n *nodeConn) {
 func (s *server) send(conn net.Conn, m ctlmsg.FromLeader) error {
 	if g := s.reign.Load(); g != nil {
 		m.Term = g.term
+	}
+	if latest := s.fsm.latest.Load(); latest != nil {
+		m.Cluster, m.Restored = latest.ClusterID, latest.Restored.At
+	}
+	if m.Notice == nil {
+		m.Leaders, m.WantMap = s.addresses(), s.restoring.Load()
 	}
 	if err := conn.SetWriteDeadline(time.Now().Add(ctlmsg.Silence)); err != nil {
 		return err

@@ -50,7 +50,7 @@ func (s *raftStreams) Close() error {
 func (s *raftStreams) Addr() net.Addr { return advertised(s.server.config.Self.Addr) }
 
 func (s *raftStreams) Dial(addr raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
-	hello := handshake.Hello{Kind: handshake.Raft, Version: ctlmsg.Version, From: s.server.id}
+	hello := handshake.Hello{Kind: handshake.Raft, Version: ctlmsg.Version, From: s.server.id, Sequence: *s.server.lineage.Load()}
 	conn, err := s.server.config.Dial.Open(s.closed, string(addr), hello, timeout)
 	if handshake.Misconfigured(err) && s.throttle.Allow() {
 		s.server.log.Warn("cannot talk to another leader", "addr", string(addr), "error", err)
@@ -60,12 +60,17 @@ func (s *raftStreams) Dial(addr raft.ServerAddress, timeout time.Duration) (net.
 
 // ServerAddr lets --peers move a leader to another address.
 func (s *raftStreams) ServerAddr(id raft.ServerID) (raft.ServerAddress, error) {
-	for _, p := range s.server.config.Peers {
-		if p.Name == string(id) {
-			return raft.ServerAddress(p.Addr), nil
+	if addr, listed := s.server.listed(id); listed {
+		return addr, nil
+	}
+	if s.server.raft.Load() != nil {
+		for _, member := range s.server.members() {
+			if member.ID == id {
+				return member.Address, nil
+			}
 		}
 	}
-	return "", fmt.Errorf("leader %q is not in --peers", id)
+	return "", fmt.Errorf("%q is no longer a leader", id)
 }
 
 type advertised string
@@ -82,6 +87,7 @@ type raftNet struct {
 
 	mu       sync.Mutex
 	answered map[raft.ServerID]time.Time
+	copied   map[raft.ServerID]uint64
 }
 
 func newRaftNet(s *server, log hclog.Logger) *raftNet {
@@ -94,6 +100,7 @@ func newRaftNet(s *server, log hclog.Logger) *raftNet {
 		}),
 		streams:  streams,
 		leads:    s.leads,
+		copied:   make(map[raft.ServerID]uint64),
 		answered: make(map[raft.ServerID]time.Time),
 	}
 }
@@ -106,15 +113,24 @@ func (n *raftNet) AppendEntries(id raft.ServerID, target raft.ServerAddress, req
 		err := n.NetworkTransport.AppendEntries(id, target, request, response)
 		n.mu.Lock()
 		if err == nil {
-			n.answered[id] = time.Now()
+			if n.answered[id] = time.Now(); response.Success && !heartbeat {
+				n.copied[id] = request.PrevLogEntry + uint64(len(request.Entries))
+			}
 		} else if heartbeat {
 			delete(n.answered, id)
 		}
 		n.mu.Unlock()
-		if err == nil || heartbeat || !retry.Sleep(n.streams.closed) || !n.leads(request.Term) {
+		if err == nil || heartbeat || !retry.Sleep(n.streams.closed) || !n.leads(request.Term) || !n.streams.server.isMember(id) {
 			return err
 		}
 	}
+}
+
+// copiedTo returns the last entry that a leader is known to have.
+func (n *raftNet) copiedTo(id raft.ServerID) uint64 {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.copied[id]
 }
 
 // lastAnswer returns when a leader last answered, unless it has failed since.

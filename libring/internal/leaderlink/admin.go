@@ -73,8 +73,9 @@ func (ls *Links) ask(ctx context.Context, addr string, request adminmsg.Request)
 var errDeposed = errors.New("the leader stepped down before it took the request")
 
 func (ls *Links) whyLeaderless() string {
-	states := make([]string, len(ls.links))
-	for i, l := range ls.links {
+	links := ls.all()
+	states := make([]string, len(links))
+	for i, l := range links {
 		if err := l.err.Load(); err != nil {
 			states[i] = fmt.Sprintf("%s: %v", l.addr, *err)
 		} else {

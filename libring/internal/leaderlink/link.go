@@ -30,7 +30,10 @@ const (
 
 // Config says whom to reach.
 type Config struct {
-	Self    cluster.NodeID
+	Self cluster.NodeID
+	// PeerAddr is the node's own.
+	PeerAddr string
+	// Leaders are those to start with. They tell of the rest.
 	Leaders []string
 	Dial    handshake.Dialer
 	// Notify is called from several goroutines, and may block.
@@ -40,10 +43,15 @@ type Config struct {
 
 // Links are a node's connections to the leaders.
 type Links struct {
-	config Config
-	links  []*link
+	config  Config
+	current atomic.Pointer[cluster.Map]
+	tasks   sync.WaitGroup
 	// lastActive is when a leader last said that it was active.
 	lastActive atomic.Pointer[time.Time]
+
+	mu      sync.Mutex
+	links   []*link
+	running context.Context // Run's
 }
 
 type link struct {
@@ -53,6 +61,13 @@ type link struct {
 	heartbeat atomic.Pointer[heartbeat]
 	due       chan struct{}
 	err       atomic.Pointer[error] // why it is not connected
+	// wantMap signals that the leader has asked for the node's map.
+	wantMap chan struct{}
+	stop    context.CancelFunc
+}
+
+func newLink(addr string) *link {
+	return &link{addr: addr, due: make(chan struct{}, 1), wantMap: make(chan struct{}, 1)}
 }
 
 type heartbeat struct {
@@ -65,7 +80,7 @@ type heartbeat struct {
 func New(c Config) *Links {
 	ls := &Links{config: c}
 	for _, addr := range c.Leaders {
-		ls.links = append(ls.links, &link{addr: addr, due: make(chan struct{}, 1)})
+		ls.links = append(ls.links, newLink(addr))
 	}
 	ls.sawActive() // A node that has just started gives the leaders time.
 	return ls
@@ -73,12 +88,14 @@ func New(c Config) *Links {
 
 // Run keeps the connections up until ctx ends.
 func (ls *Links) Run(ctx context.Context) {
-	var wg sync.WaitGroup
+	ls.mu.Lock()
+	ls.running = ctx
 	for _, l := range ls.links {
-		wg.Go(func() { ls.maintain(ctx, l) })
+		ls.start(l)
 	}
+	ls.mu.Unlock()
 	ls.complain(ctx)
-	wg.Wait()
+	ls.tasks.Wait()
 }
 
 // Heartbeat replaces any heartbeat that has not gone out. It never blocks and
@@ -94,7 +111,7 @@ func (ls *Links) Heartbeat(h cluster.Heartbeat, s cluster.Settings) {
 		return
 	}
 	latest := &heartbeat{message: b, beat: s.Beat(), repeatUntil: time.Now().Add(repeatFor * s.FailureTimeout)}
-	for _, l := range ls.links {
+	for _, l := range ls.all() {
 		l.heartbeat.Store(latest)
 		l.signal()
 	}
@@ -123,7 +140,7 @@ func (ls *Links) maintain(ctx context.Context, l *link) {
 			err = ls.converse(ctx, l, conn, &retry)
 		}
 		l.err.Store(&err)
-		if handshake.Misconfigured(err) && throttle.Allow() {
+		if (handshake.Misconfigured(err) || err == errOutdated) && throttle.Allow() {
 			ls.config.Log.Warn("cannot talk to a leader", "leader", l.addr, "error", err)
 		}
 		if !retry.Sleep(ctx) {
@@ -142,12 +159,18 @@ func (ls *Links) converse(ctx context.Context, l *link, conn net.Conn, retry *ha
 	defer l.term.Store(0)
 	writer.Go(func() {
 		defer cancel()
-		l.sendHeartbeats(ctx, conn)
+		l.sendHeartbeats(ctx, conn, func() error {
+			self := cluster.Identity{ID: ls.config.Self, PeerAddr: ls.config.PeerAddr}
+			return ctlmsg.Write(conn, &cluster.Heartbeat{Identity: self, Map: ls.current.Load()})
+		})
 	})
 	for r := bufio.NewReader(conn); ; {
 		m, err := receive(conn, r)
 		if err != nil {
 			return err
+		}
+		if ls.outdated(&m) {
+			return errOutdated
 		}
 		retry.Reset()
 		if m.Term != 0 {
@@ -156,6 +179,11 @@ func (ls *Links) converse(ctx context.Context, l *link, conn net.Conn, retry *ha
 		if l.term.Swap(m.Term) != m.Term && m.Term != 0 {
 			ls.config.Log.Info("found the active leader", "leader", l.addr, "term", m.Term)
 			l.signal()
+		}
+		ls.learn(&m)
+		// A restore beside an active leader would make two.
+		if m.WantMap && len(l.wantMap) == 0 && ls.active() == nil {
+			l.wantMap <- struct{}{}
 		}
 		if m.Notice != nil && m.Notice.To == ls.config.Self {
 			ls.config.Notify(*m.Notice)
@@ -170,13 +198,18 @@ func receive(conn net.Conn, r *bufio.Reader) (m ctlmsg.FromLeader, err error) {
 	return m, err
 }
 
-func (l *link) sendHeartbeats(ctx context.Context, conn net.Conn) {
+func (l *link) sendHeartbeats(ctx context.Context, conn net.Conn, showMap func() error) {
 	var last *heartbeat
 	overdue := time.NewTimer(0)
 	for overdue.Stop(); ; {
 		select {
 		case <-ctx.Done():
 			return
+		case <-l.wantMap:
+			if showMap() != nil {
+				return
+			}
+			continue
 		case <-l.due:
 			h := l.heartbeat.Swap(nil)
 			if h == nil {
@@ -198,13 +231,13 @@ func (l *link) sendHeartbeats(ctx context.Context, conn net.Conn) {
 
 // Connected reports whether the leader at addr answers, active or not.
 func (ls *Links) Connected(addr string) bool {
-	return slices.ContainsFunc(ls.links, func(l *link) bool { return l.addr == addr && l.err.Load() == nil })
+	return slices.ContainsFunc(ls.all(), func(l *link) bool { return l.addr == addr && l.err.Load() == nil })
 }
 
 // active returns the leader that claims the latest term, or nil.
 func (ls *Links) active() (best *link) {
 	var latest uint64
-	for _, l := range ls.links {
+	for _, l := range ls.all() {
 		if term := l.term.Load(); term > latest {
 			best, latest = l, term
 		}

@@ -83,7 +83,7 @@ func TestAHeartbeatIsRepeatedForAWhile(t *testing.T) {
 	ls := links(nil, "leader:1")
 	l := ls.links[0]
 	l.term.Store(1)
-	go l.sendHeartbeats(t.Context(), node)
+	go l.sendHeartbeats(t.Context(), node, nil)
 	ls.Heartbeat(cluster.Heartbeat{Sent: 7}, cluster.Settings{FailureTimeout: timeout})
 	count := 0
 	for h := new(cluster.Heartbeat); ctlmsg.Read(leader, h) == nil; _ = leader.SetReadDeadline(time.Now().Add(repeatFor * timeout)) {
