@@ -118,6 +118,8 @@ func TestAFaultIsNamedWithItsLine(t *testing.T) {
 		v1 + "[spare]\nshards = 3":                               `:3: unknown key "shards" in [spare]`,
 		v1 + "[parity]\nmax_memory = 'lots'":                     `:3: max_memory: "lots" is not a size`,
 		v1 + "[parity]\nmax_memory = 512":                        ":3: --max-memory is 512 bytes",
+		v1 + "name =\u00a0'a'":                                   ":2: not TOML: the line has a no-break space",
+		v1 + "log_level = 'loud'":                                `:2: log_level: "loud" is not one of debug,`,
 		v1 + "log_format = 'xml'":                                `:2: log_format: "xml" is not one of`,
 		v1 + "drain_timeout = 5":                                 ":2: drain_timeout:",
 		v1 + "[coord]\nlisten = '203.0.113.1:7400'":              ":3: --listen 203.0.113.1:7400 is not loopback",

@@ -63,6 +63,9 @@ func fileFlags(role string) map[string]config.Flag {
 				return fmt.Errorf("%q is not one of %s", text, f.Enum)
 			}
 			err := f.Parse(kong.Scan().PushTyped(text, kong.FlagValueToken), reflect.New(f.Target.Type()).Elem())
+			if err != nil && f.Name == "log-level" {
+				return fmt.Errorf("%q is not one of debug, info, warn or error", text)
+			}
 			if err != nil {
 				return errors.New(strings.TrimPrefix(err.Error(), f.ShortSummary()+": "))
 			}

@@ -97,6 +97,10 @@ func TestClients(t *testing.T) {
 		if got := c.MustClient(s.flags("app", "scan")...); got != "app:k\n" {
 			t.Errorf("scan: %q", got)
 		}
+		source := harness.Start(t, small) // It passes for a Redis Cluster.
+		source.MustClient("put", "app:imported", "v")
+		c.MustClient(s.flags("app", "import", source.Addr("coord-1"))...)
+		c.MustClient(s.flags("app", "get", "app:imported")...)
 		c.MustClient(s.flags("root", "bench", "--keys", "20", "--ops", "50")...)
 		for _, args := range [][]string{{"--tls-ca", s.path("ca.crt"), "status"}, s.flags("nobody", "get", "a"), s.flags("nobody", "bench")} {
 			if r := c.Client(nil, args...); r.Code != 3 || !strings.Contains(r.Stderr, "RING_PASSWORD") || strings.Contains(r.Stderr, hidden) {

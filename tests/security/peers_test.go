@@ -20,7 +20,7 @@ var small = harness.Options{Coords: 1, Parities: 1, Spares: harness.None, Leader
 const (
 	kinds                                          = 6
 	kindRaft                                       = 6
-	wrongVersion, challenge, wrongSecret, needsTLS = 1, 5, 6, 7
+	wrongVersion, challenge, wrongSecret, needsTLS = 1, 128, 129, 130
 )
 
 // verdict sends a hello or a proof, and returns the answer's verdict, or -1 for none.

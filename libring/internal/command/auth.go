@@ -70,8 +70,10 @@ func (s *Session) noteLogin() {
 	sv, p := s.sv, &s.parser
 	if !s.stranger() {
 		delete(sv.strangers, s)
-		s.admitted = true
-		p.MaxArgs, p.MaxInline, p.MaxBulk, p.MaxRequest = 0, 0, max(sv.cfg.MaxValue, sv.cfg.MaxKey, maxText), sv.maxBatch
+		if !s.admitted {
+			s.admitted = true
+			p.MaxArgs, p.MaxInline, p.MaxBulk, p.MaxRequest = 0, 0, max(sv.cfg.MaxValue, sv.cfg.MaxKey, maxText), sv.maxBatch
+		}
 		return
 	}
 	if _, known := sv.strangers[s]; !known {

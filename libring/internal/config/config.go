@@ -83,6 +83,9 @@ func Parse(path string, text []byte, schema Schema) (*File, error) {
 		if at, ok := errors.AsType[*toml.DecodeError](err); ok {
 			line, _ = at.Position()
 		}
+		if lines := bytes.Split(text, []byte("\n")); line <= len(lines) && bytes.ContainsRune(lines[max(line-1, 0)], '\u00a0') {
+			return nil, fmt.Errorf("%s:%d: not TOML: the line has a no-break space, as text copied from a page may; retype its spaces", path, line)
+		}
 		return nil, fmt.Errorf(`%s:%d: not TOML: %s (text, sizes and times go in straight quotes, as in max_memory = "4GiB")`,
 			path, line, strings.TrimPrefix(err.Error(), "toml: "))
 	}

@@ -6,6 +6,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/ringkv/ring/libring/internal/access"
 )
@@ -35,8 +36,8 @@ func (top *table) users() (users []User) {
 		digest, err := hex.DecodeString(hash)
 		copy(u.Password[:], digest)
 		switch {
-		case len(u.Name) > 64 || strings.ContainsFunc(u.Name, func(r rune) bool { return r <= ' ' || r > '~' }):
-			t.fail("name", "user %.64q: a name is 1 to 64 ASCII letters, digits and signs, with no space", u.Name)
+		case len(u.Name) > 64 || strings.ContainsFunc(u.Name, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }):
+			t.fail("name", "user %.64q: a name is 1 to 64 bytes of printable text, with no space", u.Name)
 		case slices.ContainsFunc(users, func(other User) bool { return other.Name == u.Name }):
 			t.fail("name", "user %q is in the file twice", u.Name)
 		case u.Level == 0:
