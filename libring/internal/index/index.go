@@ -29,6 +29,10 @@ const (
 	placeMask = 1<<38 - 1
 	// Smaller segments live on the Go heap, where they waste no part of a page.
 	mappedFrom = 16 << 10
+	// Random hashes never lie this far from home. Keys that come or go in hash
+	// order, as a scan gives them, do: they fill only part of the range, and the
+	// segment must be sized for their density rather than their number.
+	crowded = 128
 )
 
 // At returns the place of the record at addr in a memgest numbered 1 to 63.
@@ -66,6 +70,8 @@ type segment struct {
 	homes int // hashes map onto slots[:homes]
 	count int
 	mem   offheap.Region
+	// shrinkAt, if set, is the count below which to try shrinking again.
+	shrinkAt int
 }
 
 // New returns an empty index.
@@ -147,7 +153,7 @@ func (x *Index) Insert(hash uint32, place Entry) (shared bool) {
 		for s.slots[gap] != 0 {
 			gap++
 		}
-		if gap == len(s.slots)-1 {
+		if gap == len(s.slots)-1 || i-s.home(low) > crowded && s.homes < 32*s.count {
 			x.resize(s, s.homes+s.homes/8+4)
 			continue
 		}
@@ -175,9 +181,26 @@ func (x *Index) Remove(hash uint32, place Entry) {
 	s.slots[i] = 0
 	s.count--
 	x.count--
-	if s.homes > 64 && s.count < s.homes/2 {
-		x.resize(s, s.count+s.count/2)
+	if homes := s.count + s.count/2; s.homes > 64 && s.count < s.homes/2 && (s.shrinkAt == 0 || s.count < s.shrinkAt) {
+		if s.shrinkAt = s.count/2 + 1; !s.crowdedAt(homes) {
+			x.resize(s, homes)
+		}
 	}
+}
+
+// crowdedAt reports whether some entry would lie far from home at another size.
+func (s *segment) crowdedAt(homes int) bool {
+	trial, next := segment{homes: homes}, 0
+	for _, e := range s.slots {
+		if e == 0 {
+			continue
+		}
+		home := trial.home(e.low())
+		if next = max(next, home) + 1; next-home > crowded {
+			return true
+		}
+	}
+	return false
 }
 
 // Reserve makes room for n more entries.

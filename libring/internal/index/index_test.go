@@ -79,3 +79,25 @@ func TestAnEntryCostsUnderElevenBytes(t *testing.T) {
 		t.Errorf("%.1f bytes an entry", each)
 	}
 }
+
+func TestKeysInHashOrderDoNotCrowd(t *testing.T) {
+	const n = 40_000
+	x, s := New(offheap.Heap), func(x *Index) *segment { return &x.segments[0] }
+	worst := 0
+	note := func(hash uint32) { worst = max(worst, s(x).seek(hash)-s(x).home(hash)) }
+	hash := func(i int) uint32 { return uint32(i * (lowMask / n)) }
+	for i := range n {
+		x.Insert(hash(i), At(1, uint64(i)*8))
+		note(hash(i))
+	}
+	if each := x.Bytes() / n; each > 11 {
+		t.Errorf("%d bytes an entry", each)
+	}
+	for i := range n {
+		x.Remove(hash(i), At(1, uint64(i)*8))
+		note(hash(n - 1))
+	}
+	if worst > n/32 || x.Bytes() > 4096 {
+		t.Errorf("an entry lay %d slots from home, and the empty index takes %d bytes", worst, x.Bytes())
+	}
+}
