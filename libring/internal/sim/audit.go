@@ -26,7 +26,7 @@ func (w *world) images() (all []image) {
 	m := w.raft.current()
 	for _, p := range w.running {
 		for _, i := range p.node.Images() {
-			if m.Groups[i.Group].Seats[i.Seat].Owner.Node == p.id {
+			if seats := m.Groups[i.Group].Seats; len(seats) > 0 && seats[i.Seat].Owner.Node == p.id {
 				all = append(all, image{i, p})
 			}
 		}
@@ -49,7 +49,7 @@ func (w *world) audit() {
 
 func (w *world) compareImages() error {
 	m, all := w.raft.current(), w.images()
-	for g := range m.Groups {
+	for g := range m.Live() {
 		for _, mg := range m.Memgests {
 			these := slices.DeleteFunc(slices.Clone(all), func(i image) bool { return i.Group != g || i.Memgest != mg.ID })
 			if err := compareMemgest(m.Settings, mg, these); err != nil {
@@ -125,6 +125,7 @@ var products = func() (t [256][256]byte) {
 func (w *world) flipAndScrub() {
 	m := w.raft.current()
 	// A later write to the flipped byte would hide it or spread it.
+	w.clearRules()
 	for _, k := range w.load.keys {
 		if slices.ContainsFunc(k.history, func(e *event) bool { return e.deadline != 0 }) {
 			(&client{w: w}).insist([]*operation{deleteOf(k)})

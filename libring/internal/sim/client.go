@@ -148,7 +148,7 @@ func (w *world) adopted(p *process, old, m *cluster.Map) {
 			if s.Owner.Node != p.id && s.Heir.Node != p.id {
 				continue
 			}
-			if old == nil || g >= len(old.Groups) {
+			if old == nil || !slices.Contains(lasting(old, m), g) {
 				w.excite()
 				continue
 			}

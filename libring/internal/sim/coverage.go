@@ -44,6 +44,15 @@ const (
 	scanFinished
 	scrubbed
 	flipRepaired
+	slotsHandedOff
+	handoffCalledOff
+	killedInHandoff
+	planDone
+	planCancelled
+	groupRetired
+	relayEnded
+	ruleSet
+	fallbackServed
 	situations
 )
 
@@ -83,6 +92,15 @@ var situationNames = [situations]string{
 	scanFinished:        "scan finished",
 	scrubbed:            "scrub finished under load",
 	flipRepaired:        "flipped bit repaired",
+	slotsHandedOff:      "slots handed off",
+	handoffCalledOff:    "handoff called off",
+	killedInHandoff:     "node killed in a handoff",
+	planDone:            "plan carried out",
+	planCancelled:       "plan cancelled",
+	groupRetired:        "group retired",
+	relayEnded:          "seat lost while batches were relayed",
+	ruleSet:             "rule set",
+	fallbackServed:      "fallback served",
 }
 
 // Coverage counts how often each situation arose.

@@ -39,6 +39,8 @@ var faults = []fault{
 	{"leader dies in a commit", 1, func(w *world) { w.crashSoon(w.victim()); w.stopLeaderInCommit() }},
 	{"deposed leader", 2, (*world).deposeLeader},
 	{"memgest change", 6, (*world).changeMemgests},
+	{"reshard", 7, (*world).reshard},
+	{"rule change", 3, (*world).changeRules},
 	{"scrub", 3, (*world).scrubUnderLoad},
 	{"dropped clients", 1, (*world).dropClients},
 }
@@ -93,7 +95,7 @@ func (w *world) outage() time.Duration {
 // victim picks a running process, most often a coordinator.
 func (w *world) victim() *process {
 	m := w.raft.current()
-	seat := pick(w.rng, m.Groups...).Seats[w.rng.IntN(m.Settings.Shards)]
+	seat := m.Groups[pick(w.rng, slices.Collect(m.Live())...)].Seats[w.rng.IntN(m.Settings.Shards)]
 	if p := w.process(seat.Owner.Node); !p.dead && w.oneIn(2) {
 		return p
 	}
@@ -163,7 +165,7 @@ func (w *world) ambush(old, m *cluster.Map) {
 	if w.chaos.ambushes == 0 {
 		return
 	}
-	for g := range old.Groups {
+	for _, g := range lasting(old, m) {
 		for i, is := range m.Groups[g].Seats {
 			was := old.Groups[g].Seats[i]
 			id := is.Owner.Node

@@ -74,7 +74,7 @@ func (w *world) checkTorn(t tornRead) {
 
 // everHome lists the memgests that may have held k at some time.
 func (w *world) everHome(k *key) (homes []memgestRef) {
-	m := model{w: w}
+	m := model{w: w, name: k.name}
 	for _, e := range k.history {
 		if e.verb.frees() || e.verb == expire {
 			continue

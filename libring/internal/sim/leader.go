@@ -180,6 +180,7 @@ func (w *world) publish(m *cluster.Map) {
 	w.account(old, m)
 	w.ambush(old, m)
 	w.stalk(old, m)
+	w.waylay(old, m)
 }
 
 func (l *leader) deliver(step control.Step) {
@@ -226,12 +227,18 @@ func describe(m *cluster.Map) string {
 			fmt.Fprintf(&b, " closing to %d", g.MoveTo)
 		}
 	}
+	if m.Plan.Running() || len(m.Handoffs) > 0 {
+		fmt.Fprintf(&b, "\n\t\tslices %v target %v handoffs %v", m.Slices, m.Plan.Target, m.Handoffs)
+	}
 	for i, g := range m.Groups {
-		fmt.Fprintf(&b, "\n\t\tgroup %d epoch %d settled %d resets %v:", i, g.Epoch, g.Settled, g.Resets)
+		fmt.Fprintf(&b, "\n\t\tgroup %d epoch %d settled %d relay %v resets %v:", i, g.Epoch, g.Settled, g.Relay, g.Resets)
 		for _, s := range g.Seats {
 			fmt.Fprintf(&b, " [#%d@%d", s.Owner.Node, s.Owner.Since)
 			if s.Heir.Node != 0 {
 				fmt.Fprintf(&b, " heir #%d@%d", s.Heir.Node, s.Heir.Since)
+			}
+			if s.Purge != 0 {
+				b.WriteString(" purge")
 			}
 			if s.Yield {
 				b.WriteString(" yield")

@@ -96,16 +96,34 @@ func (w *world) account(old, m *cluster.Map) {
 	for len(l.groups) < len(m.Groups) {
 		l.groups = append(l.groups, damage{})
 	}
-	for g := range old.Groups {
+	w.accountRules(m)
+	w.accountHandoffs(old, m)
+	kept := lasting(old, m)
+	for g := range l.groups {
+		if !slices.Contains(kept, g) {
+			l.groups[g] = damage{}
+		}
+	}
+	for _, g := range kept {
 		for i := range old.Groups[g].Seats {
 			w.accountSeat(old, m, g, i)
 		}
 	}
 	w.assess(m)
-	for g := range old.Groups {
+	for _, g := range kept {
 		w.accountResets(old, m, g)
 	}
 	w.accountAcceptance(m)
+}
+
+// lasting lists the groups that two maps share.
+func lasting(old, m *cluster.Map) (groups []int) {
+	for g := range old.Live() {
+		if len(m.Groups[g].Seats) > 0 && m.Groups[g].Founded == old.Groups[g].Founded {
+			groups = append(groups, g)
+		}
+	}
+	return groups
 }
 
 func (w *world) accountSeat(old, m *cluster.Map, g, i int) {
@@ -120,6 +138,7 @@ func (w *world) accountSeat(old, m *cluster.Map, g, i int) {
 		return
 	}
 	w.ledger.groups[g].seats |= 1 << i
+	w.reached[relayEnded] += int(count(old.Groups[g].Relay))
 	if i >= m.Settings.Shards {
 		w.reached[parityReplaced]++
 		return
@@ -153,6 +172,9 @@ func (w *world) accountResets(old, m *cluster.Map, g int) {
 				m.Version, r.Shard, g, mg.Name, mg.Scheme, d.seats, d.crashed)
 		}
 		l.groups[g].reset = true
+		if !slices.ContainsFunc(m.Slices, func(s cluster.Slice) bool { return s.Group == g && s.Shard == r.Shard }) {
+			continue
+		}
 		l.wipes = append(l.wipes, wipe{memgest: l.named(mg.Name), group: g, shard: r.Shard, since: m.Version})
 		w.reached[loss]++
 	}

@@ -35,6 +35,7 @@ type effect struct {
 	memgest  memgestRef
 	deadline int64
 	version  uint64
+	keep     bool
 }
 
 // untold is the number in a reply that does not speak of one key alone.
@@ -68,6 +69,9 @@ func (e *event) String() string {
 	if e.verb != read && e.verb != remove {
 		s += fmt.Sprintf(" %s memgest %d deadline %d if %x", brief(e.value), e.memgest, e.deadline, e.version)
 	}
+	if e.keep {
+		s += " keep"
+	}
 	if e.doubtful {
 		return s + " -> in doubt"
 	}
@@ -87,13 +91,16 @@ type state struct {
 	exact   bool
 	// seen is a map under which the key is known to have been present.
 	seen uint64
+	kept fallback
+	// fell: the key is its fallback, whose version is an old one.
+	fell bool
 }
 
 func (s state) absent() state { return state{version: s.version} }
 
 // learn reports whether the key can have version v, and notes that it has.
 func (s *state) learn(v uint64) bool {
-	if v == 0 {
+	if v == 0 || s.fell {
 		return true
 	}
 	ok := s.exact && v == s.version || !s.exact && v > s.version
@@ -104,11 +111,12 @@ func (s *state) learn(v uint64) bool {
 // model is the sequential specification of one key.
 type model struct {
 	w     *world
+	name  string
 	wipes []wipe
 }
 
 func (w *world) modelOf(k *key) model {
-	m := model{w: w}
+	m := model{w: w, name: k.name}
 	for _, x := range w.ledger.wipes {
 		if w.covers(x, k.slot) {
 			m.wipes = append(m.wipes, x)
@@ -121,9 +129,13 @@ func (w *world) modelOf(k *key) model {
 func (m model) step(s state, e *event) (next []any) {
 	if e.doubtful {
 		next = append(next, s)
+		if s.kept.present {
+			next = append(next, s.keeping(fallback{}))
+		}
 	}
 	var room [4]state
 	for _, s := range m.meanwhile(room[:0], s, e) {
+		before := s
 		s, written, ok := m.apply(s, e)
 		if !ok && !e.doubtful || !written && e.doubtful {
 			continue
@@ -138,7 +150,9 @@ func (m model) step(s state, e *event) (next []any) {
 			continue
 		}
 		for _, s.memgest = range m.homes(s.memgest, e) {
-			next = append(next, s)
+			for _, kept := range m.fallbacks(before, s, e) {
+				next = append(next, s.keeping(kept))
+			}
 		}
 	}
 	return next
@@ -147,16 +161,20 @@ func (m model) step(s state, e *event) (next []any) {
 // meanwhile lists what s may have become, by no client's doing, when e ran.
 func (m model) meanwhile(list []state, s state, e *event) []state {
 	if !s.present || s.deadline != 0 && s.deadline < e.wall {
-		return append(list, s.absent())
+		return m.fallBack(append(list, s.absent()), s, e)
 	}
 	gone := s.deadline != 0 && s.deadline <= e.latestWall
 	list = append(list, s)
 	for i := 0; i < len(list); i++ {
 		s := list[i]
-		gone = gone || m.mayVanish(s, e)
+		if !s.present {
+			continue
+		}
+		gone = gone || !s.kept.present && m.mayVanish(s, e)
+		list = m.fallBack(list, s, e)
 		for _, d := range m.w.ledger.drains {
 			moved := s
-			moved.memgest, moved.exact = d.to, false
+			moved.memgest, moved.exact, moved.fell = d.to, false, false
 			if d.from == s.memgest && d.since <= e.lastMap && !slices.Contains(list, moved) {
 				list = append(list, moved)
 			}
@@ -185,7 +203,7 @@ func (m model) homes(in memgestRef, e *event) (homes []memgestRef) {
 		homes = append(homes, in)
 	} else {
 		for _, cm := range m.w.raft.maps[max(e.firstMap, 1)-1 : e.lastMap] {
-			if g := cm.Memgest(cm.Default); g != nil && !slices.Contains(homes, m.w.ledger.named(g.Name)) {
+			if g := cm.Memgest(homeOf(cm, m.name)); g != nil && !slices.Contains(homes, m.w.ledger.named(g.Name)) {
 				homes = append(homes, m.w.ledger.named(g.Name))
 			}
 		}
@@ -213,7 +231,7 @@ func (m model) apply(s state, e *event) (_ state, written, ok bool) {
 		if e.memgest != noMemgest || !s.present {
 			s.memgest = e.memgest
 		}
-		s.present, s.value, s.deadline, s.exact = true, value, deadline, false
+		s.present, s.value, s.deadline, s.exact, s.fell = true, value, deadline, false, false
 	}
 	// A client only ever names a version that it was told before it asked.
 	matches := s.present && s.exact && s.version == e.version
@@ -243,6 +261,9 @@ func (m model) apply(s state, e *event) (_ state, written, ok bool) {
 		if !s.present {
 			return s, false, !o.ok
 		}
+		if s.fell && s.memgest == e.memgest {
+			return s, false, o.ok
+		}
 		if s.memgest != e.memgest || !s.exact || o.version != s.version {
 			write(s.value, s.deadline)
 		}
@@ -251,7 +272,7 @@ func (m model) apply(s state, e *event) (_ state, written, ok bool) {
 		if !s.present {
 			return s, false, o.number == 0
 		}
-		s.deadline, s.exact = e.deadline, false
+		s.deadline, s.exact, s.fell = e.deadline, false, false
 		ok = o.number == 1
 	case increment:
 		n, _ := strconv.ParseInt(s.value, 10, 64)

@@ -189,14 +189,14 @@ func (w *world) replenish() {
 // repair or to move.
 func (w *world) settled() bool {
 	m := w.raft.current()
-	for g := range m.Groups {
+	for g := range m.Live() {
 		if !w.repaired(m, g) || slices.ContainsFunc(m.Groups[g].Seats, func(s cluster.Seat) bool {
-			return s.Heir.Node != 0 || s.Fence != nil
+			return s.Heir.Node != 0 || s.Fence != nil || s.Purge != 0
 		}) {
 			return false
 		}
 	}
-	return !anyLost(m) && w.raft.active != nil && !slices.ContainsFunc(w.running, func(p *process) bool {
+	return !m.Plan.Running() && !anyLost(m) && w.raft.active != nil && !slices.ContainsFunc(w.running, func(p *process) bool {
 		return p.leaving || p.mapVersion() != m.Version
 	})
 }
@@ -206,11 +206,14 @@ func (w *world) converge() {
 	start, beat := w.now, w.plan.settings.Beat()
 	forceAt := start + w.timeouts(1.5)
 	// A scrub takes a round trip for each block.
-	for limit := w.timeouts(15 + 20*float64(w.operator.pending)); w.now < start+limit; w.run(beat) {
+	for limit := w.timeouts(15 + 20*float64(w.operator.pending) + 30*float64(count(w.raft.current().Plan.Running()))); w.now < start+limit; w.run(beat) {
 		w.replenish()
 		m := w.raft.current()
 		if anyLost(m) && w.oneIn(2) {
 			w.acceptLoss(false)
+		}
+		if m.Plan.Running() && w.plan.maxMemory != 0 && w.now > start+w.timeouts(3) && w.operator.pending == 0 {
+			w.cancelPlan() // its targets may be full
 		}
 		silent := slices.ContainsFunc(m.Nodes, func(n cluster.Node) bool { return !n.Gone && w.process(n.ID).dead })
 		if w.now > forceAt && silent && w.overspent() {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/scheme"
 )
 
 // plan is what a seed fixes before the run starts. Each seed leaves out most
@@ -94,6 +95,9 @@ func newPlan(seed uint64) plan {
 	for range 1 + rng.IntN(3) {
 		p.schemes = append(p.schemes, pick(rng, fitting...))
 	}
+	if s := p.settings; s.Redundant > 1 && rng.IntN(4) == 0 {
+		p.schemes[0] = batched(s, 1+rng.IntN(s.Shards), s.Redundant)
+	}
 	for _, c := range commands {
 		p.weights = append(p.weights, c.weight*pick(rng, c.least, 1, 1, 3))
 	}
@@ -119,9 +123,25 @@ func schemesFor(s cluster.Settings) []string {
 	for k := 1; k <= s.Shards; k++ {
 		for m := 1; m <= s.Redundant; m++ {
 			all = append(all, fmt.Sprintf("srs(%d,%d)", k, m))
+			if re := (scheme.Scheme{Copies: 2, K: k, M: m}); fits(re, s) {
+				all = append(all, re.String())
+			}
+			if k == s.Shards {
+				all = append(all, batched(s, k, m))
+			}
 		}
 	}
 	return all
+}
+
+func fits(sc scheme.Scheme, s cluster.Settings) bool {
+	_, err := sc.Place(s.Shards, s.Redundant)
+	return err == nil
+}
+
+// batched spells a batch scheme whose bound is a few links' delay.
+func batched(s cluster.Settings, k, m int) string {
+	return fmt.Sprintf("srs(%d,%d,batch=%v)", k, m, min(s.FailureTimeout/100, 50*time.Millisecond))
 }
 
 // weighted draws one of n indexes.

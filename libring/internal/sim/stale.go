@@ -15,7 +15,7 @@ func (w *world) stalk(old, m *cluster.Map) {
 	if !w.load.running {
 		return
 	}
-	for g := range old.Groups {
+	for _, g := range lasting(old, m) {
 		for shard := range m.Settings.Shards {
 			was, is := w.process(old.Groups[g].Seats[shard].Owner.Node), w.process(m.Groups[g].Seats[shard].Owner.Node)
 			if was == is || was.dead || is.dead {

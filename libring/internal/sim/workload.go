@@ -12,8 +12,8 @@ import (
 
 // workload is the keys, their histories and those who use them.
 type workload struct {
-	keys                []*key
-	hot, bulk, counters []*key
+	keys                         []*key
+	hot, bulk, counters, keepers []*key
 	// The keys of a bundle share a slot and are only ever written together.
 	bundles [][]*key
 	clients []*client
@@ -63,6 +63,7 @@ var commands = []struct {
 	{2, 0, (*world).increment},
 	{2, 0, (*world).append},
 	{3, 0, (*world).bundleCommand},
+	{3, 0, (*world).keeperCommand},
 	{3, 0, func(w *world) *operation { w.load.scanner.proceed(); return nil }},
 }
 
@@ -76,6 +77,7 @@ func (w *world) makeKeys() {
 		return slices.Clone(l.keys[len(l.keys)-n:])
 	}
 	l.hot, l.bulk, l.counters = some("hot%d", w.plan.hot), some("bulk%d", w.plan.bulk), some("count%d", 2)
+	l.keepers = some("keep%d", 3)
 	l.bundles = [][]*key{some("{a}%d", 3), some("{b}%d", 2)}
 }
 
@@ -209,6 +211,9 @@ func (w *world) write(k *key, e effect) *operation {
 	if e.deadline != 0 {
 		args = append(args, "PXAT", strconv.FormatInt(e.deadline, 10))
 	}
+	if e.keep {
+		args = append(args, "KEEP")
+	}
 	if e.verb == putIf {
 		args = append(args, "IFVERSION", strconv.FormatUint(e.version, 10))
 	}
@@ -297,7 +302,7 @@ func (w *world) bundleCommand() *operation {
 // callFor returns a call that enters o in its keys' histories when it ends.
 // A refused one is left out: if it had an effect, nothing will explain that.
 func (c *client) callFor(o *operation) *call {
-	w := c.w
+	w, known := c.w, o.keys[0].version
 	return &call{request: o.request, replies: o.replies, done: func(k *call) {
 		if o.replies > 1 && len(k.reply.Elems) > 0 && !slices.ContainsFunc(k.reply.Elems, func(v resp.Value) bool { return v.Kind != resp.Error }) {
 			k.reply = k.reply.Elems[0]
@@ -316,6 +321,7 @@ func (c *client) callFor(o *operation) *call {
 			e := &event{effect: o.effect, span: k.span, doubtful: f == doubtful}
 			if f == answered {
 				o.decode(k.reply, i, &e.outcome)
+				w.reached[fallbackServed] += int(count(slices.Contains(w.load.keepers, key) && e.outcome.version != 0 && e.outcome.version < known))
 				key.version = max(key.version, e.outcome.version)
 			}
 			key.history = append(key.history, e)
