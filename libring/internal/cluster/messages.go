@@ -72,10 +72,12 @@ type MemgestReport struct {
 type HandoffReport struct {
 	Since uint64 `msgpack:"since"`
 	Bytes int64  `msgpack:"bytes"`
-	// CaughtUp: every key has been sent once. Drained: the slots are frozen and
+	// CaughtUp: the target has had every key once. Drained: the slots are frozen and
 	// the target has committed their final state.
 	CaughtUp bool `msgpack:"caught_up"`
 	Drained  bool `msgpack:"drained"`
+	// Overrun: keys change faster than the target takes them, so it has given up.
+	Overrun bool `msgpack:"overrun"`
 }
 
 // ScrubReport is a coordinator's progress on Map.Scrub.

@@ -2,6 +2,7 @@ package control
 
 import (
 	"slices"
+	"time"
 
 	"github.com/ringkv/ring/libring/internal/cluster"
 )
@@ -39,7 +40,7 @@ func (p *Policy) ownsSlots(id cluster.ShardID) bool {
 // startHandoffs starts those that the plan needs, where both shards are free. A
 // node sends and receives one at a time, so that its clients keep their share.
 func (p *Policy) startHandoffs(due []shift) {
-	if slices.ContainsFunc(p.m.Memgests, func(mg cluster.Memgest) bool { return mg.Closing }) {
+	if p.now < p.handoffsRest || slices.ContainsFunc(p.m.Memgests, func(mg cluster.Memgest) bool { return mg.Closing }) {
 		return
 	}
 	sending, receiving, busy := map[cluster.NodeID]bool{}, map[cluster.NodeID]bool{}, map[cluster.ShardID]bool{}
@@ -97,6 +98,11 @@ func (p *Policy) runHandoffs() {
 		case p.outdated(&h):
 			p.endHandoff(i, h.To)
 			i--
+		case report.Overrun || h.Freeze && !report.Drained && p.frozenFor(h) > p.timeout():
+			p.log.Warn("a handoff makes no headway, and will be tried again; is its target short of memory?", "target", p.name(target))
+			p.endHandoff(i, h.To)
+			p.handoffsRest = p.now + 2*p.timeout()
+			i--
 		case !h.Freeze:
 			if report.CaughtUp && p.steady(h.To) && p.tolerates(h.To.Group, h.From.Group) {
 				m := p.edit()
@@ -111,6 +117,14 @@ func (p *Policy) runHandoffs() {
 			i--
 		}
 	}
+}
+
+// frozenFor returns how long this leader has seen a handoff frozen.
+func (p *Policy) frozenFor(h cluster.Handoff) time.Duration {
+	if _, ok := p.frozen[h.From]; !ok {
+		p.frozen[h.From] = p.now
+	}
+	return p.now - p.frozen[h.From]
 }
 
 // tolerates reports whether group a survives as many failures as group b.
@@ -140,6 +154,7 @@ func (p *Policy) outdated(h *cluster.Handoff) bool {
 // does not own purge them.
 func (p *Policy) endHandoff(i int, loser cluster.ShardID) {
 	m := p.edit()
+	delete(p.frozen, m.Handoffs[i].From)
 	m.Handoffs = slices.Delete(m.Handoffs, i, i+1)
 	m.Seat(loser).Purge = m.Version
 }

@@ -57,6 +57,10 @@ type Policy struct {
 	// strife holds, by group, since when its nodes have missed each other.
 	strife   map[int]time.Duration
 	requests []*request
+	// frozen holds since when a source's slots have been frozen. No handoff starts
+	// before handoffsRest.
+	frozen       map[cluster.ShardID]time.Duration
+	handoffsRest time.Duration
 	// forced are silent nodes that an operator has declared dead.
 	forced []cluster.NodeID
 }
@@ -76,7 +80,7 @@ func New(m *cluster.Map, now time.Duration, log *slog.Logger) *Policy {
 	p := &Policy{
 		log: log, m: m, now: now, awake: now,
 		nodes: map[cluster.NodeID]*contact{}, layouts: map[scheme.Scheme]*scheme.Layout{},
-		fences: map[seatID]time.Duration{}, strife: map[int]time.Duration{},
+		fences: map[seatID]time.Duration{}, strife: map[int]time.Duration{}, frozen: map[cluster.ShardID]time.Duration{},
 	}
 	for _, n := range m.Nodes {
 		p.nodes[n.ID] = &contact{Node: n, met: now, heard: now, alive: now}

@@ -103,6 +103,8 @@ func (p *Policy) handOver(g int) {
 	for seat := range p.m.Groups[g].Seats {
 		s := p.m.Groups[g].Seats[seat]
 		switch {
+		case s.Yield && (!p.fresh(s.Owner.Node) || !p.fresh(s.Heir.Node)):
+			p.newEpoch(g) // The shard must not wait for a node that the leader cannot hear.
 		case s.Owner.Node == 0 || !p.fresh(s.Owner.Node):
 		case s.Heir.Node == 0:
 			p.appoint(g, seat)

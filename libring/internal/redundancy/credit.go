@@ -1,6 +1,11 @@
 package redundancy
 
-import "github.com/ringkv/ring/libring/internal/wire"
+import (
+	"slices"
+
+	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/wire"
+)
 
 // A holder cannot refuse a delta, so it promises room ahead: each shard may
 // use the blocks below its limit. Limits are topped up with every Ack, and a
@@ -91,14 +96,14 @@ const (
 )
 
 // Reserve says whether every holder has room for the arena to reach top
-// blocks, and asks those that have not yet said.
-func (s *Stream) Reserve(top int) Credit {
+// blocks, and asks those that have not yet said. A refusal comes with its node.
+func (s *Stream) Reserve(top int) (Credit, cluster.NodeID) {
 	credit := Granted
 	for _, h := range s.holders {
 		switch {
 		case !h.begun || top <= h.limit:
 		case h.refused != 0 && top >= h.refused:
-			return Refused
+			return Refused, h.Node
 		default:
 			// The smallest need goes first, so that a write too large to fit
 			// does not starve those that would.
@@ -108,7 +113,12 @@ func (s *Stream) Reserve(top int) Credit {
 			credit = Asking
 		}
 	}
-	return credit
+	return credit, 0
+}
+
+// Occupies reports whether the stream takes memory on a node.
+func (s *Stream) Occupies(node cluster.NodeID) bool {
+	return node == s.post.Self || slices.ContainsFunc(s.holders, func(h *holder) bool { return h.Node == node })
 }
 
 // AskAgain forgets refusals, because memory may have been freed.

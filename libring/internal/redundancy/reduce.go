@@ -37,7 +37,8 @@ func (j *job) awaits(stripe, position int) bool {
 
 func (s *Store) reduce(asker *track, f *wire.Frame) {
 	s.jobs = slices.DeleteFunc(s.jobs, func(j *job) bool { return j.asker == asker && j.request == f.ID })
-	if f.Block >= asker.cursor || len(s.jobs) >= maxJobs {
+	// Staged sums do not go into jobs, so none may start until they are settled.
+	if s.follower.unsettled || f.Block >= asker.cursor || len(s.jobs) >= maxJobs {
 		return
 	}
 	scrub := f.Flag == wire.Yes

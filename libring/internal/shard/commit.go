@@ -127,11 +127,11 @@ func (s *Shard) findRoom() Outcome {
 		}
 		growth += int64(top-st.Arena.Top()) * int64(s.post.BlockSize)
 		if top > st.Arena.MaxTop() || growth > s.post.Room() {
-			return s.shortOf(st.need)
+			return s.shortOf(st.need, s.post.Self)
 		}
-		switch st.Reserve(top) {
+		switch credit, full := st.Reserve(top); credit {
 		case redundancy.Refused:
-			return s.shortOf(st.need)
+			return s.shortOf(st.need, full)
 		case redundancy.Asking:
 			outcome = Retry // the flush that ends this turn sends the question
 		}
@@ -188,33 +188,40 @@ func (s *Shard) put(w *write, t *Ticket) {
 	s.upkeep.wrote(w)
 	old, stays := w.old, w.retainsOld()
 	dropsKept := old.kept.st != nil && (stays || w.revives || old.st != w.to && (!w.keep || w.to.survives() >= old.kept.st.survives()))
-	if w.fits() {
-		w.to.Arena.Overwrite(old.addr, &w.Record)
+	fits, addr := w.fits(), old.addr
+	if fits {
+		w.to.Arena.Overwrite(addr, &w.Record)
 	} else {
-		at := w.to.at(w.to.Arena.Insert(&w.Record, w.hash))
-		if w.to.keys++; old.st == nil || stays {
-			s.index.Insert(w.hash, at)
-		} else {
-			s.index.Entry(w.hash, old.st.at(old.addr)).MoveTo(at)
-			s.retire(old.place, w, t)
-		}
+		addr = w.to.Arena.Insert(&w.Record, w.hash)
+		w.to.keys++
 	}
+	// The fallback goes before the record that hides it, or a crash could leave
+	// only the fallback.
+	var first *move
 	if dropsKept {
 		s.index.Remove(w.hash, old.kept.st.at(old.kept.addr))
-		s.retire(old.kept, w, t)
-		delete(s.pairs, w.hash)
+		s.pairs.add(w.hash, -1)
+		first = s.retire(old.kept, w, t, nil)
 	}
-	if stays {
+	switch {
+	case fits:
+	case old.st == nil:
+		s.index.Insert(w.hash, w.to.at(addr))
+	case stays:
+		s.index.Insert(w.hash, w.to.at(addr))
 		old.st.Arena.Keep(old.addr)
-		s.pairs[w.hash] = struct{}{}
-		s.tx.depend(old.st, old.st.Head())
+		s.pairs.add(w.hash, 1)
+		t.addMove(s.hold(w.hash, old.st))
+	default:
+		s.index.Entry(w.hash, old.st.at(old.addr)).MoveTo(w.to.at(addr))
+		s.retire(old.place, w, t, first)
 	}
 }
 
 // retainsOld reports whether the key's present record is to become its fallback.
 func (w *write) retainsOld() bool {
 	old := w.old
-	return w.keep && old.st != nil && !w.revives && old.st.survives() > w.to.survives() &&
+	return w.keep && old.st != nil && !w.revives && !old.st.Closing && old.st.survives() > w.to.survives() &&
 		(old.kept.st == nil || old.st.survives() >= old.kept.st.survives())
 }
 
@@ -222,12 +229,15 @@ func (st *stream) survives() int { return st.Layout.Survives() }
 
 // retire ends a record that is out of the index, together with the write that
 // replaces it or, in another stream, after it.
-func (s *Shard) retire(at place, w *write, t *Ticket) {
+func (s *Shard) retire(at place, w *write, t *Ticket, after *move) *move {
 	if at.st.keys--; at.st == w.to {
 		at.st.Arena.Kill(at.addr)
-	} else {
-		t.addMove(s.startMove(w.hash, at, wait{w.to, w.to.Head()}))
+		return nil
 	}
+	m := s.startMove(w.hash, at, wait{w.to, w.to.Head()})
+	m.after = after
+	t.addMove(m)
+	return m
 }
 
 // delete removes a key. A fallback must go first, or a crash could bring it back.
@@ -242,7 +252,7 @@ func (s *Shard) delete(w *write, t *Ticket) {
 		return
 	}
 	s.remove(kept, w.hash)
-	delete(s.pairs, w.hash)
+	s.pairs.add(w.hash, -1)
 	s.index.Remove(w.hash, w.old.st.at(w.old.addr))
 	w.old.st.keys--
 	t.addMove(s.startMove(w.hash, w.old.place, wait{kept.st, kept.st.Head()}))

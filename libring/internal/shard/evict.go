@@ -1,6 +1,11 @@
 package shard
 
-import "github.com/ringkv/ring/libring/internal/index"
+import (
+	"time"
+
+	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/index"
+)
 
 // cache sheds the least recently used keys of evictable memgests. Each index
 // entry has a two-bit age, which a use resets. A hand ages entries as fast as
@@ -10,6 +15,12 @@ type cache struct {
 	// owed is how many entries the hand has yet to age.
 	owed           int
 	hand, sampling uint32
+	// full is the node that lacks room. Only keys that it holds are evicted.
+	full cluster.NodeID
+	// fruitless counts the entries sampled since the last eviction. After a whole
+	// round of them, writes are refused until barren.
+	fruitless int
+	barren    time.Duration
 }
 
 const (
@@ -21,14 +32,15 @@ const (
 	maxWalk = 4096
 )
 
-// shortOf decides the fate of a write that needs n bytes more than there are.
-func (s *Shard) shortOf(n int) Outcome {
+// shortOf decides the fate of a write that needs n bytes more than a node has.
+func (s *Shard) shortOf(n int, full cluster.NodeID) Outcome {
 	if int64(n) > s.post.MaxMemory/2 {
 		return OOM // emptying the cache would not help
 	}
 	for _, st := range s.streams {
-		if st.Evictable && st.keys > int64(len(s.pairs))+s.foreign || st.Arena.Compactable(true) {
-			s.upkeep.short = true
+		evictable := st.Evictable && st.keys > 0 && s.post.Now >= s.upkeep.cache.barren
+		if st.Occupies(full) && (evictable || st.Arena.Compactable(true)) {
+			s.upkeep.short, s.upkeep.cache.full = true, full
 			return Retry
 		}
 	}
@@ -49,24 +61,27 @@ func (s *Shard) age() {
 	c.owed = 0
 }
 
-// sheds reports whether evicting from the stream would free memory now.
-func (st *stream) sheds() bool { return st.Evictable && st.Arena.Counted() }
-
 // evict sheds a few keys, and reports whether the write that waits should try
 // again. That write asks for more if it must.
-func (s *Shard) evict() (progress bool) {
+func (s *Shard) evict() bool {
+	c := &s.upkeep.cache
+	var sheds uint64
 	var keys int64
 	for _, st := range s.streams {
-		if st.sheds() {
+		// Until the census is over, evicting would free nothing.
+		if st.Evictable && st.Arena.Counted() && st.Occupies(c.full) {
+			sheds |= 1 << st.ID
 			keys += st.keys
 		}
 	}
 	for range min(keys, 1+keys/256, 64) {
 		var oldest index.Entry
 		sampled := 0
-		s.walk(&s.upkeep.cache.sampling, maxWalk, func(_ uint32, run []index.Entry) bool {
+		s.walk(&c.sampling, maxWalk, func(hash uint32, run []index.Entry) bool {
+			c.fruitless += len(run)
 			for _, e := range run {
-				if s.byID[e.Memgest()].sheds() {
+				// Evicting either half of a pair would cost the key what it asked for.
+				if sheds>>e.Memgest()&1 != 0 && s.pairs.byHash[hash] == 0 {
 					if sampled++; oldest == 0 || e.Age() > oldest.Age() {
 						oldest = e
 					}
@@ -74,13 +89,14 @@ func (s *Shard) evict() (progress bool) {
 			}
 			return sampled < sampleSize && oldest.Age() < index.MaxAge
 		})
-		if oldest == 0 {
-			return true // the next step samples further on
+		if oldest == 0 || !s.discard(place{s.byID[oldest.Memgest()], oldest.Addr()}, false) {
+			break
 		}
-		if s.discard(place{s.byID[oldest.Memgest()], oldest.Addr()}, false) {
-			s.clock.Evicted++
-			progress = true
-		}
+		s.clock.Evicted++
+		c.fruitless = 0
 	}
-	return progress
+	if c.fruitless > 4*s.index.Len() {
+		c.fruitless, c.barren = 0, s.post.Now+s.post.Beat
+	}
+	return keys > 0
 }

@@ -20,12 +20,16 @@ type export struct {
 	cursor uint64
 	dirty  []string
 	queued map[string]struct{}
+	// backlog is about the memory that those take.
+	backlog int
 
 	chunk    []byte // empty once acknowledged
 	seq      uint64
 	timer    redundancy.Timer
 	state    wire.KeyState
 	breather breather
+	// delivered is set once the target has had every key.
+	delivered bool
 	// keys is how many the target has.
 	keys   int64
 	report cluster.HandoffReport
@@ -34,6 +38,11 @@ type export struct {
 // chunkBlocks is the size of a chunk of changed keys. They are not paced: they
 // must go as fast as clients write.
 const chunkBlocks = 16
+
+const (
+	maxBacklog   = 64 << 20
+	dirtyKeyCost = 64
+)
 
 func newExport(h cluster.Handoff, m *cluster.Map) *export {
 	e := &export{
@@ -47,18 +56,20 @@ func newExport(h cluster.Handoff, m *cluster.Map) *export {
 }
 
 func (e *export) changed(key []byte, hash uint32) {
-	if uint64(hash) >= e.cursor || !e.slots.has(keyslot.Of(key)) {
+	if e.report.Overrun || uint64(hash) >= e.cursor || !e.slots.has(keyslot.Of(key)) {
 		return
 	}
 	if _, ok := e.queued[string(key)]; !ok {
 		k := string(key)
 		e.queued[k], e.dirty = struct{}{}, append(e.dirty, k)
+		e.backlog += len(k) + dirtyKeyCost
+		e.report.Overrun = e.backlog > maxBacklog
 	}
 }
 
 func (e *export) imported(f *wire.Frame) {
 	if f.Seq == e.seq {
-		e.chunk, e.keys = e.chunk[:0], int64(f.Limit)
+		e.chunk, e.keys, e.delivered = e.chunk[:0], int64(f.Limit), e.cursor == hashSpace
 	}
 }
 
@@ -69,7 +80,7 @@ func (s *Shard) exportStep() {
 		s.exportChanged()
 		s.exportNext()
 		if len(e.chunk) == wire.HeaderSize {
-			e.chunk = e.chunk[:0]
+			e.chunk, e.delivered = e.chunk[:0], e.cursor == hashSpace
 		} else {
 			wire.Seal(e.chunk)
 			e.report.Bytes += int64(len(e.chunk))
@@ -80,7 +91,7 @@ func (s *Shard) exportStep() {
 		s.post.SendTo(e.target, wire.Header{Kind: wire.Import, Group: uint16(e.To.Group), Epoch: e.Since, Seq: e.seq}, e.chunk)
 	}
 	before := e.report
-	e.report.CaughtUp = e.cursor == hashSpace
+	e.report.CaughtUp = e.delivered && !e.report.Overrun
 	e.report.Drained = e.report.CaughtUp && e.Freeze && len(e.dirty)+len(e.chunk) == 0
 	s.post.News = s.post.News || e.report != before
 }
@@ -95,7 +106,7 @@ func (s *Shard) exportChanged() {
 		}
 		e.add(key, records)
 		delete(e.queued, e.dirty[0])
-		e.dirty = e.dirty[1:]
+		e.dirty, e.backlog = e.dirty[1:], e.backlog-len(key)-dirtyKeyCost
 	}
 }
 

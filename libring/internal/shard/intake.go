@@ -96,7 +96,7 @@ func (s *Shard) take(k *wire.KeyState) bool {
 		s.foreign++
 	}
 	if len(k.Versions) > 1 {
-		s.pairs[hash] = struct{}{}
+		s.pairs.add(hash, 1)
 	}
 	return true
 }

@@ -110,10 +110,33 @@ func (s *Shard) readRun(hash uint32) ([]found, bool) {
 			}
 		}
 	}
-	for i := range run {
-		if run[i].behind {
-			s.pairs[hash] = struct{}{}
+	if len(run) > 1 {
+		n := 0
+		for i := range run {
+			if run[i].behind {
+				n++
+			}
 		}
+		s.pairs.add(hash, n-s.pairs.byHash[hash])
 	}
 	return run, true
+}
+
+// pairs counts the keys that have a fallback behind them.
+type pairs struct {
+	byHash map[uint32]int
+	total  int
+}
+
+func (p *pairs) add(hash uint32, n int) {
+	if n == 0 {
+		return
+	}
+	if p.byHash == nil {
+		p.byHash = map[uint32]int{}
+	}
+	p.total += n
+	if p.byHash[hash] += n; p.byHash[hash] == 0 {
+		delete(p.byHash, hash)
+	}
 }

@@ -12,6 +12,8 @@ type move struct {
 	// awaited is first the new record's batch, and then the kill's.
 	awaited      wait
 	killed, done bool
+	// after, if set, must be done before the kill.
+	after *move
 	// purge is the purge that was in hand when the move began.
 	purge uint64
 }
@@ -27,8 +29,17 @@ func (s *Shard) startMove(hash uint32, old place, awaited wait) *move {
 	return m
 }
 
+// hold keeps a key from requests until a change to its fallback is committed.
+func (s *Shard) hold(hash uint32, st *stream) *move {
+	m := s.startMove(hash, place{st: st}, wait{st, st.Head()})
+	m.killed = true
+	return m
+}
+
+func (m *move) due() bool { return m.awaited.over() && (m.after == nil || m.after.done) }
+
 func (s *Shard) moveDue() bool {
-	return slices.ContainsFunc(s.moves, func(m *move) bool { return m.awaited.over() })
+	return slices.ContainsFunc(s.moves, (*move).due)
 }
 
 func (s *Shard) finishMoves() {
@@ -36,7 +47,7 @@ func (s *Shard) finishMoves() {
 		return
 	}
 	s.moves = slices.DeleteFunc(s.moves, func(m *move) bool {
-		if !m.killed && m.awaited.over() {
+		if !m.killed && m.due() {
 			m.from.Arena.Kill(m.addr)
 			m.killed, m.awaited = true, wait{m.from, m.from.Head()}
 		}

@@ -149,7 +149,7 @@ func (s *Shard) drop(hash uint32, unwanted func(key []byte) bool) (keys int64, o
 	for i := range records {
 		if r := &records[i]; unwanted(r.Key) {
 			if s.remove(r.place, hash); r.behind {
-				delete(s.pairs, hash)
+				s.pairs.add(hash, -1)
 			} else {
 				keys++
 			}

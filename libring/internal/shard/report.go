@@ -70,7 +70,7 @@ func (s *Shard) Keys() (keys, expiring int64) {
 		keys += st.keys
 		expiring += st.Arena.Expiring()
 	}
-	return keys, expiring
+	return max(0, keys-int64(s.pairs.total)-s.foreign), expiring
 }
 
 // Whole reports whether the shard has every block of a memgest.

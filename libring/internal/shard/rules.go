@@ -159,7 +159,7 @@ func (s *Shard) cool(t *thermostat) {
 // shift moves a key by a rule, unless that would get in a client's way or leave
 // the key less safe. A key that is passed over comes up again later.
 func (s *Shard) shift(t *thermostat, hash uint32, at place, to *stream) {
-	if _, paired := s.pairs[hash]; paired || s.watches[hash] != nil {
+	if s.pairs.byHash[hash] > 0 || s.watches[hash] != nil {
 		return
 	}
 	if !t.AllowWeaker && (to.survives() < at.st.survives() || !to.Protected() || to.Evictable && !at.st.Evictable) {

@@ -48,7 +48,7 @@ func (tx *Tx) Count() int64 {
 	s := tx.s
 	tx.retry = tx.retry || len(s.twins) > 0 || s.frozen
 	tx.sawAll = true
-	return max(0, int64(s.index.Len()-len(s.pairs))-s.foreign)
+	return max(0, int64(s.index.Len()-s.pairs.total)-s.foreign)
 }
 
 // walk calls visit for up to n runs of entries from *cursor on, moving the

@@ -77,8 +77,8 @@ type Shard struct {
 	tx      Tx
 	moves   []*move
 	moving  map[uint32]int
-	twins   []uint32            // hashes that had two entries after a takeover
-	pairs   map[uint32]struct{} // hashes of the keys that have a fallback
+	twins   []uint32 // hashes that had two entries after a takeover
+	pairs   pairs
 	run     []found
 	watches map[uint32]*watched
 	ownership
@@ -103,11 +103,14 @@ type stream struct {
 	// compacted is the batch with the last step of gentle compaction.
 	compacted uint64
 	breather  breather
+	// vacated is the position of the pass that empties a closing memgest.
+	vacated uint32
+	deleted bool
 }
 
 // New returns the shard of the member at post, which must then be configured.
 func New(post *redundancy.Post, clock *Clock, seed uint64) *Shard {
-	s := &Shard{post: post, clock: clock, seed: seed, index: index.New(post.Memory), pairs: map[uint32]struct{}{}}
+	s := &Shard{post: post, clock: clock, seed: seed, index: index.New(post.Memory)}
 	s.tx.s = s
 	return s
 }
@@ -146,7 +149,7 @@ func (s *Shard) Configure(m *cluster.Map, own func(cluster.MemgestID) *redundanc
 			s.index.Filter(func(e index.Entry) bool { return e.Memgest() != uint8(st.ID) })
 		}
 		st.Close()
-		s.byID[st.ID] = nil
+		st.deleted, s.byID[st.ID] = true, nil
 		return true
 	})
 	for i := range m.Memgests {
@@ -186,8 +189,8 @@ func (s *Shard) giveUp(st *stream) {
 		return first == end
 	})
 	st.GiveUp()
-	s.twins = append(s.twins, slices.Sorted(maps.Keys(s.pairs))...)
-	clear(s.pairs)
+	s.twins = append(s.twins, slices.Sorted(maps.Keys(s.pairs.byHash))...)
+	s.pairs = pairs{}
 }
 
 // load indexes some of the locators that takeovers have brought.

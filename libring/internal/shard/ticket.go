@@ -31,7 +31,8 @@ type wait struct {
 	seq uint64
 }
 
-func (w wait) over() bool { return w.st == nil || w.st.Committed() >= w.seq }
+// A memgest is deleted only once no key depends on its log.
+func (w wait) over() bool { return w.st == nil || w.st.deleted || w.st.Committed() >= w.seq }
 
 type moreWaits struct {
 	waits []wait

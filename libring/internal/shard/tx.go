@@ -141,7 +141,7 @@ func (tx *Tx) Put(key, value []byte, memgest cluster.MemgestID, deadline int64) 
 		w.to = s.home(key)
 	}
 	if w.to.Closing && w.to.MoveTo != 0 {
-		w.to = s.byID[w.to.MoveTo]
+		w.to, w.keep = s.byID[w.to.MoveTo], w.keep || w.old.st == w.to
 	}
 	if (s.version+1)>>counterBits != s.era {
 		tx.retry = true // the leader has been asked for a new era

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"slices"
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/arena"
@@ -16,8 +17,6 @@ type upkeep struct {
 	// short is set when a write found no room and waits for some.
 	short bool
 	cache cache
-	// emptied is the position of the pass that empties closing memgests.
-	emptied uint32
 }
 
 func (u *upkeep) wrote(w *write) {
@@ -138,23 +137,28 @@ func (s *Shard) discard(at place, expiry bool) bool {
 	if s.moving[hash] > 0 || s.index.Entry(hash, at.st.at(at.addr)) == nil || !s.mine(r.Key) {
 		return false
 	}
-	if _, paired := s.pairs[hash]; paired {
-		// Evicting either half would cost the key the safety that it asked for.
-		if !expiry {
+	var self found
+	if s.pairs.byHash[hash] > 0 {
+		records, ok := s.readRun(hash)
+		if !ok {
 			return false
 		}
-		if !r.Kept {
-			s.tx.upkeep = true
-			s.tx.Peek(r.Key)
-			s.tx.Commit()
-			return false
-		}
-		delete(s.pairs, hash)
-	} else if expiry {
-		s.clock.Expired++
+		self = records[slices.IndexFunc(records, func(f found) bool { return f.place == at })]
+	}
+	if self.kept.st != nil {
+		s.tx.upkeep = true
+		s.tx.Peek(r.Key) // Deleting both halves takes a transaction.
+		s.tx.Commit()
+		return false
 	}
 	s.changed(r.Key, hash, !expiry)
 	s.remove(at, hash)
+	if self.behind {
+		s.pairs.add(hash, -1)
+		s.hold(hash, at.st)
+	} else if expiry {
+		s.clock.Expired++
+	}
 	return true
 }
 
@@ -165,7 +169,7 @@ func (s *Shard) vacate(st *stream) {
 		return
 	}
 	blocked := false
-	s.walk(&s.upkeep.emptied, step, func(_ uint32, run []index.Entry) bool {
+	s.walk(&st.vacated, step, func(_ uint32, run []index.Entry) bool {
 		for _, e := range run {
 			if e.Memgest() == uint8(st.ID) {
 				blocked = !s.relocate(place{st, e.Addr()}, s.byID[st.MoveTo])
@@ -192,8 +196,10 @@ func (s *Shard) relocate(at place, to *stream) bool {
 	s.tx.upkeep = true
 	if item, ok := s.tx.Peek(r.Key); ok {
 		s.tx.Put(item.Key, item.Value, to.ID, item.Deadline)
-		// If the record is a fallback, the key may be in to already.
-		s.tx.open(item.Key).revives = r.Kept
+		// A fallback cannot stay behind in a closing memgest, so the key joins it in
+		// the new one. Any other fallback stays as it is.
+		w := s.tx.open(item.Key)
+		w.revives, w.keep = r.Kept, item.Kept != 0
 	}
 	_, outcome := s.tx.Commit()
 	return outcome == Done
