@@ -66,6 +66,8 @@ func (sc Scheme) place(s, d int) (*Layout, error) {
 		return nil, fmt.Errorf("%v needs %d coordinators and this group has %d; try %v", sc, sc.K, s, nearest)
 	case sc.M > d:
 		return nil, fmt.Errorf("%v needs %d parity nodes and this group has %d; try %v", sc, sc.M, d, nearest)
+	case sc.M > 0 && sc.Copies > 1 && !searchable(s+d, sc.Survives()):
+		return nil, fmt.Errorf("%v can fail in too many ways on %d nodes for its placement to be checked; try a smaller m, or srs(%d,%d)", sc, s+d, sc.K, min(sc.M+1, d))
 	case sc.Copies > s+d:
 		return nil, fmt.Errorf("%v needs %d nodes and this group has %d; try rep(%d)", sc, sc.Copies, s+d, s+d)
 	}

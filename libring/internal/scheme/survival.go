@@ -63,7 +63,8 @@ func (l *Layout) Recoverable(stock []Stock) uint64 {
 
 // Tolerance returns how many more domains can fail, whichever they are, with
 // the given shards still recoverable. It is at most what the scheme states,
-// and -1 if they are not recoverable now.
+// and -1 if they are not recoverable now. In a very large group that is not in
+// full repair, it may be too low.
 func (l *Layout) Tolerance(stock []Stock, shards uint64) int {
 	var domains []string
 	for _, st := range stock {
@@ -75,7 +76,7 @@ func (l *Layout) Tolerance(stock []Stock, shards uint64) int {
 		return l.Survives()
 	}
 	for failures := range l.Survives() + 1 {
-		if !l.outlasts(stock, domains, failures, shards) {
+		if !searchable(len(domains), failures) || !l.outlasts(stock, domains, failures, shards) {
 			return failures - 1
 		}
 	}
@@ -95,6 +96,16 @@ func (l *Layout) Complete(stock []Stock) bool {
 		}
 	}
 	return needed&^filled == 0
+}
+
+// searchable reports whether there are few enough ways to fail for the leader to
+// try them all within a beat.
+func searchable(domains, failures int) bool {
+	ways := 1
+	for i := range failures {
+		ways = ways * (domains - i) / (i + 1)
+	}
+	return ways <= 5000
 }
 
 func (l *Layout) outlasts(stock []Stock, domains []string, failures int, shards uint64) bool {
