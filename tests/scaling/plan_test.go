@@ -2,6 +2,7 @@ package scaling
 
 import (
 	"encoding/json"
+	"errors"
 	"os/exec"
 	"strings"
 	"testing"
@@ -75,10 +76,13 @@ func TestAPlanOutlastsACrash(t *testing.T) {
 			wait := exec.CommandContext(t.Context(), harness.Binary(t, "ring-client"), "--addr", f.c.Addr("parity-1"), "plan", "commit", "--wait")
 			wait.Env, wait.Stdout, wait.Stderr = harness.Environ(), &said, &said
 			f.ok(harness.Spawn(wait))
-			for plan.State == admin.PlanRunning && plan.SlotsLeft == plan.Slots {
+			harness.Eventually(t, "the first handoff", func() (err error) {
 				plan, err = f.client.Admin().Plan(t.Context(), admin.PlanOptions{})
-				f.ok(err)
-			}
+				if err == nil && plan.State == admin.PlanRunning && plan.SlotsLeft == plan.Slots {
+					err = errors.New("no slot has moved")
+				}
+				return err
+			})
 			f.c.Kill(victim)
 			t.Logf("killed %s with %d of %d slots left", victim, plan.SlotsLeft, plan.Slots)
 			f.c.Start(victim)

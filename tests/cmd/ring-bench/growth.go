@@ -143,8 +143,8 @@ func handoffSuite(p *plan) {
 	p.rounds = min(p.rounds, 3)
 	b := p.ring("srs32", growthKeys, kib)
 	var (
-		r             reshard
-		steady, stall float64
+		r                    reshard
+		steady, grown, stall float64
 	)
 	during := p.measure(b, "handoff", "ops/s", withClient(func(ctx context.Context, s *site, client *ring.Client) (float64, error) {
 		if err := s.stage(ctx, client, newcomer{"coord-4", 1}); err != nil {
@@ -154,7 +154,7 @@ func handoffSuite(p *plan) {
 			if err = sleep(ctx, warmUp+s.Duration); err == nil {
 				r, err = s.commit(ctx, client)
 			}
-			return errors.Join(err, sleep(ctx, 2*tick))
+			return errors.Join(err, sleep(ctx, s.Duration))
 		})
 		if err != nil {
 			return 0, err
@@ -162,9 +162,12 @@ func handoffSuite(p *plan) {
 		stall = load.Latency[0].Max
 		steady, err = load.meanThroughput(r.began.Add(-s.Duration), r.began)
 		during, err2 := load.meanThroughput(r.began, r.ended)
-		return during, errors.Join(err, err2)
+		var err3 error
+		grown, err3 = load.meanThroughput(r.ended.Add(s.Duration/2), r.ended.Add(s.Duration))
+		return during, errors.Join(err, err2, err3)
 	}))
 	p.compare("uniform GET and SET, 1024 B, pipeline 32, 5 to 6 nodes", during, p.noted(b, "steady", "ops/s", &steady), atLeast(0.7))
+	p.compare("the same, over the new layout just after", during, p.noted(b, "after", "ops/s", &grown))
 	p.show("the slowest request, redirects included", p.noted(b, "stall", "ms", &stall), atMost(200))
 	p.show("primary bytes sent, with keys that changed meanwhile", p.noted(b, "moved", "x least", &r.moved))
 }
