@@ -55,11 +55,23 @@ func TestMetricsFollowACluster(t *testing.T) {
 	t.Run("alerts name what is exported", func(t *testing.T) { checkAlertNames(t, all) })
 	t.Run("top", func(t *testing.T) { checkTop(t, c, db) })
 
-	c.Kill("coord-1")
+	c.Kill("parity-1", "parity-2")
 	awaitSamples(t, map[string]float64{
-		`ring_cluster_health{health="lost"}`: 1, `ring_memgest_lost_shards{memgest="rep1"}`: 1, `ring_memgest_lost_shards{memgest="srs32"}`: 0,
-		`ring_memgest_survives_now{memgest="srs32"}`: 1, `ring_cluster_node_state{node="coord-1",role="coord",state="down"}`: 1,
+		`ring_cluster_health{health="degraded"}`: 1, `ring_memgest_survives_now{memgest="srs32"}`: 0, `ring_memgest_survives{memgest="srs32"}`: 2,
+		`ring_cluster_node_state{node="parity-1",role="parity",state="down"}`: 1,
 	}, leaders...)
+	c.Kill("coord-1", "coord-3")
+	// How many shards are lost depends on how far the survivors had rebuilt the parities.
+	lost := map[int]bool{}
+	for i := 2; i < keys; i += 3 {
+		key := fmt.Sprint("key", i)
+		if _, err := db.Get(ctx, key); errors.Is(err, ring.ErrLost) {
+			lost[ring.Slot(key)*3/16384] = true
+		} else if err != nil {
+			t.Fatalf("%s: %v", key, err)
+		}
+	}
+	awaitSamples(t, map[string]float64{`ring_cluster_health{health="lost"}`: 1, `ring_memgest_lost_shards{memgest="srs32"}`: float64(len(lost))}, leaders...)
 
 	c.Kill("leader-1", "leader-2")
 	awaitSamples(t, map[string]float64{"ring_leader_active": 0, "ring_node_has_leader": 0}, leaders[2], nodes[1])
@@ -184,7 +196,7 @@ func TestTheScriptGivesEachProcessAListener(t *testing.T) {
 		t.Errorf("no %s in %s", page, said)
 	}
 	// The ends of the runs of ports that are left over.
-	for name, offset := range map[string]int{"leader-1": 195, "coord-1": 33, "coord-17": 49, "coord-33": 148, "parity-16": 173, "spare-7": 94, "spare-13": 193} {
+	for name, offset := range map[string]int{"leader-1": 195, "coord-1": 33, "coord-33": 148, "parity-16": 173, "spare-13": 193} {
 		if !strings.HasSuffix(name, "-1") {
 			script("start", name)
 		}

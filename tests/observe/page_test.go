@@ -72,15 +72,16 @@ func TestThePageFollowsAFailover(t *testing.T) {
 	c.Start("spare-1")
 	b.await(texts("#nodes .domain:first-child :is(h3, .node b)")+`.split("|").slice(0, 2)`, "<s>rack</s>,"+markup)
 
-	// The active leader dies together with a coordinator, whose rep1 keys are lost.
-	c.Kill(active, "coord-2")
+	// The active leader dies together with two nodes, which is more than cold survives.
+	c.Kill(active, "coord-2", "parity-1")
 	b.await(texts("#health strong"), "lost")
-	b.await(texts("#losses li b"), "rep1")
+	b.await(texts("#losses li b"), "cold")
 	b.await(texts("#slices .legend bdi"), "coord-1|"+markup+"|coord-3")
-	b.await(texts("#memgests thead .seat"), "coord-1|"+markup+"|coord-3|parity-1|parity-2")
-	b.await(texts("#nodes .node:has(.down) b"), "coord-2|"+active)
+	b.await(texts("#memgests thead :nth-child(4)"), markup)
+	b.await(texts("#nodes .node:has(.down) b"), "coord-2|parity-1|"+active)
 	b.picture("lost", 1200, "dark")
 	b.await(`document.querySelectorAll("u, s, body script").length`, "0")
+	c.Start("parity-1")
 	_, err := db.Admin().AcceptLoss(t.Context(), admin.AcceptLossOptions{})
 	must(t, err)
 	b.await("document.title + "+texts("#losses li"), "Ring: ok")

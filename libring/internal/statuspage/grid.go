@@ -1,6 +1,7 @@
 package statuspage
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -61,6 +62,11 @@ func newGrid(s *admin.Status) (g grid) {
 				g.seat(s, heir, place{i, seat, true})
 			}
 		}
+	}
+	if len(s.Groups) > 1 { // Seats then give no one order.
+		slices.SortStableFunc(g.Columns, func(a, b column) int {
+			return cmp.Or(min(a.places[0].seat/s.Shards, 1)-min(b.places[0].seat/s.Shards, 1), naturally(a.Name, b.Name))
+		})
 	}
 	for _, m := range s.Memgests {
 		g.Rows = append(g.Rows, newRow(s, m, g.Columns))
