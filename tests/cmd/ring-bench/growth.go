@@ -130,7 +130,9 @@ func growthSuite(p *plan) {
 			if err = s.stage(ctx, client, step.nodes...); err == nil {
 				r, err = s.commit(ctx, client)
 			}
-			return r.moved, err
+			// Compaction goes on after the plan, and RSS can stand still until a node
+			// next returns its buffers, which it does every ten seconds.
+			return r.moved, errors.Join(err, sleep(ctx, 4*s.Duration))
 		}))
 		p.show(step.label+"primary bytes sent to another node", moved, atMost(1.15))
 		p.show(step.label+"to another group on the same node", p.noted(b, "regrouped", "x least", &r.regrouped))
