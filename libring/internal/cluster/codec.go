@@ -152,7 +152,7 @@ func (m *Map) Check() error {
 		return fmt.Errorf("map %d: slots are given to shards that do not exist", m.Version)
 	}
 	for _, h := range m.Handoffs {
-		if !m.has(h.From) || !m.has(h.To) || slices.ContainsFunc(h.Slots, func(r SlotRange) bool { return r.Last >= keyslot.Count }) {
+		if !m.has(h.From) || !m.has(h.To) || len(h.Slots) == 0 || slices.ContainsFunc(h.Slots, func(r SlotRange) bool { return r.Last >= keyslot.Count }) {
 			return fmt.Errorf("map %d: handoff %d is bad", m.Version, h.Since)
 		}
 	}
