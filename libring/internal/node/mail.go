@@ -118,7 +118,7 @@ func (n *Node) dispatch(from cluster.NodeID, f *wire.Frame) {
 	}
 	switch f.Kind {
 	case wire.Map:
-		n.receiveMap(f.Body())
+		n.receiveMap(f)
 		return
 	case wire.Pong:
 		n.pong(from, g, f)

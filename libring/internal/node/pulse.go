@@ -23,8 +23,10 @@ type peer struct {
 	// heard is when the last ping that it answered was sent. blameless is the last
 	// time at which this node could not have expected it to.
 	heard, blameless time.Duration
-	// behind is the old map version that it last showed, plus one.
-	behind uint64
+	// behind is the old map version that it last showed, plus one. If it still
+	// shows that in the answer to a ping sent after overdue, it is sent the map.
+	behind  uint64
+	overdue time.Duration
 }
 
 // grantor is a peer as a member of one group in one epoch.
@@ -123,11 +125,11 @@ func (n *Node) pong(from cluster.NodeID, g *group, f *wire.Frame) {
 	// that the peer was there after the ping.
 	p.heard = max(p.heard, min(time.Duration(f.Seq), n.env.Now))
 	// The leader's own copy of a map is usually just ahead, so wait one round.
-	if f.Limit < n.current.Version {
+	if f.Limit < n.current.Version && (p.behind != f.Limit+1 || time.Duration(f.Seq) > p.overdue) {
 		if p.behind == f.Limit+1 {
 			n.sendMap(from)
 		}
-		p.behind = f.Limit + 1
+		p.behind, p.overdue = f.Limit+1, n.env.Now
 	}
 	o := g.grantor(from)
 	if o == nil || f.Flag != wire.Yes || f.Epoch != g.epoch {
@@ -177,16 +179,19 @@ func (n *Node) sendMap(to cluster.NodeID) {
 		}
 		n.encoded = append(wire.Start(nil), body...)
 		wire.Seal(n.encoded)
-		(&wire.Header{Kind: wire.Map}).Address(n.encoded)
+		(&wire.Header{Kind: wire.Map, Seq: n.current.Version}).Address(n.encoded)
 	}
 	n.send(to, wire.Pulse, n.encoded)
 }
 
-func (n *Node) receiveMap(body []byte) {
+func (n *Node) receiveMap(f *wire.Frame) {
+	if n.current == nil || f.Seq <= n.current.Version {
+		return
+	}
 	m := new(cluster.Map)
-	if err := cluster.Unmarshal(body, m); err != nil {
+	if err := cluster.Unmarshal(f.Body(), m); err != nil {
 		n.log.Error("a peer sent a bad map", "error", err)
-	} else if n.current != nil {
+	} else {
 		n.adopt(m)
 	}
 }

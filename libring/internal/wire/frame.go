@@ -46,7 +46,7 @@ const (
 	// Pong echoes Seq. Flag Yes grants the lease. Limit is the map version;
 	// Block, the set of memgests of which the sender has all that it should.
 	Pong
-	// Map has a newer map as its body.
+	// Map has a newer map, of version Seq, as its body.
 	Map
 	// Import is chunk Seq of the handoff that began at Epoch.
 	Import
