@@ -28,8 +28,9 @@ type export struct {
 	timer    redundancy.Timer
 	state    wire.KeyState
 	breather breather
-	// delivered is set once the target has had every key.
-	delivered bool
+	// last marks a chunk that leaves nothing to send. delivered is set once the
+	// target has had one.
+	last, delivered bool
 	// keys is how many the target has.
 	keys   int64
 	report cluster.HandoffReport
@@ -69,7 +70,7 @@ func (e *export) changed(key []byte, hash uint32) {
 
 func (e *export) imported(f *wire.Frame) {
 	if f.Seq == e.seq {
-		e.chunk, e.keys, e.delivered = e.chunk[:0], int64(f.Limit), e.cursor == hashSpace
+		e.chunk, e.keys, e.delivered = e.chunk[:0], int64(f.Limit), e.delivered || e.last
 	}
 }
 
@@ -77,10 +78,14 @@ func (s *Shard) exportStep() {
 	e := s.export
 	if len(e.chunk) == 0 {
 		e.chunk = wire.Start(e.chunk)
-		s.exportChanged()
-		s.exportNext()
+		if e.cursor == hashSpace || e.backlog > maxBacklog/4 {
+			s.exportChanged()
+		} else {
+			s.exportNext()
+		}
+		e.last = e.cursor == hashSpace && len(e.dirty) == 0
 		if len(e.chunk) == wire.HeaderSize {
-			e.chunk, e.delivered = e.chunk[:0], e.cursor == hashSpace
+			e.chunk, e.delivered = e.chunk[:0], e.delivered || e.last
 		} else {
 			wire.Seal(e.chunk)
 			e.report.Bytes += int64(len(e.chunk))
@@ -110,8 +115,8 @@ func (s *Shard) exportChanged() {
 	}
 }
 
-// exportNext adds keys that have not been sent yet. It waits for the changed ones,
-// so that these cannot pile up.
+// exportNext adds keys that have not been sent yet. Those that change meanwhile wait
+// until the end if they can, so that a busy key is not sent again and again.
 func (s *Shard) exportNext() {
 	const step = 1024
 	e := s.export
@@ -123,7 +128,7 @@ func (s *Shard) exportNext() {
 		blocks = 1
 	}
 	for range blocks {
-		if e.cursor == hashSpace || len(e.dirty) > 0 || !s.post.Pace() {
+		if e.cursor == hashSpace || !s.post.Pace() {
 			return
 		}
 		e.breather.began = s.post.Now
