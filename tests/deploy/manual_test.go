@@ -49,13 +49,18 @@ func follow(t *testing.T, commands []string, env ...string) string {
 		inRepo(t, "tests/deploy/testdata/sandbox"), harness.Root(t), write(t, "script", "set -v\n"+script))...)
 }
 
-func TestTheREADME(t *testing.T) { follow(t, blocks(t, "README.md", "sh")) }
+func TestTheREADME(t *testing.T) {
+	t.Parallel()
+	follow(t, blocks(t, "README.md", "sh"))
+}
 
 func TestGettingStarted(t *testing.T) {
+	t.Parallel()
 	follow(t, blocks(t, "docs/getting-started.md", "sh"), prebuilt(t))
 }
 
 func TestDeploymentOnFiveNamespaces(t *testing.T) {
+	t.Parallel()
 	commands := []string{". tests/deploy/testdata/five-hosts"}
 	for _, block := range blocks(t, "docs/deployment.md", "sh") {
 		if block == "ring-roll hosts\n" {
@@ -68,6 +73,7 @@ func TestDeploymentOnFiveNamespaces(t *testing.T) {
 
 // Both halves take the last commit, and not the work tree.
 func TestAFreshCloneInstallsAndServesTheREADMEsExample(t *testing.T) {
+	t.Parallel()
 	root, module, clone := harness.Root(t), t.TempDir(), filepath.Join(t.TempDir(), "ring")
 	run(t, "git", "clone", "--quiet", "file://"+root, clone)
 
