@@ -5,7 +5,8 @@
 // the two systems take turns, so that a drift in the machine's speed falls on
 // both. All load comes from `ring-client bench`, which verifies every reply.
 //
-// To add a suite, write a function like those in suites.go and list it there.
+// To add a suite, write a function like those in suites.go and list it there,
+// and mark a region for it in docs/performance.md.
 package main
 
 import (
@@ -33,6 +34,8 @@ type options struct {
 	Quick    bool          `help:"Only check that the suites work: one round, short runs, a hundredth of the keys."`
 	Port     int           `default:"7700" help:"First of the 200 loopback ports to use."`
 	JSON     bool          `name:"json" help:"Print JSON, with every round's figures, instead of tables."`
+	Save     string        `placeholder:"DIR" help:"Also store each suite's result as DIR/SUITE.json, in the form of --json. DIR is from the repository's root."`
+	Publish  string        `placeholder:"DIR" help:"Run nothing: rewrite the tables and charts in docs from the results in DIR."`
 }
 
 func (o *options) Validate() error {
@@ -41,11 +44,13 @@ func (o *options) Validate() error {
 		return errors.New("--rounds, --duration, --soak and --scale must be positive")
 	case o.Port < 1 || o.Port+portCount > 1<<16:
 		return fmt.Errorf("--port is %d; use 1 to %d", o.Port, 1<<16-portCount)
-	case len(o.Suites) == 0:
+	case o.Publish != "" && (len(o.Suites) > 0 || o.Save != ""):
+		return errors.New("--publish runs nothing; run the suites with --save first")
+	case len(o.Suites) == 0 && o.Publish == "":
 		return errors.New("name the suites to run, or all; --help lists them")
 	}
 	for _, name := range o.Suites {
-		if name != "all" && !slices.ContainsFunc(suites, func(s suite) bool { return s.name == name }) {
+		if name != "all" && !isSuite(name) {
 			return fmt.Errorf("no suite is called %q; --help lists them", name)
 		}
 	}
@@ -55,6 +60,10 @@ func (o *options) Validate() error {
 	return nil
 }
 
+func isSuite(name string) bool {
+	return slices.ContainsFunc(suites, func(s suite) bool { return s.name == name })
+}
+
 func description() string {
 	var b strings.Builder
 	b.WriteString("Measure Ring against Redis Cluster (Debian's redis-server) on an otherwise idle Linux machine. " +
@@ -62,7 +71,8 @@ func description() string {
 	for _, s := range suites {
 		fmt.Fprintf(&b, "  %-12s %s\n", s.name, s.about)
 	}
-	b.WriteString("\nExamples:\n\n  scripts/bench throughput memory\n  scripts/bench failover --rounds 3\n  scripts/bench all --quick")
+	b.WriteString("\nExamples:\n\n  scripts/bench throughput memory\n  scripts/bench failover --rounds 3\n  scripts/bench all --quick\n" +
+		"  scripts/bench all --save .cache/results\n  scripts/bench --publish .cache/results")
 	return b.String()
 }
 
@@ -78,6 +88,14 @@ func main() {
 }
 
 func run(ctx context.Context, o *options) error {
+	if o.Publish != "" {
+		return publish(o.Publish, "docs")
+	}
+	if o.Save != "" {
+		if err := os.MkdirAll(o.Save, 0o755); err != nil {
+			return fmt.Errorf("--save: %w", err)
+		}
+	}
 	dir, err := os.MkdirTemp("", "ring-bench-")
 	if err != nil {
 		return err
@@ -104,6 +122,9 @@ func run(ctx context.Context, o *options) error {
 		}
 		result := p.result(s.name)
 		rep.Suites = append(rep.Suites, result)
+		if o.Save != "" && len(result.Rows) > 0 {
+			failures = append(failures, rep.save(o.Save, result))
+		}
 		if !o.JSON {
 			fmt.Print(result.table())
 		}

@@ -19,8 +19,6 @@ type plan struct {
 	rounds int
 	trials []*trial
 	rows   []row
-	// page, if set, is printed instead of the rows.
-	page func() string
 }
 
 // trial is one life of a cluster: it is started and loaded, the steps run in
@@ -50,6 +48,7 @@ type row struct {
 	label        string
 	figure, over *series
 	targets      []target
+	cell         *cell
 }
 
 // keys scales a number of keys.
@@ -77,7 +76,7 @@ func (p *plan) show(label string, figure *series, targets ...target) {
 }
 
 func (p *plan) compare(label string, figure, over *series, targets ...target) {
-	p.rows = append(p.rows, row{label, figure, over, targets})
+	p.rows = append(p.rows, row{label: label, figure: figure, over: over, targets: targets})
 }
 
 // execute runs the rounds. It stops at the first failure, and then drops the

@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+	"time"
 )
 
 // target is a range in which a result should lie.
@@ -25,21 +26,25 @@ func atLeast(x float64) target { return target{fmt.Sprint(">= ", x), x, math.Inf
 func atMost(x float64) target  { return target{fmt.Sprint("<= ", x), math.Inf(-1), x} }
 func within(x float64) target  { return target{fmt.Sprintf("within %vx", x), 1 / x, x} }
 
+const reportVersion = 1
+
 // report is everything measured, and its JSON form.
 type report struct {
-	Version int           `json:"version"`
-	Machine string        `json:"machine"`
-	Go      string        `json:"go"`
-	Redis   string        `json:"redis"`
-	Seconds float64       `json:"seconds_per_run"`
-	Scale   float64       `json:"scale"`
-	Suites  []suiteResult `json:"suites"`
+	Version   int           `json:"version"`
+	Date      time.Time     `json:"date,omitzero"`
+	Machine   string        `json:"machine"`
+	Go        string        `json:"go"`
+	Redis     string        `json:"redis"`
+	Memcached string        `json:"memcached,omitempty"`
+	Etcd      string        `json:"etcd,omitempty"`
+	Seconds   float64       `json:"seconds_per_run"`
+	Scale     float64       `json:"scale"`
+	Suites    []suiteResult `json:"suites"`
 }
 
 type suiteResult struct {
 	Name string      `json:"name"`
 	Rows []rowResult `json:"rows"`
-	page string
 }
 
 type rowResult struct {
@@ -49,6 +54,7 @@ type rowResult struct {
 	// Ratio is taken round by round, so it is not quite that of the medians.
 	Ratio    *summary  `json:"ratio,omitempty"`
 	Verdicts []verdict `json:"targets,omitempty"`
+	Cell     *cell     `json:"cell,omitempty"`
 }
 
 type summary struct {
@@ -66,11 +72,18 @@ type verdict struct {
 // value is null in JSON if it is not finite, like a gap that never ended.
 type value float64
 
+func (v value) finite() bool { return !math.IsNaN(float64(v)) && !math.IsInf(float64(v), 0) }
+
 func (v value) MarshalJSON() ([]byte, error) {
-	if f := float64(v); !math.IsNaN(f) && !math.IsInf(f, 0) {
-		return json.Marshal(f)
+	if v.finite() {
+		return json.Marshal(float64(v))
 	}
 	return []byte("null"), nil
+}
+
+func (v *value) UnmarshalJSON(text []byte) error {
+	*v = value(math.Inf(1)) // null leaves it so
+	return json.Unmarshal(text, (*float64)(v))
 }
 
 func newReport(ctx context.Context, o *options) *report {
@@ -81,10 +94,13 @@ func newReport(ctx context.Context, o *options) *report {
 		return "unknown"
 	}
 	cpus, _ := os.ReadFile("/proc/cpuinfo")
-	redis, _ := output(ctx, "redis-server", "--version") // not every suite needs it
+	redis, _ := output(ctx, "redis-server", "--version") // not every suite needs the peers
+	memcached, _ := output(ctx, "memcached", "--version")
+	etcd, _ := output(ctx, "etcd", "--version")
 	return &report{
-		Version: 1, Machine: fmt.Sprintf("%d x %s", runtime.NumCPU(), find(`model name\s*: (.*\S)`, cpus)),
+		Version: reportVersion, Date: time.Now().UTC(), Machine: fmt.Sprintf("%d x %s", runtime.NumCPU(), find(`model name\s*: (.*\S)`, cpus)),
 		Go: runtime.Version(), Redis: find(`v=(\S+)`, redis), Seconds: o.Duration.Seconds(), Scale: o.Scale,
+		Memcached: find(`memcached (\S+)`, memcached), Etcd: find(`etcd Version: (\S+)`, etcd),
 	}
 }
 
@@ -107,7 +123,7 @@ func (p *plan) result(name string) suiteResult {
 		if len(r.figure.values) == 0 {
 			continue
 		}
-		out := rowResult{Label: r.label, Figure: r.figure.summary()}
+		out := rowResult{Label: r.label, Figure: r.figure.summary(), Cell: r.cell}
 		judged := out.Figure
 		if r.over != nil {
 			ratio := series{unit: "x"}
@@ -128,9 +144,6 @@ func (p *plan) result(name string) suiteResult {
 		}
 		result.Rows = append(result.Rows, out)
 	}
-	if p.page != nil && len(result.Rows) > 0 {
-		result.page = p.page()
-	}
 	return result
 }
 
@@ -150,7 +163,7 @@ func (s *summary) cell(spread bool) string {
 		return "-"
 	}
 	text := number(float64(s.Median))
-	if !math.IsInf(float64(s.Median), 0) && !math.IsNaN(float64(s.Median)) {
+	if s.Median.finite() {
 		text += " " + s.Unit
 	}
 	if s.Name != "" {
@@ -178,8 +191,8 @@ func (s *suiteResult) table() string {
 	if len(s.Rows) == 0 {
 		return fmt.Sprintf("\n%s: no round was finished\n", s.Name)
 	}
-	if s.page != "" {
-		return "\n" + s.page
+	if s.Name == "schemes" {
+		return "\n" + schemesTable(s.Rows)
 	}
 	var b strings.Builder
 	text := fmt.Sprintf("\n%s, rounds: %d\nMEASURE\tFIGURE\tOVER\tRATIO\tTARGET\n", s.Name, len(s.Rows[0].Figure.Rounds))

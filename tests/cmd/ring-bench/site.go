@@ -34,8 +34,10 @@ type lab struct {
 type system string
 
 const (
-	ringSystem  system = "Ring"
-	redisSystem system = "Redis"
+	ringSystem      system = "Ring"
+	redisSystem     system = "Redis"
+	memcachedSystem system = "memcached"
+	etcdSystem      system = "etcd"
 )
 
 // bed describes a loaded cluster. The zero bed is none.
