@@ -130,6 +130,10 @@ func (e *endpoint) next() (*event, error) {
 	return ev, cmp.Or(err, failure)
 }
 
+// withdrawn reports whether the dialer of a request has given up: no other news
+// can come before the request is answered.
+func (e *endpoint) withdrawn() bool { return C.ring_next_event(e.channel, &new(event).c) == 0 }
+
 func (e *endpoint) expect(kind C.enum_rdma_cm_event_type) (*event, error) {
 	ev, err := e.next()
 	if err == nil && ev.c.kind != kind {

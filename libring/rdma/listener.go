@@ -108,7 +108,11 @@ func (l *listener) consider(e *endpoint, data []byte) {
 func (l *listener) establish(e *endpoint, peer greeting) *conn {
 	q, err := newQueue(e, peer.ringSize)
 	if err != nil {
-		l.refuse(e, err)
+		if e.withdrawn() {
+			e.close()
+		} else {
+			l.refuse(e, err)
+		}
 		return nil
 	}
 	q.aim(peer)
