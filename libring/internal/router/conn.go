@@ -58,6 +58,7 @@ type conn struct {
 	wake  chan struct{} // the writer may have something to take
 	// broken is set, under mu, once nothing more may be written.
 	broken atomic.Bool
+	cause  error // of broken; a dial may fail before the first call comes
 	// stalled is set while the node is silent. Nothing more is sent to it: it
 	// would answer no sooner, and a write that stays here is never in doubt.
 	stalled atomic.Bool
@@ -86,7 +87,7 @@ func (c *conn) do(ctx context.Context, req Request) result {
 	c.mu.Lock()
 	if !c.usable() {
 		c.mu.Unlock()
-		return result{err: fmt.Errorf("%s: the connection is closed", c.addr)}
+		return result{err: c.cause}
 	}
 	c.queued = append(c.queued, k)
 	c.mu.Unlock()
@@ -153,6 +154,9 @@ func (c *conn) run(credentials Credentials) {
 func (c *conn) stopWriting(why error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.usable() {
+		c.cause = why
+	}
 	c.broken.Store(true)
 	for _, k := range c.queued {
 		k.finish(result{err: why})

@@ -113,3 +113,12 @@ func TestRedirectsKeepTheTransport(t *testing.T) {
 		t.Errorf("seeds of two transports gave %v", err)
 	}
 }
+
+func TestCallAfterAFailedDialLearnsWhy(t *testing.T) {
+	c := newConn(t.Context(), "rdma://127.0.0.1:1")
+	why := errors.New("no device")
+	c.stopWriting(why)
+	if res := c.do(t.Context(), askTable); !errors.Is(res.err, why) || res.mayHaveRun {
+		t.Errorf("got %+v", res)
+	}
+}
