@@ -3,7 +3,8 @@
 //
 // Only one cluster runs at a time. Each round starts every cluster afresh, and
 // the two systems take turns, so that a drift in the machine's speed falls on
-// both. All load comes from `ring-client bench`, which verifies every reply.
+// both. Load comes from `ring-client bench` or from Go clients in this process,
+// and every reply is verified.
 //
 // To add a suite, write a function like those in suites.go and list it there,
 // and mark a region for it in docs/performance.md.
@@ -67,7 +68,7 @@ func isSuite(name string) bool {
 func description() string {
 	var b strings.Builder
 	b.WriteString("Measure Ring against Redis Cluster (Debian's redis-server) on an otherwise idle Linux machine. " +
-		"The largest suites need 8 GiB of memory. A missed target is reported; only a failed measurement is an error.\n\nSuites:\n\n")
+		"The latency and references suites need memcached and etcd-server too. The largest suites need 8 GiB of memory. A missed target is reported; only a failed measurement is an error.\n\nSuites:\n\n")
 	for _, s := range suites {
 		fmt.Fprintf(&b, "  %-12s %s\n", s.name, s.about)
 	}

@@ -20,10 +20,8 @@ const (
 // redisCluster is Redis Cluster without persistence. Its first three servers
 // are the primaries.
 type redisCluster struct {
-	*lab
+	daemons
 	bed
-	dir     string
-	servers []*exec.Cmd
 }
 
 func (c *redisCluster) port(server int) string { return strconv.Itoa(c.Port + server) }
@@ -106,21 +104,4 @@ func (c *redisCluster) settle(ctx context.Context) error {
 
 func (c *redisCluster) setNodeTimeout(ctx context.Context, ms string) error {
 	return c.awaitAll(ctx, "OK", 1, "CONFIG", "SET", "cluster-node-timeout", ms)
-}
-
-func (c *redisCluster) pids() (pids []int) {
-	for _, cmd := range c.servers {
-		pids = append(pids, cmd.Process.Pid)
-	}
-	return pids
-}
-
-func (c *redisCluster) stop() error {
-	for _, cmd := range c.servers {
-		_ = cmd.Process.Kill() // it may be dead already
-	}
-	for _, cmd := range c.servers {
-		_ = cmd.Wait() // reports the kill
-	}
-	return nil
 }

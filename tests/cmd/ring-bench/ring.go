@@ -29,10 +29,8 @@ func (c *ringCluster) start(ctx context.Context) error {
 	if _, err := output(ctx, "scripts/cluster", args...); err != nil {
 		return err
 	}
-	if c.bed.scheme != "" {
-		if _, err := output(ctx, c.client, "--addr", c.addr(0), "memgest", "create", c.bed.memgest, c.bed.scheme); err != nil {
-			return err
-		}
+	if err := c.createMemgests(ctx); err != nil {
+		return err
 	}
 	paths, err := filepath.Glob(filepath.Join(c.dir, "*.pid"))
 	if err != nil || len(paths) < 3 {
@@ -47,6 +45,23 @@ func (c *ringCluster) start(ctx context.Context) error {
 		c.processes = append(c.processes, pid)
 	}
 	return await(ctx, func() error { return c.healthySince(ctx, 0) })
+}
+
+func (c *ringCluster) createMemgests(ctx context.Context) (err error) {
+	create := func(name, scheme string) {
+		if err == nil {
+			_, err = output(ctx, c.client, "--addr", c.addr(0), "memgest", "create", name, scheme)
+		}
+	}
+	if c.bed.scheme != "" {
+		create(c.bed.memgest, c.bed.scheme)
+	}
+	for _, scheme := range strings.Fields(c.bed.schemes) {
+		if name := memgestOf(scheme); !slices.Contains([]string{"rep1", "rep3", "srs32"}, name) { // a new cluster has these
+			create(name, scheme)
+		}
+	}
+	return err
 }
 
 func (c *ringCluster) pid(name string) (int, error) {

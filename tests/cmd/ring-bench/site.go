@@ -45,6 +45,7 @@ type bed struct {
 	system     system
 	memgest    string // Ring's
 	scheme     string // of the memgest, if a new cluster lacks it
+	schemes    string // that need memgests too, separated by spaces
 	shape      string // flags for scripts/cluster up
 	purpose    string // keeps beds apart that are otherwise equal
 	replicas   int    // of each Redis primary
@@ -106,8 +107,15 @@ func (l *lab) try(ctx context.Context, t *trial) (err error) {
 		if dir, err = os.MkdirTemp(l.dir, "cluster-"); err != nil {
 			return err
 		}
-		if s.cluster = (&ringCluster{lab: l, dir: dir, bed: t.bed}); t.bed.system == redisSystem {
-			s.cluster = &redisCluster{lab: l, dir: dir, bed: t.bed}
+		switch d := (daemons{lab: l, dir: dir}); t.bed.system {
+		case ringSystem:
+			s.cluster = &ringCluster{lab: l, dir: dir, bed: t.bed}
+		case redisSystem:
+			s.cluster = &redisCluster{daemons: d, bed: t.bed}
+		case memcachedSystem:
+			s.cluster = &memcachedServer{daemons: d}
+		case etcdSystem:
+			s.cluster = &etcdCluster{daemons: d}
 		}
 		defer func() {
 			if err != nil && ctx.Err() == nil {

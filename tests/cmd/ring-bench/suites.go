@@ -28,6 +28,11 @@ var suites = []suite{
 	{"growth", "bytes moved, balance and memory as nodes are added", growthSuite},
 	{"handoff", "throughput and stalls while a plan runs", handoffSuite},
 	{"hosts", "RSS across five hosts with rotated groups", hostsSuite},
+	{"latency", "a lone put, get and move by scheme and size; memcached, etcd", latencySuite},
+	{"mixes", "throughput by scheme and get:put ratio", mixesSuite},
+	{"references", "throughput against memcached and etcd", referencesSuite},
+	{"locators", "time to take over, by the number of keys", locatorsSuite},
+	{"decode", "the first read after a takeover, by scheme and size", decodeSuite},
 }
 
 const (
