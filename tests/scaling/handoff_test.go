@@ -113,8 +113,8 @@ func (f *fixture) scanAll() error {
 func (f *fixture) scanProxy(proxy *redis.Client) error {
 	ctx, seen := context.Background(), map[string]bool{}
 	keys := proxy.Scan(ctx, 0, "", 200).Iterator()
-	for keys.Next(ctx) {
-		seen[keys.Val()] = true
+	for key := range keys.Vals(ctx) {
+		seen[key] = true
 	}
 	return errors.Join(keys.Err(), f.complete("a scan through the proxy", seen))
 }

@@ -97,7 +97,8 @@ func (r *rig) compact() {
 func (r *rig) check() {
 	r.t.Helper()
 	var op wire.Op
-	for b, ok := r.Journal.Buf, true; len(b) > 0; {
+	for b := r.Journal.Buf; len(b) > 0; {
+		var ok bool
 		if b, ok = op.Read(b); !ok {
 			r.t.Fatal("the journal is broken")
 		}

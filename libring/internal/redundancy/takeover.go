@@ -109,7 +109,8 @@ func (s *Stream) takeoverReceive(h *holder, f *wire.Frame) {
 		t.timer.snooze(s.post.Env)
 	case f.Kind == wire.Locators && t.phase == locating && f.Block == t.next:
 		lists := t.lists
-		for body, ok := slices.Clone(f.Body()), true; len(body) > 0; {
+		for body := slices.Clone(f.Body()); len(body) > 0; {
+			var ok bool
 			var bl wire.BlockLocators
 			if body, ok = bl.Read(body, s.post.BlockSize); !ok {
 				return

@@ -29,13 +29,13 @@ func Follow(ctx context.Context, last Files, signals <-chan os.Signal, log *slog
 		return
 	}
 	var events <-chan fsnotify.Event
-	var failures <-chan error
+	var overflows <-chan error // An error means that events were lost.
 	watcher, err := fsnotify.NewWatcher()
 	if err != nil {
 		log.Warn("cannot watch files for changes; checking them now and then instead", "every", poll, "error", err)
 	} else {
 		defer func() { _ = watcher.Close() }()
-		events, failures = watcher.Events, watcher.Errors
+		events, overflows = watcher.Events, watcher.Errors
 	}
 	var names []string
 	// The first look covers the time before the watches were set.
@@ -47,8 +47,10 @@ func Follow(ctx context.Context, last Files, signals <-chan os.Signal, log *slog
 			if slices.Contains(names, filepath.Clean(e.Name)) {
 				due.Reset(settle)
 			}
-		case <-failures: // Events were lost.
-			due.Reset(settle)
+		case err := <-overflows:
+			if err != nil {
+				due.Reset(settle)
+			}
 		case <-signals:
 			due.Reset(0)
 		case <-due.C:

@@ -27,7 +27,8 @@ type intake struct {
 
 func (in *intake) receive(f *wire.Frame) {
 	if f.Seq == in.seq+1 && len(in.rest) == 0 {
-		for b, ok := f.Body(), true; len(b) > 0; {
+		for b := f.Body(); len(b) > 0; {
+			var ok bool
 			if b, ok = in.state.Read(b); !ok {
 				return
 			}
