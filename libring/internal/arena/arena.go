@@ -21,6 +21,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/ringkv/ring/libring/internal/offheap"
+	"github.com/ringkv/ring/libring/internal/prefetch"
 	"github.com/ringkv/ring/libring/internal/wire"
 )
 
@@ -124,6 +125,13 @@ func (a *Arena) Contains(b []byte) bool {
 // Read points r at the live record at addr, none of whose blocks may be
 // missing. r is valid until the arena next changes.
 func (a *Arena) Read(addr uint64, r *Record) { r.decode(a.mem.Bytes()[addr:]) }
+
+// Prefetch starts loading the front of the record at addr.
+func (a *Arena) Prefetch(addr uint64) {
+	mem := a.mem.Bytes()[addr:]
+	prefetch.Line(&mem[0])
+	prefetch.Line(&mem[min(56, len(mem)-1)])
+}
 
 // Size returns the size of the live record at addr.
 func (a *Arena) Size(addr uint64) int { return int(sizeAt(a.mem.Bytes()[addr:])) }

@@ -95,11 +95,14 @@ func (s *Session) Feed(data []byte) (used int) {
 	if s.work = 0; s.parked == forTurn {
 		s.parked = notParked
 	}
-	most := 0
+	most, warmed := 0, 0
 	for used < len(data) && !s.done && !s.awaitingAdmin && (s.parked != notParked || !s.full()) {
 		if s.work > feedWork {
 			s.parked = forTurn
 			break
+		}
+		if used >= warmed && s.admitted && s.parked == notParked {
+			warmed = used + sv.warm(data[used:])
 		}
 		args, n, err := s.parser.Parse(sv.args, data[used:])
 		most = max(most, len(args))

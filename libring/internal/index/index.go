@@ -11,6 +11,7 @@ import (
 	"unsafe"
 
 	"github.com/ringkv/ring/libring/internal/offheap"
+	"github.com/ringkv/ring/libring/internal/prefetch"
 )
 
 // Entry is one record's place. The zero Entry is an empty slot.
@@ -110,6 +111,15 @@ func (x *Index) Find(hash uint32) []Entry {
 		return nil
 	}
 	return s.run(s.seek(hash&lowMask), hash&lowMask)
+}
+
+// Prefetch starts loading what Find will read.
+func (x *Index) Prefetch(hash uint32) {
+	if s := &x.segments[hash>>lowBits]; s.count > 0 {
+		home := s.home(hash & lowMask)
+		prefetch.Line((*byte)(unsafe.Pointer(&s.slots[home])))
+		prefetch.Line((*byte)(unsafe.Pointer(&s.slots[min(home+6, len(s.slots)-1)])))
+	}
 }
 
 // Entry returns the entry with this hash and place, or nil.

@@ -7,14 +7,17 @@ import "bytes"
 // Count is the number of slots.
 const Count = 16384
 
-// table drives CRC-16/XMODEM a byte at a time.
-var table = func() (t [256]uint16) {
-	for i := range t {
-		crc := uint16(i) << 8
-		for range 8 {
-			crc = crc<<1 ^ (crc>>15)*0x1021
+// tables drive CRC-16/XMODEM. tables[n][b] is the sum of byte b followed by n
+// zeros, so four bytes can be looked up at once.
+var tables = func() (t [4][256]uint16) {
+	for b := range 256 {
+		crc := uint16(b) << 8
+		for n := range t {
+			for range 8 {
+				crc = crc<<1 ^ (crc>>15)*0x1021
+			}
+			t[n][b] = crc
 		}
-		t[i] = crc
 	}
 	return t
 }()
@@ -28,8 +31,11 @@ func Of(key []byte) uint16 {
 		}
 	}
 	var crc uint16
+	for ; len(key) >= 4; key = key[4:] {
+		crc = tables[3][byte(crc>>8)^key[0]] ^ tables[2][byte(crc)^key[1]] ^ tables[1][key[2]] ^ tables[0][key[3]]
+	}
 	for _, b := range key {
-		crc = crc<<8 ^ table[byte(crc>>8)^b]
+		crc = crc<<8 ^ tables[0][byte(crc>>8)^b]
 	}
 	return crc % Count
 }

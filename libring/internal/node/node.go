@@ -61,6 +61,7 @@ type Node struct {
 	mail    mail
 
 	nextBeat time.Duration
+	beats    int
 	// busyUntil is when the node will count as idle if no command comes.
 	busyUntil        time.Duration
 	leaving, mayExit bool
@@ -153,7 +154,7 @@ func (n *Node) Flush(out Outbox) {
 	n.openMail(out)
 	beat := n.env.Now >= n.nextBeat
 	if beat {
-		n.nextBeat = n.env.Now + n.env.Beat
+		n.nextBeat, n.beats = n.env.Now+n.env.Beat, n.beats+1
 		n.env.Progress++
 		n.env.Tidy()
 		n.mail.tidy()
@@ -162,7 +163,7 @@ func (n *Node) Flush(out Outbox) {
 		m.flush(beat)
 	}
 	for i := range n.groups {
-		if g := &n.groups[i]; beat || g.pingDue {
+		if g := &n.groups[i]; g.pingDue || beat && n.pingsDue(g) {
 			n.ping(i)
 		}
 	}

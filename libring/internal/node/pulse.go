@@ -8,14 +8,17 @@ import (
 	"github.com/ringkv/ring/libring/internal/wire"
 )
 
-// Every beat, a node pings the other nodes of each of its groups. The pings do
-// three jobs without the leader: they show who can reach whom, they spread
-// maps, and they grant leases.
+// A node pings the other nodes of each of its groups: every beat where it needs a
+// lease or misses a peer, and otherwise every idlePing beats. The pings do three
+// jobs without the leader: they show who can reach whom, they spread maps, and
+// they grant leases.
 //
 // A node grants a lease by answering a ping of its own epoch. It keeps no
 // record of that: the leader lets a new coordinator serve only a full lease
 // after some grantor has reported a later epoch. A lease runs from when the ping
 // was sent, by the holder's clock, so delay can only shorten it.
+
+const idlePing = 4
 
 // peer is a node that shares a group with this one.
 type peer struct {
@@ -92,6 +95,13 @@ func (n *Node) pulse(to cluster.NodeID, h wire.Header) {
 	wire.Seal(n.mail.frame)
 	h.Address(n.mail.frame)
 	n.send(to, wire.Pulse, n.mail.frame)
+}
+
+// pingsDue reports whether a group's peers are to be pinged on this beat.
+func (n *Node) pingsDue(g *group) bool {
+	overdue := func(o grantor) bool { return n.env.Now-o.granted > (idlePing+1)*n.env.Beat }
+	return n.beats%idlePing == 0 || slices.ContainsFunc(g.others, overdue) ||
+		slices.ContainsFunc(g.members, func(m *member) bool { return m.shard != nil })
 }
 
 func (n *Node) ping(index int) {

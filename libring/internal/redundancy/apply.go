@@ -3,6 +3,7 @@ package redundancy
 import (
 	"slices"
 
+	"github.com/ringkv/ring/libring/internal/prefetch"
 	"github.com/ringkv/ring/libring/internal/wire"
 	"github.com/ringkv/ring/libring/srs"
 )
@@ -27,7 +28,10 @@ func (s *Store) stripe(n int) []byte {
 func (s *Store) apply(t *track, ops []byte) {
 	size := uint64(s.post.BlockSize)
 	var op wire.Op
-	for len(ops) > 0 {
+	for warm := 0; len(ops) > 0; warm-- {
+		if warm == 0 {
+			warm = s.warm(t, ops)
+		}
 		ops, _ = op.Read(ops)
 		block, offset := op.Addr/size, op.Addr%size
 		if block >= t.cursor {
@@ -40,6 +44,26 @@ func (s *Store) apply(t *track, ops []byte) {
 		}
 		s.note(t, &op)
 	}
+}
+
+// warm starts loading what the next operations will change, so that their cache
+// misses overlap, and returns how many it has looked at.
+func (s *Store) warm(t *track, ops []byte) (n int) {
+	const ahead = 32
+	size := uint64(s.post.BlockSize)
+	var op wire.Op
+	for ; n < ahead && len(ops) > 0; n++ {
+		if ops, _ = op.Read(ops); op.Kind != wire.OpWrite {
+			continue
+		}
+		stripe, _, _ := s.locate(t.shard, int(op.Addr/size))
+		if mem := s.stripe(stripe); mem != nil {
+			mem = mem[op.Addr%size:]
+			prefetch.Line(&mem[0])
+			prefetch.Line(&mem[min(len(op.Delta), len(mem))-1])
+		}
+	}
+	return n
 }
 
 // note does an operation's part in the locators and the table of blocks.
