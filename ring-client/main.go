@@ -48,7 +48,7 @@ type commandLine struct {
 	Addr     []string         `env:"RING_ADDR" default:"127.0.0.1:7400" placeholder:"HOST:PORT" help:"Any data nodes of the cluster; rdma://HOST:PORT uses RDMA (default: ${default})."`
 	Timeout  time.Duration    `env:"RING_TIMEOUT" default:"15s" help:"How long a key or cluster command keeps trying each request."`
 	LogLevel string           `env:"RING_LOG_LEVEL" default:"info" enum:"debug,info,warn,error" help:"The least important messages to log: ${enum}."`
-	Version  kong.VersionFlag `env:"-" help:"Print the version."`
+	Version  kong.VersionFlag `help:"Print the version."`
 	credentials
 
 	Put    putCmd    `cmd:"" group:"Keys" help:"Store a value and print its version."`

@@ -113,7 +113,7 @@ func (p *Policy) startDelete(r *request) {
 	case to.ID == 0 && !mg.Closing && p.keys(mg.ID) > 0:
 		// Refusing without closing leaves its writers undisturbed, but the count
 		// may predate the caller's last delete.
-		if p.now-r.started > 3*p.m.Settings.Beat() {
+		if p.now-r.started > 4*p.m.Settings.Beat() {
 			p.refuseDelete(r, mg)
 		}
 	default:

@@ -91,9 +91,10 @@ func (p *Policy) fresh(id cluster.NodeID) bool {
 	return c.hb.Sent != 0 && p.now-c.heard < p.timeout()/2 && !c.Gone
 }
 
-// silent reports whether a node has outlasted the failure timeout unheard.
+// silent reports whether a node has outlasted the failure timeout unheard. Its
+// last heartbeat may have come two beats before it stalled.
 func (p *Policy) silent(id cluster.NodeID) bool {
-	return p.now-max(p.nodes[id].alive, p.awake) >= p.timeout()
+	return p.now-max(p.nodes[id].alive, p.awake) >= p.timeout()+2*p.m.Settings.Beat()
 }
 
 // called returns the fresh node that bears a name, or nil.

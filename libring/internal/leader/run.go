@@ -134,7 +134,7 @@ func (s *server) startRaft(store *store, log hclog.Logger) (*raft.Raft, error) {
 	c := raft.DefaultConfig()
 	c.LocalID, c.Logger = raft.ServerID(s.config.Self.Name), log
 	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = timeout, timeout, timeout
-	c.CommitTimeout = timeout / 4
+	c.CommitTimeout = timeout
 	c.SnapshotInterval, c.SnapshotThreshold, c.TrailingLogs = 10*time.Second, 256, 256
 	c.NoLegacyTelemetry, c.ShutdownOnRemove = true, false
 

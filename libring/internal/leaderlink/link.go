@@ -216,7 +216,7 @@ func (l *link) sendHeartbeats(ctx context.Context, conn net.Conn, showMap func()
 				continue
 			}
 			last = h
-			overdue.Reset(2 * last.beat)
+			overdue.Reset(3 * last.beat) // An idle node skips a beat.
 		case <-overdue.C:
 			if l.term.Load() == 0 || time.Now().After(last.repeatUntil) {
 				continue

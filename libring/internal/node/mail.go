@@ -134,6 +134,7 @@ func (n *Node) dispatch(from cluster.NodeID, f *wire.Frame) {
 		n.mail.keepEarly(from, f)
 	case f.Epoch == g.epoch && f.Kind != wire.Ping:
 		if i := slices.IndexFunc(g.members, func(m *member) bool { return m.Seat == int(f.To) }); i >= 0 {
+			n.stirred = true
 			g.members[i].receive(from, f)
 		}
 	}

@@ -38,7 +38,7 @@ func (n *Node) adopt(m *cluster.Map) {
 	n.current, n.encoded = m, nil
 	n.env.Beat, n.env.BlockSize = m.Settings.Beat(), m.Settings.BlockSize
 	n.nextBeat = min(n.nextBeat, n.env.Now+n.env.Beat)
-	n.env.News = true
+	n.env.News, n.stirred = true, true
 	n.env.Progress++
 	for len(n.groups) < len(m.Groups) {
 		n.groups = append(n.groups, group{})

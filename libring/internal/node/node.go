@@ -61,7 +61,10 @@ type Node struct {
 	mail    mail
 
 	nextBeat time.Duration
-	beats    int
+	// stride is the beats until nextBeat: two on a node with nothing to do, since
+	// waking is most of what it costs. stirred is set by a command or a data frame.
+	beats, stride int
+	stirred       bool
 	// busyUntil is when the node will count as idle if no command comes.
 	busyUntil        time.Duration
 	leaving, mayExit bool
@@ -70,7 +73,7 @@ type Node struct {
 
 // New returns a node that has no map yet.
 func New(config Config) *Node {
-	n := &Node{config: config, log: config.Log}
+	n := &Node{config: config, log: config.Log, stride: 1}
 	if n.log == nil {
 		n.log = slog.New(slog.DiscardHandler)
 	}
@@ -103,7 +106,7 @@ func (n *Node) Map() *cluster.Map { return n.current }
 func (n *Node) Now() Time { return Time{Mono: n.env.Now, Wall: n.clock.Wall} }
 
 // Progress changes whenever a parked command or a pending ticket may be worth
-// another look, and at least every beat.
+// another look, and at least every other beat.
 func (n *Node) Progress() uint64 { return n.env.Progress }
 
 // Wake returns when the next turn is due, even if no input comes.
@@ -154,7 +157,7 @@ func (n *Node) Flush(out Outbox) {
 	n.openMail(out)
 	beat := n.env.Now >= n.nextBeat
 	if beat {
-		n.nextBeat, n.beats = n.env.Now+n.env.Beat, n.beats+1
+		n.beats += n.stride
 		n.env.Progress++
 		n.env.Tidy()
 		n.mail.tidy()
@@ -170,6 +173,12 @@ func (n *Node) Flush(out Outbox) {
 	if beat || n.env.News {
 		n.env.News = false
 		out.Heartbeat(n.heartbeat())
+	}
+	if beat {
+		if n.stride = 2; n.stirred || n.current == nil || n.wantsLease() {
+			n.stride = 1
+		}
+		n.nextBeat, n.stirred = n.env.Now+time.Duration(n.stride)*n.env.Beat, false
 	}
 	n.mail.out = nil
 	// Parked commands run before Flush, so those that it unblocked need a turn.

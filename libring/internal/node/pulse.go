@@ -99,8 +99,8 @@ func (n *Node) pulse(to cluster.NodeID, h wire.Header) {
 
 // pingsDue reports whether a group's peers are to be pinged on this beat.
 func (n *Node) pingsDue(g *group) bool {
-	overdue := func(o grantor) bool { return n.env.Now-o.granted > (idlePing+1)*n.env.Beat }
-	return n.beats%idlePing == 0 || slices.ContainsFunc(g.others, overdue) ||
+	overdue := func(o grantor) bool { return n.env.Now-o.granted > (idlePing+2)*n.env.Beat }
+	return n.beats%idlePing < n.stride || slices.ContainsFunc(g.others, overdue) ||
 		slices.ContainsFunc(g.members, func(m *member) bool { return m.shard != nil })
 }
 
@@ -176,7 +176,7 @@ func (n *Node) leaderLease(notice cluster.Notice) {
 // wantsLease reports whether some shard's peers have missed a round.
 func (n *Node) wantsLease() bool {
 	return slices.ContainsFunc(n.members, func(m *member) bool {
-		return m.shard != nil && n.groups[m.post.Group].peerLease-n.env.Now < n.current.Settings.Lease()*7/10
+		return m.shard != nil && n.groups[m.post.Group].peerLease-n.env.Now < n.current.Settings.Lease()-time.Duration(2*n.stride+1)*n.env.Beat/2
 	})
 }
 

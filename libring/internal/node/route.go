@@ -23,6 +23,7 @@ const (
 
 // Begin starts a transaction on the shard that owns a slot, if that is here.
 func (n *Node) Begin(slot uint16) (*shard.Tx, Route) {
+	n.stirred = true
 	if n.current != nil && n.current.Formed() {
 		slice := n.current.SliceOf(slot)
 		seat := &n.current.Groups[slice.Group].Seats[slice.Shard]

@@ -146,7 +146,7 @@ func (p *Post) send(to cluster.Place, h wire.Header, body []byte) {
 }
 
 // Timer spaces out the repeats of a request. The zero Timer is due. It is
-// looked at on every turn, and there is a turn at least every beat.
+// looked at on every turn, and there is a turn at least every other beat.
 type Timer struct{ due, wait time.Duration }
 
 // Fire reports whether the request should be sent now.
