@@ -103,9 +103,10 @@ func run(ctx context.Context, o *options) error {
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 	l := &lab{options: o, dir: dir, client: filepath.Join(dir, "ring-client")}
-	if _, err := output(ctx, "go", "build", "-o", l.client, "./ring-client"); err != nil {
+	if _, err := output(ctx, "go", "build", "-o", dir+"/", "./ring-client", "./ring-coord", "./ring-parity", "./ring-spare", "./ring-leader"); err != nil {
 		return err
 	}
+	programs = dir
 
 	rep := newReport(ctx, o)
 	if !o.JSON {

@@ -177,11 +177,14 @@ func printLogs(dir string) {
 	}
 }
 
+// programs is where the run's binaries are, so that every trial has the same ones.
+var programs string
+
 // command prepares a program that the user's RING_ variables do not affect.
 // The end of ctx asks it to stop, and soon after kills it.
 func command(ctx context.Context, program string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, program, args...)
-	cmd.Env = harness.Environ()
+	cmd.Env = append(harness.Environ(), "RING_BIN="+programs)
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	cmd.WaitDelay = 10 * time.Second
 	return cmd
