@@ -20,23 +20,23 @@ const leaderRole = "leader"
 
 // daemonFlags is all of one program's flags.
 type daemonFlags interface {
-	parts() (*Security, *Process)
+	parts() (*Security, *processFlags)
 }
 
 type nodeFlags struct {
 	NodeConfig
-	Process
+	processFlags
 	Version kong.VersionFlag `env:"-" help:"Print the version."`
 }
 
 type leaderFlags struct {
 	LeaderConfig
-	Process
+	processFlags
 	Version kong.VersionFlag `env:"-" help:"Print the version."`
 }
 
-func (f *nodeFlags) parts() (*Security, *Process)   { return &f.Security, &f.Process }
-func (f *leaderFlags) parts() (*Security, *Process) { return &f.Security, &f.Process }
+func (f *nodeFlags) parts() (*Security, *processFlags)   { return &f.Security, &f.processFlags }
+func (f *leaderFlags) parts() (*Security, *processFlags) { return &f.Security, &f.processFlags }
 
 func newParser(role string, options ...kong.Option) (daemonFlags, *kong.Kong) {
 	var flags daemonFlags = new(nodeFlags)
@@ -44,7 +44,7 @@ func newParser(role string, options ...kong.Option) (daemonFlags, *kong.Kong) {
 		flags = new(leaderFlags)
 	}
 	name := "ring-" + role
-	return flags, kong.Must(flags, append([]kong.Option{kong.Name(name), kong.Vars{"version": name + " " + Version()}}, options...)...)
+	return flags, kong.Must(flags, append([]kong.Option{kong.Name(name), kong.Vars{"version": name + " " + version()}}, options...)...)
 }
 
 func keyOf(flag string) string { return strings.ReplaceAll(flag, "-", "_") }

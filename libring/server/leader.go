@@ -73,7 +73,7 @@ func RunLeader(ctx context.Context, config LeaderConfig, log *slog.Logger) error
 		return err
 	}
 	c.Probe = leader.NewProbe()
-	unwatch, err := live.watch(ctx, monitor.Leader(monitor.Identity{Name: c.Self.Name, Role: leaderRole, Version: Version()}, c.Probe))
+	unwatch, err := live.watch(ctx, monitor.Leader(monitor.Identity{Name: c.Self.Name, Role: leaderRole, Version: version()}, c.Probe))
 	if err != nil {
 		return err
 	}
@@ -90,7 +90,7 @@ func RunLeader(ctx context.Context, config LeaderConfig, log *slog.Logger) error
 	if len(c.Peers)%2 == 0 && !c.Join {
 		c.Log.Warn("an even number of leaders survives no more failures than one fewer; run 1, 3 or 5", "leaders", len(c.Peers))
 	}
-	c.Log.Info("started", "name", c.Self.Name, "role", "leader", "addr", c.Self.Addr, "data_dir", c.DataDir, "version", Version())
+	c.Log.Info("started", "name", c.Self.Name, "role", "leader", "addr", c.Self.Addr, "data_dir", c.DataDir, "version", version())
 	return leader.Run(ctx, c)
 }
 

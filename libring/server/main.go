@@ -18,7 +18,7 @@ import (
 // precedence, and never returns. The description heads its help.
 func NodeMain(role Role, description string) {
 	flags := start(string(role), description).(*nodeFlags)
-	flags.Main(func(ctx context.Context, log *slog.Logger) error {
+	flags.main(func(ctx context.Context, log *slog.Logger) error {
 		return flags.source.blame(RunNode(ctx, role, flags.NodeConfig, log))
 	})
 }
@@ -26,7 +26,7 @@ func NodeMain(role Role, description string) {
 // LeaderMain is [NodeMain] for a leader.
 func LeaderMain(description string) {
 	flags := start(leaderRole, description).(*leaderFlags)
-	flags.Main(func(ctx context.Context, log *slog.Logger) error {
+	flags.main(func(ctx context.Context, log *slog.Logger) error {
 		return flags.source.blame(RunLeader(ctx, flags.LeaderConfig, log))
 	})
 }

@@ -18,8 +18,8 @@ type Monitoring struct {
 	Pprof    bool   `help:"Also serve Go's profiles on --http, under /debug/pprof/."`
 }
 
-// ownsProcess marks the context that Process.Main gives out. A daemon that is
-// only part of a program must not speak for it to systemd.
+// ownsProcess marks the context that processFlags.main gives out. A daemon that
+// is only part of a program must not speak for it to systemd.
 type ownsProcess struct{}
 
 // httpAddress returns where to listen, which means nothing if --http is not set.

@@ -68,7 +68,7 @@ type NodeConfig struct {
 // RunNode runs a data node. When ctx ends, the node hands its seats to others,
 // says goodbye to its clients, and returns nil.
 func RunNode(ctx context.Context, role Role, config NodeConfig, log *slog.Logger) error {
-	c := datanode.Config{Version: Version(), Log: cmp.Or(log, slog.Default())}
+	c := datanode.Config{Version: version(), Log: cmp.Or(log, slog.Default())}
 	if defaultListen[role] == "" {
 		return usagef("role %q: it must be coord, parity or spare", role)
 	}

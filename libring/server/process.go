@@ -15,8 +15,8 @@ import (
 	"time"
 )
 
-// Process is the settings of a program that is one daemon and nothing else.
-type Process struct {
+// processFlags is the settings of a program that is one daemon and nothing else.
+type processFlags struct {
 	LogLevel  slog.Level `placeholder:"LEVEL" help:"The least important messages to log: debug, info, warn or error (default: info)."`
 	LogFormat string     `placeholder:"FORMAT" enum:"text,json" default:"text" help:"How to write the log to standard error: text or json (default: text)."`
 
@@ -24,14 +24,14 @@ type Process struct {
 	level *slog.LevelVar
 }
 
-// Main calls run and exits: with 0 if it returns nil, 2 if its settings were
+// main calls run and exits: with 0 if it returns nil, 2 if its settings were
 // wrong, and 1 otherwise. SIGTERM or SIGINT ends run's context, and a second
 // signal exits at once. A daemon that is run with that context reports to
 // systemd, if NOTIFY_SOCKET is set.
 //
-// Main also tunes the garbage collector for a small resident size, unless GOGC
+// It also tunes the garbage collector for a small resident size, unless GOGC
 // is set.
-func (p Process) Main(run func(context.Context, *slog.Logger) error) {
+func (p processFlags) main(run func(context.Context, *slog.Logger) error) {
 	level := cmp.Or(p.level, new(slog.LevelVar))
 	level.Set(p.LogLevel)
 	options := &slog.HandlerOptions{Level: level}

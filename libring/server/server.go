@@ -22,8 +22,8 @@ import (
 // release is set by the linker in scripts/install.
 var release string
 
-// Version returns the version of the running program.
-func Version() string {
+// version returns the version of the running program.
+func version() string {
 	if release != "" {
 		return release
 	}
