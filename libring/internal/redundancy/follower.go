@@ -44,7 +44,7 @@ func (s *Store) follow() {
 	w := &s.follower
 	if w.ackDue {
 		w.ackDue = false
-		s.tell(0, wire.Header{Kind: wire.Staged, Seq: w.staged.last()})
+		s.tell(0, wire.Header{Kind: wire.Staged, Seq: w.staged.last(), Block: w.staged.base})
 	}
 	if !w.unsettled {
 		return

@@ -178,11 +178,13 @@ func (s *Store) sum() {
 	l.pieces, l.steps, l.bytes, l.inserts = l.pieces[:0], l.steps[:0], 0, 0
 }
 
-// staged takes a follower's word that it has the sums up to seq.
-func (s *Store) staged(row int, seq uint64) {
+// staged takes a follower's word that it has the sums up to seq, and has applied
+// some of them.
+func (s *Store) staged(row int, seq, applied uint64) {
 	l := &s.lead
 	link := l.followers[row-1]
 	if seq <= link.acked || seq > link.tail.last() {
+		link.told = min(link.told, applied) // The word that they are stable was lost.
 		return
 	}
 	link.acked, link.sent = seq, max(link.sent, seq)
@@ -226,5 +228,7 @@ func (s *Store) tidyRelay() {
 			s.tell(i+1, wire.Header{Kind: wire.Sum, Block: link.told})
 		}
 	}
-	s.follower.staged.tidy()
+	w := &s.follower
+	w.staged.tidy()
+	w.ackDue = w.ackDue || w.epoch == s.post.Config.Epoch && w.staged.last() > w.staged.base
 }

@@ -62,7 +62,7 @@ func (s *Store) fromParity(from cluster.NodeID, f *wire.Frame) {
 	}
 	switch {
 	case f.Kind == wire.Staged && s.lead.shards != nil && row > 0:
-		s.staged(row, f.Seq)
+		s.staged(row, f.Seq, f.Block)
 	case f.Kind == wire.Sum && row == 0 && s.row > 0:
 		s.stage(f)
 	case f.Kind == wire.AskCut:

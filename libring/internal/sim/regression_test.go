@@ -10,7 +10,7 @@ import (
 // These seeds each found a bug. A seed's course shifts whenever the simulator
 // or the core changes, so each bug also has a scenario below.
 func TestSeedsThatFoundBugs(t *testing.T) {
-	for _, seed := range []uint64{7, 433, 4142, 4771} {
+	for _, seed := range []uint64{7, 433, 4142, 4771, 19872} {
 		if err := Run(seed, nil).Err; err != nil {
 			t.Errorf("seed %d fails %v", seed, err)
 		}
@@ -89,5 +89,18 @@ func TestLastingRiftIsSettled(t *testing.T) {
 		if w.now-start > w.timeouts(2) {
 			w.failf("a write waited %v for a broken link", w.now-start)
 		}
+	})
+}
+
+// The lead says just once, unless asked, that the last sum is stable.
+func TestAFollowerThatMissesTheLastWordCatchesUp(t *testing.T) {
+	p := standard(0)
+	p.schemes = []string{"srs(3,2,batch=1ms)"}
+	scenario(t, p, func(w *world) {
+		w.await("a relay epoch", func() bool { return w.raft.current().Groups[0].Relay && w.settled() })
+		w.run(w.plan.settings.Beat())
+		w.expect("OK", "SET", w.keyIn(0, "k"), "v", "MEMGEST", "m1")
+		w.owner(3).linkTo(w.owner(4)).cut(w.timeouts(0.3), false)
+		w.audit()
 	})
 }

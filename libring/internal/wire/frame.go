@@ -89,7 +89,7 @@ const (
 	// Sum is the lead parity's sum number Seq, or none if Seq is zero. Every
 	// parity has the sums up to Block.
 	Sum Kind = iota + 40
-	// Staged says that the sums up to Seq have arrived.
+	// Staged says that the sums up to Seq have arrived, and those up to Block are applied.
 	Staged
 	// AskCut asks how many sums of epoch ID the parity has; Cut answers in Seq.
 	AskCut
