@@ -114,7 +114,8 @@ type Group struct {
 	// Relay lets batch memgests write through their lead parity in this epoch.
 	// It is set only while nothing in the group is being rebuilt or checked.
 	Relay bool `msgpack:"relay"`
-	// Settled is the last epoch that every member was seen to have adopted.
+	// Settled is an epoch before which none can grant a lease any more: every
+	// member has adopted it, or one of those before it is dead.
 	Settled uint64  `msgpack:"settled"`
 	Seats   []Seat  `msgpack:"seats"` // shards first
 	Resets  []Reset `msgpack:"resets"`

@@ -95,7 +95,13 @@ func (p *Policy) witnesses(g int, seat cluster.Seat, places []cluster.Place) []c
 // seatOwner gives a seat to a member, which is new if it has no Since, or
 // leaves it vacant.
 func (p *Policy) seatOwner(g, seat int, owner cluster.Member) *cluster.Seat {
-	s := &p.newEpoch(g).Seats[seat]
+	group := p.newEpoch(g)
+	s := &group.Seats[seat]
+	// No epoch that has a dead member can grant a lease, so its going does not
+	// leave the others short of a witness.
+	if old := s.Owner; old.Node != 0 && p.nodes[old.Node].Gone && old.Since <= max(group.Settled, group.Founded) {
+		group.Settled = group.Epoch
+	}
 	if owner.Node != 0 && owner.Since == 0 {
 		owner.Since = p.m.Version
 	}

@@ -25,10 +25,11 @@ type scrub struct {
 	request uint64
 	timer   Timer
 	// residue is what was left of the stripe, while shards are being asked.
-	residue  []byte
-	suspect  int // the position that is being asked
+	residue []byte
+	suspect int // the position that is being asked
+	// attempts counts the repairs of the stripe that have been tried.
 	attempts int
-	finding  cluster.Finding
+	finding  cluster.Finding // with no memgest while the stripe has seemed clean
 }
 
 const (
@@ -58,7 +59,7 @@ func (s *Stream) scrubStep() {
 			c.active, c.report.Done, s.post.News = false, true, true
 			return
 		}
-		c.holder, c.block, c.extent, c.attempts = s.holders[i], 0, 1, 0
+		c.holder, c.block, c.extent, c.attempts, c.finding = s.holders[i], 0, 1, 0, cluster.Finding{}
 		c.checked = append(c.checked, c.holder)
 		c.restartBlock()
 	}
@@ -102,7 +103,6 @@ func (s *Stream) checked(f *wire.Frame) {
 	case c.attempts == maxAttempts:
 		s.finishStripe()
 	default:
-		c.attempts++
 		c.finding = cluster.Finding{Memgest: s.memgest, Seat: c.holder.Seat, Block: c.block}
 		c.residue, c.suspect = slices.Clone(f.Body()), 0
 		s.accuse()
@@ -111,11 +111,11 @@ func (s *Stream) checked(f *wire.Frame) {
 
 func (s *Stream) finishStripe() {
 	c := &s.scrub
-	if c.attempts > 0 && len(c.report.Findings) < maxFindings && !slices.Contains(c.report.Findings, c.finding) {
+	if c.finding.Memgest != 0 && len(c.report.Findings) < maxFindings && !slices.Contains(c.report.Findings, c.finding) {
 		c.report.Findings = append(c.report.Findings, c.finding)
 	}
 	c.report.Bytes += int64(s.post.BlockSize)
-	c.block, c.attempts = c.block+1, 0
+	c.block, c.attempts, c.finding = c.block+1, 0, cluster.Finding{}
 	c.restartBlock()
 }
 
@@ -143,6 +143,7 @@ func (s *Stream) accuse() {
 		h.Flag = wire.Yes
 	}
 	s.post.send(s.post.coordinator(shard), h, diff)
+	c.timer.due = s.post.Now + 8*s.post.Beat // Starting again would ask every shard again.
 }
 
 // fromScrubber handles what one coordinator says to another.
@@ -176,6 +177,7 @@ func (s *Stream) judged(verdict arena.Verdict) {
 		s.send(c.holder, wire.Header{Kind: wire.Mend, Block: uint64(c.block)}, c.residue)
 	}
 	if c.repair {
+		c.attempts++
 		c.restartBlock()
 	} else {
 		s.finishStripe()

@@ -165,7 +165,8 @@ func (s *Shard) discard(at place, expiry bool) bool {
 // vacate moves some keys out of a memgest that is being deleted.
 func (s *Shard) vacate(st *stream) {
 	const step, maxMoves = 256, 1024
-	if st.MoveTo == 0 || st.keys == 0 || len(s.moves) >= maxMoves || !s.post.Pace() {
+	// A purge goes first: the keys that it deletes cannot be moved.
+	if st.MoveTo == 0 || st.keys == 0 || s.purging() || len(s.moves) >= maxMoves || !s.post.Pace() {
 		return
 	}
 	blocked := false

@@ -215,6 +215,11 @@ func (w *world) converge() {
 		if m.Plan.Running() && w.plan.maxMemory != 0 && w.now > start+w.timeouts(3) && w.operator.pending == 0 {
 			w.cancelPlan() // its targets may be full
 		}
+		for _, g := range m.Memgests {
+			if g.MoveTo != 0 && w.plan.maxMemory != 0 && w.now > start+w.timeouts(3) && w.oneIn(20) {
+				w.submit(adminmsg.Request{Op: adminmsg.DeleteMemgest, Name: g.Name}, func(adminmsg.Reply) {}) // its keys may not fit
+			}
+		}
 		silent := slices.ContainsFunc(m.Nodes, func(n cluster.Node) bool { return !n.Gone && w.process(n.ID).dead })
 		if w.now > forceAt && silent && w.overspent() {
 			w.acceptLoss(true)
