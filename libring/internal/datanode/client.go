@@ -14,6 +14,10 @@ const (
 	farewell = "-LOADING closing; commands not yet answered had no effect\r\n"
 	// hangUpFor is how long a client may go on sending after the last reply.
 	hangUpFor = 2 * time.Second
+	// Replies in front of one that awaits its commit linger for this long, unless
+	// they are lingerBytes or more, so that a pipeline is answered in one write.
+	lingerFor   = 2 * time.Millisecond
+	lingerBytes = 64 << 10
 )
 
 // client joins one connection to its session.
@@ -28,6 +32,8 @@ type client struct {
 	charged int64
 	// unsent is what is left of the farewell.
 	unsent string
+	// lingering is when the replies that are being kept back must go, or zero.
+	lingering time.Duration
 
 	// stalled: the session has input to be fed again.
 	stalled bool
@@ -125,6 +131,18 @@ func (c *client) send() (sent, blocked bool) {
 	if len(out) == 0 {
 		return false, false
 	}
+	if cs := c.clients; len(out) < lingerBytes && c.session.Waiting() && !c.stalled {
+		if c.lingering == 0 {
+			c.lingering = cs.now + lingerFor
+		}
+		if cs.now < c.lingering {
+			if cs.lingering == 0 || c.lingering < cs.lingering {
+				cs.lingering = c.lingering
+			}
+			return false, false
+		}
+	}
+	c.lingering = 0
 	n, err := c.conn.Write(out)
 	if err != nil {
 		c.close()

@@ -32,6 +32,8 @@ type clients struct {
 	drained []*client
 	// The core's progress when waiting was last resumed, and last released.
 	resumedAt, releasedAt uint64
+	// lingering is the earliest of the waiting clients', or zero.
+	lingering time.Duration
 	// memory is the sum of every client's charge.
 	memory          int64
 	closedForMemory int64
@@ -113,8 +115,8 @@ func (cs *clients) resume() {
 
 // release sends the replies that are ready.
 func (cs *clients) release() {
-	if progress := cs.core.Progress(); progress != cs.releasedAt {
-		cs.releasedAt = progress
+	if progress := cs.core.Progress(); progress != cs.releasedAt || cs.lingering != 0 && cs.now >= cs.lingering {
+		cs.releasedAt, cs.lingering = progress, 0
 		for _, c := range cs.waiting {
 			c.listed, c.countedParked = false, false
 			c.touch()

@@ -176,6 +176,9 @@ func (d *driver) idleFor() time.Duration {
 		return 0
 	}
 	wake := min(d.core.Wake(), d.nextSweep)
+	if d.clients.lingering != 0 {
+		wake = min(wake, d.clients.lingering)
+	}
 	if d.exit.phase != serving {
 		wake = min(wake, d.exit.deadline)
 	}

@@ -9,7 +9,7 @@ import (
 const WarmBatch = 32
 
 // Warm starts loading what commands on these keys will read, so that their cache
-// misses overlap. It changes nothing.
+// misses overlap.
 func (n *Node) Warm(keys [][]byte) {
 	var shards [WarmBatch]*shard.Shard
 	var hashes [WarmBatch]uint32

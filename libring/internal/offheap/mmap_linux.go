@@ -7,6 +7,7 @@ import "golang.org/x/sys/unix"
 const hugeFrom = 32 << 20
 
 func (r *Region) remap(n int) {
+	old := len(r.mem)
 	if r.mem == nil {
 		r.mem = mapNew(n)
 	} else {
@@ -17,6 +18,9 @@ func (r *Region) remap(n int) {
 	// This is advice: a kernel without huge pages refuses it, harmlessly.
 	if n >= hugeFrom && !r.pinned {
 		_ = unix.Madvise(r.mem, unix.MADV_HUGEPAGE)
+		if old < hugeFrom {
+			_ = unix.Madvise(r.mem[:old], unix.MADV_COLLAPSE)
+		}
 	} else {
 		_ = unix.Madvise(r.mem, unix.MADV_NOHUGEPAGE)
 	}

@@ -7,9 +7,13 @@ func (s *Shard) WarmIndex(key []byte) (hash uint32) {
 	return hash
 }
 
-// WarmRecord starts loading the records with a hash, after WarmIndex.
+// WarmRecord starts loading the records with a hash, after WarmIndex. If their
+// blocks are missing it asks for them, so that a pipeline waits once for them all.
 func (s *Shard) WarmRecord(hash uint32) {
 	for _, e := range s.index.Find(hash) {
-		s.byID[e.Memgest()].Arena.Prefetch(e.Addr())
+		st := s.byID[e.Memgest()]
+		if st.Arena.Prefetch(e.Addr()); s.ready && st.Arena.Missing() > 0 {
+			st.Demand(st.Arena.Lacks(e.Addr()))
+		}
 	}
 }
