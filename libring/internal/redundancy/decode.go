@@ -8,7 +8,7 @@ import (
 )
 
 // decoder brings back a stream's missing blocks: those that requests wait for
-// at once, and the rest at a pace.
+// first, and the rest at a pace.
 type decoder struct {
 	fetches []*fetch
 	next    int // where the background pass stands
@@ -29,9 +29,13 @@ type fetch struct {
 	rows, sums      [][]byte
 }
 
+// Fetches wait their turn in order. While clients are active only a few are under
+// way at once: each then waits in the same queues as requests do, so decoding
+// takes a bounded share of a busy cluster, and runs at full speed on a quiet one.
 const (
-	backgroundFetches = 8
-	maxFetches        = 64
+	idleWindow = 8
+	busyWindow = 3
+	maxFetches = 64
 )
 
 func (d *decoder) restart() { *d = decoder{total: d.total} }
@@ -61,7 +65,11 @@ func (s *Stream) startFetch(block int) {
 
 func (s *Stream) decode() {
 	d := &s.decoder
-	for d.next < s.Arena.Top() && len(d.fetches) < backgroundFetches {
+	window := idleWindow
+	if s.post.Busy {
+		window = busyWindow
+	}
+	for d.next < s.Arena.Top() && len(d.fetches) < window {
 		if s.wanted(d.next) {
 			if !s.post.Pace() {
 				break
@@ -71,7 +79,8 @@ func (s *Stream) decode() {
 		d.next++
 	}
 	d.fetches = slices.DeleteFunc(d.fetches, func(f *fetch) bool {
-		return f.timer.Fire(s.post.Env) && !s.request(f)
+		window--
+		return window >= 0 && f.timer.Fire(s.post.Env) && !s.request(f)
 	})
 }
 
