@@ -119,6 +119,12 @@ func (w *world) start(h *host) *process {
 	})
 	p.server = command.NewServer(p.node, command.Config{MaxKey: 64 << 10, MaxValue: 64 << 20})
 	h.process = p
+	// A node that hears no maps cannot learn where to answer a newcomer.
+	for _, q := range w.running {
+		if w.now < q.downlinkCut {
+			p.suspect(q.downlinkCut)
+		}
+	}
 	w.processes = append(w.processes, p)
 	w.running = append(w.running, p)
 	w.logf("%v starts", p)

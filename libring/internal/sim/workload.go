@@ -90,6 +90,7 @@ func (w *world) preload() {
 }
 
 func (w *world) readEverything() {
+	version := w.raft.current().Version
 	var ops []*operation
 	for _, k := range w.load.keys {
 		ops = append(ops, getOf(k))
@@ -104,7 +105,12 @@ func (w *world) readEverything() {
 	for _, k := range w.load.keys {
 		found += count(k.history[len(k.history)-1].outcome.ok)
 	}
-	if keys, _ := w.totals(); keys > found {
+	if keys, _ := w.totals(); keys > found && w.raft.current().Version != version {
+		// A late verdict has moved a seat, and counts are exact only at rest.
+		w.converge()
+		w.run(w.plan.settings.Beat())
+		w.readEverything()
+	} else if keys > found {
 		w.failf("the nodes count %d keys, and reads find %d", keys, found)
 	}
 }
