@@ -4,6 +4,8 @@ import (
 	"context"
 	"net"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/ringkv/ring/libring/internal/cluster"
 	"github.com/ringkv/ring/libring/internal/ctlmsg"
@@ -12,25 +14,18 @@ import (
 	"github.com/ringkv/ring/libring/internal/wire"
 )
 
-// inbound are the connections to the peer port.
+// inbound accepts connections to the peer port, and knows which streams to read.
 type inbound struct {
 	*driver
 	// streams keeps the latest from each peer and lane, even once it has
 	// ended, so that an older one is never taken up after it.
 	streams  map[linkKey]*stream
 	throttle handshake.Throttle
+	// failureTimeout is the map's, for the goroutines that accept.
+	failureTimeout atomic.Int64
 
 	watchesMu sync.Mutex
 	watches   map[cluster.NodeID]net.Conn // by leader
-}
-
-// stream is one connection from another node.
-type stream struct {
-	inbound  *inbound
-	from     cluster.NodeID
-	sequence uint64
-	conn     *netloop.Conn
-	ended    bool
 }
 
 // judge runs off the loop.
@@ -60,18 +55,11 @@ func (in *inbound) accept(conn net.Conn, h handshake.Hello) {
 	if h.Kind == handshake.Pulse {
 		key.lane = wire.Pulse
 	}
+	handshake.BreakAfter(conn, time.Duration(in.failureTimeout.Load()))
 	in.loop.Adopt(conn, func(conn *netloop.Conn) {
-		if old := in.streams[key]; old != nil {
-			if old.sequence >= h.Sequence {
-				conn.Close()
-				return
-			}
-			old.conn.Close()
-		}
-		s := &stream{inbound: in, from: h.From, sequence: h.Sequence, conn: conn}
-		in.streams[key] = s
-		if err := conn.Attach(s, true); err != nil {
-			s.Ended(err)
+		s := &stream{driver: in.driver, key: key, conn: conn}
+		if s.claim(h.Sequence); !s.ended && conn.Attach(s, true) != nil {
+			s.close()
 		}
 	})
 }
@@ -104,30 +92,8 @@ func (in *inbound) holdWatch(conn net.Conn, leader cluster.NodeID) {
 func (in *inbound) prune(old, m *cluster.Map) {
 	for key, s := range in.streams {
 		if m.Node(key.peer) == nil && (s.ended || old != nil && old.Node(key.peer) != nil) {
-			s.conn.Close()
+			s.close()
 			delete(in.streams, key)
 		}
 	}
-}
-
-// Input implements netloop.Handler.
-func (s *stream) Input(data []byte) int {
-	in := s.inbound
-	used, err := in.core.Receive(s.from, data)
-	if err != nil {
-		if in.throttle.Allow() {
-			in.log.Warn("dropped a connection after a bad frame", "peer", in.nameOf(s.from), "error", err)
-		}
-		s.Ended(err)
-	}
-	return used
-}
-
-// Writable implements netloop.Handler. Nothing goes back on a stream.
-func (s *stream) Writable() {}
-
-// Ended implements netloop.Handler.
-func (s *stream) Ended(error) {
-	s.ended = true
-	s.conn.Close()
 }

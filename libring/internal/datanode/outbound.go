@@ -2,6 +2,7 @@ package datanode
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"net"
 	"time"
@@ -30,7 +31,7 @@ type linkKey struct {
 	lane wire.Lane
 }
 
-// outbound are the streams to other nodes.
+// outbound are the queues of frames for other nodes.
 type outbound struct {
 	*driver
 	links    map[linkKey]*link
@@ -39,13 +40,13 @@ type outbound struct {
 	throttle handshake.Throttle
 }
 
-// link is one stream. Whatever breaks it empties its queue, so the next
-// connection starts at a frame; the core sends again what was lost.
+// link is the queue for one peer and lane. Whatever breaks its stream empties
+// it; the core sends again what was lost.
 type link struct {
 	outbound *outbound
 	key      linkKey
 	queue    netloop.Buffer
-	conn     *netloop.Conn
+	stream   *stream
 	// cancelDial is set while a dial is under way or waiting its turn. The
 	// dialing goroutine owns retry meanwhile.
 	cancelDial context.CancelFunc
@@ -65,11 +66,11 @@ func (o *outbound) send(key linkKey, frames []byte) {
 	if queued := l.queue.Len(); queued > 0 && queued+len(frames) > maxQueue {
 		l.drop(errBacklog)
 	}
-	if l.conn == nil && l.cancelDial == nil && !l.dial() {
+	if l.stream == nil && l.cancelDial == nil && !l.open() {
 		return
 	}
-	if l.conn != nil && l.queue.Len() == 0 && len(frames) >= writeThrough {
-		if frames = frames[l.write(frames):]; l.conn == nil {
+	if l.stream != nil && l.queue.Len() == 0 && len(frames) >= writeThrough {
+		if frames = frames[l.write(frames):]; l.stream == nil {
 			return
 		}
 	}
@@ -80,7 +81,7 @@ func (o *outbound) send(key linkKey, frames []byte) {
 func (o *outbound) flush() {
 	for _, l := range o.touched {
 		l.touched = false
-		if l.conn != nil && l.queue.Len() > 0 {
+		if l.stream != nil && l.queue.Len() > 0 {
 			l.queue.Discard(l.write(l.queue.Bytes()))
 		}
 	}
@@ -91,7 +92,7 @@ func (o *outbound) flush() {
 // sweep drops the links of stalled peers.
 func (o *outbound) sweep() {
 	for _, l := range o.links {
-		if l.conn == nil || l.queue.Len() == 0 {
+		if l.stream == nil || l.queue.Len() == 0 {
 			l.moved = o.now
 		} else if l.queue.Len() > backlog && o.now-l.moved > sweepEvery+o.current.Settings.FailureTimeout {
 			l.drop(errBacklog)
@@ -130,7 +131,7 @@ func (l *link) touch() {
 }
 
 func (l *link) write(p []byte) int {
-	n, err := l.conn.Write(p)
+	n, err := l.stream.conn.Write(p)
 	if err != nil {
 		l.drop(err)
 	}
@@ -146,9 +147,8 @@ func (l *link) drop(err error) {
 		o.log.Warn("dropped a link", "peer", o.nameOf(l.key.peer), "queued", l.queue.Len(), "error", err)
 	}
 	l.queue.Reset()
-	if l.conn != nil {
-		l.conn.Close()
-		l.conn = nil
+	if l.stream != nil {
+		l.stream.close()
 	}
 }
 
@@ -159,8 +159,9 @@ func (d *driver) nameOf(id cluster.NodeID) string {
 	return "a node outside the map"
 }
 
-// dial starts one attempt, unless the peer's address is unknown.
-func (l *link) dial() bool {
+// open takes the peer's own stream if it is up, or else starts to dial. It
+// reports false if the peer is not in the map.
+func (l *link) open() bool {
 	o := l.outbound
 	m := o.core.Map()
 	peer := reachable(m, l.key.peer)
@@ -168,6 +169,18 @@ func (l *link) dial() bool {
 		return false
 	}
 	o.sequence++
+	if s := o.inbound.streams[l.key]; s != nil && !s.ended {
+		l.stream, s.link = s, l
+		l.queue.Append(binary.BigEndian.AppendUint64(nil, o.sequence))
+	} else {
+		l.dial(peer, m.Settings.FailureTimeout)
+	}
+	return true
+}
+
+// dial starts one attempt.
+func (l *link) dial(peer *cluster.Node, failureTimeout time.Duration) {
+	o := l.outbound
 	hello := handshake.Hello{Kind: handshake.Data, Version: wire.Version, From: o.config.Identity.ID, To: peer.ID, Sequence: o.sequence}
 	if l.key.lane == wire.Pulse {
 		hello.Kind = handshake.Pulse
@@ -179,7 +192,7 @@ func (l *link) dial() bool {
 		if wait {
 			l.retry.Sleep(ctx)
 		}
-		conn, err := o.config.Dial.Open(ctx, addr, hello, max(dialTimeout, m.Settings.FailureTimeout/2))
+		conn, err := o.config.Dial.Open(ctx, addr, hello, max(dialTimeout, failureTimeout/2))
 		if err != nil {
 			if handshake.Misconfigured(err) && o.throttle.Allow() {
 				o.log.Warn("cannot talk to a peer", "peer", peer.Name, "addr", addr, "error", err)
@@ -187,9 +200,8 @@ func (l *link) dial() bool {
 			o.loop.Post(func() { l.dialed(nil) })
 			return
 		}
-		l.connected(conn, m.Settings.FailureTimeout)
+		l.connected(conn, failureTimeout)
 	})
-	return true
 }
 
 func (l *link) connected(conn net.Conn, failureTimeout time.Duration) {
@@ -201,19 +213,13 @@ func (l *link) connected(conn net.Conn, failureTimeout time.Duration) {
 // dialed ends an attempt; conn is nil if it failed.
 func (l *link) dialed(conn *netloop.Conn) {
 	l.cancelDial()
-	l.cancelDial, l.conn, l.redial = nil, conn, true
-	if conn == nil || l.outbound.links[l.key] != l || conn.Attach(l, true) != nil {
+	l.cancelDial, l.redial = nil, true
+	if conn != nil {
+		l.stream = &stream{driver: l.outbound.driver, key: l.key, conn: conn, link: l}
+	}
+	if conn == nil || l.outbound.links[l.key] != l || conn.Attach(l.stream, true) != nil {
 		l.drop(nil)
 		return
 	}
 	l.touch()
 }
-
-// Input implements netloop.Handler. Nothing comes back on a link.
-func (l *link) Input(data []byte) int { return len(data) }
-
-// Writable implements netloop.Handler.
-func (l *link) Writable() { l.touch() }
-
-// Ended implements netloop.Handler.
-func (l *link) Ended(err error) { l.drop(err) }

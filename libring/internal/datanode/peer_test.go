@@ -2,6 +2,8 @@ package datanode
 
 import (
 	"bytes"
+	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -86,5 +88,78 @@ func TestWritesGoOnWhenConnectionsAreReset(t *testing.T) {
 	}
 	if s := c.status(); s.Groups[0].Seats[0].Node != coord.Name {
 		t.Errorf("resets moved a seat: %+v", s)
+	}
+}
+
+// The test plays the parity, so that it has both ends of the coordinator's link.
+func TestAStreamIsReadBothWaysUntilANewerOneComes(t *testing.T) {
+	bothPaths(t, func(t *testing.T, r *rig) {
+		r.lead()
+		coord := r.node(cluster.RoleCoord)
+		port, dialed := r.listen(), make(chan net.Conn, 1)
+		defer func() { _ = port.Close() }()
+		parity := r.node(cluster.RoleParity, func(c *Config) {
+			c.Identity.PeerAddr = port.Addr().String()
+			c.Dial = func(ctx context.Context, addr string) (net.Conn, error) {
+				if addr == coord.PeerAddr {
+					return nil, errors.New("the test speaks for this node")
+				}
+				return r.dial(ctx, addr)
+			}
+		})
+		accept := func(h handshake.Hello) handshake.Hello {
+			return handshake.Hello{Kind: h.Kind, Version: h.Version, From: parity.ID, To: h.From}
+		}
+		go handshake.Serve(port, r.logger("test"), accept, func(conn net.Conn, h handshake.Hello) {
+			context.AfterFunc(t.Context(), func() { _ = conn.Close() })
+			if h.Kind == handshake.Pulse {
+				select {
+				case dialed <- conn:
+				default:
+				}
+			}
+		})
+		// pingPong asks for a lease on conn, and waits for the answer there.
+		pingPong := func(conn net.Conn, sequence []byte, stamp uint64) {
+			t.Helper()
+			frame := wire.Start(nil)
+			wire.Seal(frame)
+			header := wire.Header{Kind: wire.Ping, Seq: stamp}
+			header.Address(frame)
+			_, err := conn.Write(append(sequence, frame...))
+			must(t, err)
+			for f := (wire.Frame{}); f.Kind != wire.Pong || f.Seq != stamp; {
+				f = readFrame(t, conn)
+			}
+		}
+
+		first := <-dialed
+		must(t, first.SetDeadline(time.Now().Add(time.Minute)))
+		pingPong(first, binary.BigEndian.AppendUint64(nil, 5), 111)
+		hello := handshake.Hello{Kind: handshake.Pulse, Version: wire.Version, From: parity.ID, To: coord.ID, Sequence: 4}
+		late, err := coord.open(hello)
+		must(t, err)
+		awaitClose(t, "a stream older than the one that was shared", late)
+		pingPong(first, nil, 222)
+
+		hello.Sequence = 6
+		second, err := coord.open(hello)
+		must(t, err)
+		awaitClose(t, "a shared stream that was superseded", first)
+		_, err = io.ReadFull(second, make([]byte, sequenceSize)) // Its next ping goes here.
+		must(t, err)
+		pingPong(second, nil, 333)
+	})
+}
+
+func readFrame(t *testing.T, conn net.Conn) (f wire.Frame) {
+	t.Helper()
+	for raw := make([]byte, 1); ; raw = append(raw, 0) {
+		_, err := io.ReadFull(conn, raw[len(raw)-1:])
+		must(t, err)
+		whole, err := f.Read(raw)
+		if must(t, err); whole {
+			return f
+		}
 	}
 }

@@ -119,6 +119,7 @@ func Run(ctx context.Context, c Config) error {
 	d.clients = clients{driver: d, all: make(map[*command.Session]*client)}
 	d.outbound = outbound{driver: d, links: make(map[linkKey]*link)}
 	d.inbound = inbound{driver: d, streams: make(map[linkKey]*stream), watches: make(map[cluster.NodeID]net.Conn)}
+	d.inbound.failureTimeout.Store(int64(cluster.DefaultFailureTimeout))
 
 	defer d.outbound.prune(nil)
 
@@ -153,6 +154,7 @@ func (d *driver) turn() {
 	if m := d.core.Map(); m != d.current {
 		d.outbound.prune(m)
 		d.inbound.prune(d.current, m)
+		d.inbound.failureTimeout.Store(int64(m.Settings.FailureTimeout))
 		d.current = m
 		d.leaders.Follow(m)
 	}
