@@ -16,6 +16,7 @@ import (
 	"iter"
 	"math"
 	"math/bits"
+	"time"
 	"unsafe"
 
 	"github.com/zeebo/xxh3"
@@ -81,6 +82,9 @@ func (a *Arena) Close() {
 	a.mem.Free()
 	a.starts.Free()
 }
+
+// Tidy gives the memory of freed blocks back, as [offheap.Region.Tidy] does.
+func (a *Arena) Tidy(now time.Duration, most func() int64) { a.mem.Tidy(now, most) }
 
 func (a *Arena) blockSize() uint64       { return 1 << a.shift }
 func (a *Arena) blockOf(addr uint64) int { return int(addr >> a.shift) }

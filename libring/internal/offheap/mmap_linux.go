@@ -6,6 +6,8 @@ import "golang.org/x/sys/unix"
 // half a huge page of slack would be a large share of the region.
 const hugeFrom = 32 << 20
 
+const hugePage = 2 << 20
+
 func (r *Region) remap(n int) {
 	old := len(r.mem)
 	if r.mem == nil {
@@ -19,11 +21,21 @@ func (r *Region) remap(n int) {
 	if n >= hugeFrom && !r.pinned {
 		_ = unix.Madvise(r.mem, unix.MADV_HUGEPAGE)
 		if old < hugeFrom {
-			_ = unix.Madvise(r.mem[:old], unix.MADV_COLLAPSE)
+			r.small = old
 		}
 	} else {
 		_ = unix.Madvise(r.mem, unix.MADV_NOHUGEPAGE)
 	}
+}
+
+// collapse turns one more run of small pages into a huge one. That copies them,
+// so doing all at once would stall requests.
+func (r *Region) collapse() {
+	from := max(r.small-hugePage, 0)
+	if !r.pinned {
+		_ = unix.Madvise(r.mem[from:r.small], unix.MADV_COLLAPSE)
+	}
+	r.small = from
 }
 
 func (r *Region) populate(off, n int) {

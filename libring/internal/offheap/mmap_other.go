@@ -17,6 +17,8 @@ func (r *Region) remap(n int) {
 	r.mem = mem
 }
 
+func (r *Region) collapse() {}
+
 func (r *Region) populate(int, int) {}
 
 // discard maps fresh pages over the range, since only Linux promises zeros

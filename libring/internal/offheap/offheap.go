@@ -4,6 +4,8 @@
 // Memory reads as zero until it is written, and again once it is released.
 package offheap
 
+import "time"
+
 // Source says where a region's memory comes from.
 type Source uint8
 
@@ -19,8 +21,11 @@ type Region struct {
 	Source Source
 	mem    []byte
 	// pinned stops the use of huge pages once part of the region has been
-	// released: the kernel would fill the gaps back in.
+	// given back: the kernel would fill the gaps back in.
 	pinned bool
+	// small is the bytes at the front that were written before it had huge pages.
+	small int
+	spare spare
 }
 
 // Bytes returns the whole region. Grow and Free invalidate it.
@@ -39,21 +44,23 @@ func (r *Region) Grow(n int) {
 	r.remap(roundUp(max(n, 2*len(r.mem)), pageSize))
 }
 
-// Touch says that a range is about to be written. Faulting it in with one call
-// costs far less than a fault for each page.
+// Touch says that a range is about to be written, which is a must if it has been
+// released. Faulting it in with one call costs far less than a fault for each page.
 func (r *Region) Touch(off, n int) {
 	r.Grow(off + n)
-	if r.paged(off, n) {
+	if !r.reclaim(off, n) && r.Source == System && (off|n)%pageSize == 0 {
 		r.populate(off, n)
 	}
 }
 
-// Release zeroes a range and gives its memory back.
-func (r *Region) Release(off, n int) {
-	if r.paged(off, n) {
-		r.discard(off, n)
-	} else {
-		clear(r.mem[off : off+n])
+// Tidy does the work that Grow and Release put off. It is to be called several
+// times a second; now is positive. most bounds the released bytes that may stay.
+func (r *Region) Tidy(now time.Duration, most func() int64) {
+	if r.small > 0 {
+		r.collapse()
+	}
+	if r.spare.pages == 0 || r.spare.due(now) || r.spareBytes() > most() {
+		r.trim()
 	}
 }
 
@@ -63,10 +70,6 @@ func (r *Region) Free() {
 		r.unmap()
 	}
 	*r = Region{Source: r.Source}
-}
-
-func (r *Region) paged(off, n int) bool {
-	return r.Source == System && (off|n)%pageSize == 0
 }
 
 func roundUp(n, unit int) int { return (n + unit - 1) / unit * unit }

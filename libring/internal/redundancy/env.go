@@ -88,6 +88,10 @@ func (e *Env) Tidy() {
 	}
 }
 
+// mostSpare returns how much of a region's freed memory may wait to be given back.
+// Room takes it for gone already, so it may stay only while there is plenty.
+func (e *Env) mostSpare() int64 { return min(32<<20, e.Room()/16) }
+
 // copyBlock returns a block-sized buffer with b's bytes, or zeros if b is empty.
 func (e *Env) copyBlock(b []byte) []byte {
 	if len(e.spare) == 0 {

@@ -34,6 +34,7 @@ type ownership struct {
 	purge, purged uint64
 	purgeAt       uint64 // a hash, or hashSpace at the end of the pass
 	purgeWaits    []wait
+	purgeBreather breather
 	owned         *slotSet
 }
 
@@ -160,7 +161,8 @@ func (s *Shard) drop(hash uint32, unwanted func(key []byte) bool) (keys int64, o
 
 func (s *Shard) purgeStep() {
 	const step = 512
-	if s.purgeAt < hashSpace && !s.congested() && s.post.Pace() {
+	if s.purgeAt < hashSpace && !s.congested() && s.purgeBreather.rested(s.post.Env) && s.post.Pace() {
+		s.purgeBreather.began = s.post.Now
 		for n := 0; n < step && s.purgeAt < hashSpace; n++ {
 			hash, run := s.index.Next(uint32(s.purgeAt))
 			if len(run) == 0 {

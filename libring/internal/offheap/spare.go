@@ -1,0 +1,103 @@
+package offheap
+
+import (
+	"math/bits"
+	"time"
+)
+
+// Released pages go back once none has been released for spareQuiet, and at the
+// latest after spareAge.
+const (
+	spareQuiet = 500 * time.Millisecond
+	spareAge   = 30 * time.Second
+	// heapPage is small, so that the simulator's blocks take the same path.
+	heapPage = 64
+)
+
+// spare is the pages of a region that have been released and zeroed, but are
+// still in memory. Compaction soon reuses most of what it frees. Giving a page
+// back splits a huge page and flushes the process's address translations, which
+// in a virtual machine can halve its speed if it happens block by block.
+type spare struct {
+	set   []uint64
+	pages int
+	// fresh says that a page has been released since the last Tidy. first and
+	// last are the times that found it so.
+	fresh       bool
+	first, last time.Duration
+}
+
+func (r *Region) page() int {
+	if r.Source == Heap {
+		return heapPage
+	}
+	return pageSize
+}
+
+// Release zeroes a range. Tidy gives its whole pages back.
+func (r *Region) Release(off, n int) {
+	clear(r.mem[off : off+n])
+	s, page := &r.spare, r.page()
+	for p := (off + page - 1) / page; p < (off+n)/page; p++ {
+		for p/64 >= len(s.set) {
+			s.set = append(s.set, 0)
+		}
+		if !s.has(p) {
+			s.set[p/64] |= 1 << (p % 64)
+			s.pages, s.fresh = s.pages+1, true
+		}
+	}
+}
+
+func (s *spare) has(p int) bool { return p/64 < len(s.set) && s.set[p/64]>>(p%64)&1 != 0 }
+
+// reclaim takes a range out of the spare pages, and reports whether all of it
+// was there.
+func (r *Region) reclaim(off, n int) (resident bool) {
+	s, page := &r.spare, r.page()
+	if s.pages == 0 {
+		return false
+	}
+	resident = true
+	for p := off / page; p*page < off+n; p++ {
+		if s.has(p) {
+			s.set[p/64] &^= 1 << (p % 64)
+			s.pages--
+		} else {
+			resident = false
+		}
+	}
+	return resident
+}
+
+func (r *Region) spareBytes() int64 { return int64(r.spare.pages) * int64(r.page()) }
+
+func (s *spare) due(now time.Duration) bool {
+	if s.fresh {
+		if s.fresh, s.last = false, now; s.first == 0 {
+			s.first = now
+		}
+	}
+	return now-s.last >= spareQuiet || now-s.first >= spareAge
+}
+
+// trim gives every spare page back, a run at a time.
+func (r *Region) trim() {
+	s := &r.spare
+	for p, page := 0, r.page(); p/64 < len(s.set); {
+		if !s.has(p) {
+			p += min(bits.TrailingZeros64(s.set[p/64]>>(p%64)), 64-p%64)
+			continue
+		}
+		start := p
+		for s.has(p) {
+			p++
+		}
+		if r.Source == Heap {
+			clear(r.mem[start*page : p*page])
+		} else {
+			r.discard(start*page, (p-start)*page)
+		}
+	}
+	*s = spare{}
+}
