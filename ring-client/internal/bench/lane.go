@@ -1,12 +1,13 @@
 package bench
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 )
 
-// A lane is the slots that one node served at the start (several nodes, if
-// there are fewer connections than nodes). A worker draws keys until one is in
+// A lane is the slots that one node serves (several nodes, if there are too
+// few connections for each to have one). A worker draws keys until one is in
 // its lane, so its pipeline is always full, and a dead node stalls no other
 // lane. The distribution of keys therefore holds within a lane; in a closed
 // loop each node sets its own pace.
@@ -27,20 +28,49 @@ func (l *lane) share(keys []int64) []int64 {
 	return l.inserted
 }
 
-// layLanes deals the nodes out to lanes.
-func (r *run) layLanes() {
-	nodes := map[string]int{}
-	for i, s := range r.routes.spans {
-		node, ok := nodes[s.addr]
-		if !ok {
-			node = len(nodes)
-			nodes[s.addr] = node
+// deal says which lane each slot and each worker is in.
+type deal struct {
+	lanes    int
+	ofSlot   [slots]uint16
+	ofWorker []uint16
+}
+
+// newDeal gives each node workers in proportion to its slots. A node that is
+// due none shares a neighbour's lane.
+func newDeal(spans []span, workers int) *deal {
+	var nodes []string
+	sizes := map[string]int{}
+	for _, s := range spans {
+		if sizes[s.addr] == 0 {
+			nodes = append(nodes, s.addr)
 		}
-		for slot := s.first; slot <= s.last; slot++ {
-			r.laneOf[slot], r.spanOf[slot] = uint16(node%r.Connections), uint16(i)
+		sizes[s.addr] += s.last - s.first + 1
+	}
+	d, lanes, dealt := &deal{}, map[string]int{}, 0
+	for _, node := range nodes {
+		lanes[node], dealt = d.lanes, dealt+sizes[node]
+		if due := (dealt*workers+slots/2)/slots - len(d.ofWorker); due > 0 {
+			d.ofWorker = append(d.ofWorker, slices.Repeat([]uint16{uint16(d.lanes)}, due)...)
+			d.lanes++
 		}
 	}
-	r.lanes = make([]lane, min(len(nodes), r.Connections))
+	for _, s := range spans {
+		lane := uint16(min(lanes[s.addr], d.lanes-1))
+		for slot := s.first; slot <= s.last; slot++ {
+			d.ofSlot[slot] = lane
+		}
+	}
+	return d
+}
+
+func (r *run) layLanes() {
+	for i, s := range r.routes.spans {
+		for slot := s.first; slot <= s.last; slot++ {
+			r.spanOf[slot] = uint16(i)
+		}
+	}
+	r.dealt.Store(newDeal(r.routes.spans, r.Connections))
+	r.lanes = make([]lane, r.dealt.Load().lanes)
 	for i := range r.lanes {
 		if r.workload.once {
 			r.lanes[i].cursor.Store(r.From)
@@ -50,7 +80,21 @@ func (r *run) layLanes() {
 	}
 }
 
-func (w *worker) inLane(key int64) bool { return w.laneOf[w.slotter.slot(key)] == w.lane }
+// redeal follows slots that have moved, or each pipeline would be split between
+// nodes for the rest of the run. Inserts keep their lanes, which have cursors.
+func (r *run) redeal(spans []span) {
+	if len(spans) > 0 && r.workload.write != insert {
+		r.dealt.Store(newDeal(spans, r.Connections))
+	}
+}
+
+// joinLane takes up the latest deal.
+func (w *worker) joinLane() {
+	w.deal = w.dealt.Load()
+	w.lane = w.deal.ofWorker[w.id]
+}
+
+func (w *worker) inLane(key int64) bool { return w.deal.ofSlot[w.slotter.slot(key)] == w.lane }
 
 // newKey returns the lane's next key to insert, unless a load has reached its end.
 func (w *worker) newKey() (int64, bool) {
@@ -74,7 +118,7 @@ func (w *worker) newKey() (int64, bool) {
 // oldKey draws a key that exists. With very few keys a lane may have none, so
 // in the end any will do: requests are routed by slot, not by lane.
 func (w *worker) oldKey() (key int64) {
-	for try := range 16 * len(w.lanes) {
+	for try := range 16 * w.deal.lanes {
 		switch {
 		case w.workload.distribution == uniform:
 			key = w.random.Int64N(w.Keys)

@@ -156,12 +156,13 @@ func (r *routes) addr(node uint32) string {
 }
 
 // refresh asks the node at addr for the routes, or the next in turn if addr is
-// empty. It does nothing if another worker is asking or just has.
-func (r *routes) refresh(ctx context.Context, addr string) {
+// empty, and returns what it heard. It does nothing if another worker is asking
+// or just has.
+func (r *routes) refresh(ctx context.Context, addr string) []span {
 	r.mu.Lock()
 	if r.busy || time.Since(r.refreshed) < retryPause/2 {
 		r.mu.Unlock()
-		return
+		return nil
 	}
 	r.busy = true
 	r.asked++
@@ -176,6 +177,7 @@ func (r *routes) refresh(ctx context.Context, addr string) {
 	r.mu.Lock()
 	r.busy, r.refreshed = false, time.Now()
 	r.mu.Unlock()
+	return spans
 }
 
 // excerpt quotes the start of a server's reply.

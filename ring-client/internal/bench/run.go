@@ -22,7 +22,7 @@ type run struct {
 	requests requests
 
 	lanes  []lane
-	laneOf [slots]uint16
+	dealt  atomic.Pointer[deal]
 	spanOf [slots]uint16 // an index into routes.spans
 	gaps   *gaps         // nil without KeepGoing
 

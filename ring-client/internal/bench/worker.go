@@ -22,6 +22,7 @@ type op struct {
 type worker struct {
 	*run
 	id     int
+	deal   *deal
 	lane   uint16
 	random *rand.Rand
 	conns  map[uint32]*conn // by node; more than one only once slots have moved
@@ -44,7 +45,7 @@ type worker struct {
 
 func newWorker(r *run, id int) *worker {
 	return &worker{
-		run: r, id: id, lane: uint16(id % len(r.lanes)),
+		run: r, id: id,
 		random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 		conns:  map[uint32]*conn{},
 		timer:  time.NewTimer(0),
@@ -53,8 +54,9 @@ func newWorker(r *run, id int) *worker {
 
 // connect dials the lane's node before the clock starts.
 func (w *worker) connect(ctx context.Context) {
+	w.joinLane()
 	for _, s := range w.routes.spans {
-		if w.laneOf[s.first] == w.lane {
+		if w.deal.ofSlot[s.first] == w.lane {
 			_, _ = w.conn(ctx, w.routes.owner[s.first].Load()) // the first batch tries again
 			return
 		}
@@ -99,6 +101,7 @@ func (w *worker) work(ctx context.Context) {
 // topUp begins operations until the pipeline is full. If more are to come, it
 // says when the next is due.
 func (w *worker) topUp(now time.Duration) (next time.Duration, more bool) {
+	w.joinLane()
 	if w.workload.distribution == latest {
 		w.inserted, w.acknowledged = w.lanes[w.lane].share(w.acknowledged), w.acknowledged[:0]
 	}
@@ -260,7 +263,7 @@ func (w *worker) reroute(ctx context.Context) {
 	if setback != nil || w.moves > 2 && stuck > retryPause {
 		w.sleep(ctx, retryPause)
 	}
-	w.routes.refresh(ctx, movedTo)
+	w.redeal(w.routes.refresh(ctx, movedTo))
 }
 
 func (w *worker) sleep(ctx context.Context, d time.Duration) {
