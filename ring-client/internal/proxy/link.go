@@ -85,6 +85,7 @@ func (l *link) run(ctx context.Context, secure *tls.Config) outcome {
 	if err != nil {
 		return unopened(err)
 	}
+	conn = asSocket(conn)
 	context.AfterFunc(ctx, func() { _ = conn.Close() })
 	reader := resp.NewReader(noticeReads{conn, &l.heard})
 	// A stopped process still accepts connections. Hearing from it first keeps

@@ -33,8 +33,29 @@ func newOutbox(a *account, patience time.Duration) *outbox {
 	return o
 }
 
-// push takes over buf, and returns an empty buffer in exchange.
+// offerer is a connection that can write without waiting.
+type offerer interface {
+	// offer returns how much of p there was room for.
+	offer(p []byte) int
+}
+
+// unwritten returns the backlog. Only the session can raise it.
+func (o *outbox) unwritten() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.backlog
+}
+
+// push takes over buf, and returns an empty buffer in exchange. It leaves to the
+// outbox's goroutine only what the socket does not take at once.
 func (o *outbox) push(buf []byte) []byte {
+	if conn, ok := o.account.conn.(offerer); ok && o.unwritten() == 0 {
+		n := conn.offer(buf)
+		if n == len(buf) {
+			return recycle(buf)
+		}
+		buf = buf[:copy(buf, buf[n:])]
+	}
 	o.mu.Lock()
 	grown := cap(buf)
 	if n := len(o.chunks); n > 0 && len(buf) <= cap(o.chunks[n-1])-len(o.chunks[n-1]) {
@@ -55,9 +76,7 @@ func (o *outbox) push(buf []byte) []byte {
 // drainTo waits until at most n bytes are unwritten or the client is gone.
 func (o *outbox) drainTo(n int) {
 	for {
-		o.mu.Lock()
-		backlog := o.backlog
-		o.mu.Unlock()
+		backlog := o.unwritten()
 		if backlog <= n {
 			return
 		}

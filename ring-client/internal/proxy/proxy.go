@@ -177,7 +177,7 @@ func (p *proxy) serve(ctx context.Context, listener net.Listener) {
 	for {
 		conn, err := listener.Accept()
 		if err == nil {
-			sessions.Go(func() { newSession(ctx, p, conn).run() })
+			sessions.Go(func() { newSession(ctx, p, asSocket(conn)).run() })
 			continue
 		}
 		if ctx.Err() != nil {
