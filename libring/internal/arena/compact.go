@@ -23,6 +23,8 @@ type compaction struct {
 	buf      []byte
 	// tight asks for less slack, until a plan finds nothing to do.
 	tight bool
+	// peak is the most live bytes that a plan has seen since Tighten.
+	peak int64
 }
 
 // Mover is the index's side of compaction.
@@ -34,7 +36,10 @@ type Mover interface {
 
 // Tighten has the next rounds leave little garbage, at a higher cost for each
 // byte gained. It suits a loss of many keys that will not recur.
-func (a *Arena) Tighten() { a.tight, a.churn = true, int64(a.addrOf(a.Top())) }
+func (a *Arena) Tighten() { a.tight, a.churn, a.peak = true, int64(a.addrOf(a.Top())), 0 }
+
+// Shrunk reports whether the arena has lost a quarter of its data since Tighten.
+func (a *Arena) Shrunk() bool { return a.live < a.peak-a.peak/4 }
 
 // Tight reports whether the rounds that Tighten asked for are still to end.
 func (a *Arena) Tight() bool { return a.tight }
@@ -80,7 +85,7 @@ func (a *Arena) Compactable(urgent bool) bool {
 		a.tight = false
 		return false
 	}
-	a.churn, a.plannedAt = 0, a.open+a.Top()
+	a.churn, a.plannedAt, a.peak = 0, a.open+a.Top(), max(a.peak, a.live)
 	if a.holeCount >= maxHoles/2 {
 		a.holes, a.holeCount = nil, 0
 	}

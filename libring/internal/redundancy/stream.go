@@ -178,6 +178,10 @@ func (s *Stream) Congested() bool {
 	return int64(s.tail.size()) > min(maxTail, max(s.post.MaxMemory/16, 16*int64(s.post.BlockSize)))
 }
 
+// Backlogged reports whether work that can wait should. Left to run until the
+// stream is Congested, it would take that much memory on every holder.
+func (s *Stream) Backlogged() bool { return s.tail.size() > 16*s.post.BlockSize }
+
 // Boundary marks a point between changes that need not share a batch.
 func (s *Stream) Boundary() {
 	if s.tail.pending() >= fullBatch {

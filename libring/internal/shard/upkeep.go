@@ -69,11 +69,14 @@ func (s *Shard) keepUp() {
 // compact does a step of compaction, and reports whether there was any to do.
 func (s *Shard) compact(st *stream) bool {
 	u := &s.upkeep
+	if !s.post.Busy && st.Arena.Shrunk() {
+		st.Arena.Tighten()
+	}
 	if s.post.Busy && u.earned <= 0 && !u.short && (s.purging() || st.Arena.Tight()) {
 		return s.compactGently(st)
 	}
 	for steps := 0; st.Arena.Compactable(u.short); steps++ {
-		if st.Congested() || u.earned <= 0 && !u.short && !s.post.Pace() {
+		if st.Congested() || u.earned <= 0 && !u.short && (st.Backlogged() || !s.post.Pace()) {
 			return true
 		}
 		u.earned = max(0, u.earned-st.Arena.Compact(mover{s, st}))
