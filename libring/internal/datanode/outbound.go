@@ -21,7 +21,7 @@ const (
 	backlog  = 64 << 20
 	maxQueue = backlog + wire.MaxFrame
 	// writeThrough is the size from which a copy costs more than a write.
-	writeThrough = 128 << 10
+	writeThrough = 32 << 10
 )
 
 var errBacklog = errors.New("the peer is not reading what it is sent")
