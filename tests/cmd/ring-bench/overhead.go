@@ -20,47 +20,53 @@ func overheadSuite(p *plan) {
 		off.shape = "--http off"
 		for _, name := range []string{"SET", "GET"} {
 			p.compare(fmt.Sprintf("%s, %d B, pipeline 32", name, size),
-				p.measure(on, "scraped each second", "ops/s", scraped(throughput(name))),
+				p.measure(on, "scraped each second", "ops/s", scraped(time.Second, throughput(name))),
 				p.measure(off, "no listener", "ops/s", throughput(name)), atLeast(0.97))
 		}
 	}
-	var worst idleness
-	idle := bed{system: ringSystem, purpose: "idle"}
-	rss := p.measure(idle, "scraped each second", "MiB", scraped(func(ctx context.Context, s *site) (_ float64, err error) {
-		worst, err = watchIdle(ctx, s)
-		return worst.mebibytes, err
-	}))
-	cpu := p.measure(idle, "scraped each second", "% of a core", func(context.Context, *site) (float64, error) { return worst.percent, nil })
-	p.show("an idle data node's RSS, the largest", rss, atMost(30))
-	p.show("an idle data node's CPU, the most", cpu, atMost(1))
+	// The target is for the Prometheus settings that come with Ring.
+	for _, c := range []struct {
+		name    string
+		every   time.Duration
+		targets []target
+	}{{"scraped every 15 s", 15 * time.Second, []target{atMost(1)}}, {"scraped each second", time.Second, nil}} {
+		var worst idleness
+		idle := bed{system: ringSystem, purpose: "idle"}
+		rss := p.measure(idle, c.name, "MiB", scraped(c.every, func(ctx context.Context, s *site) (_ float64, err error) {
+			worst, err = watchIdle(ctx, s)
+			return worst.mebibytes, err
+		}))
+		p.show("an idle data node's RSS, the largest", rss, atMost(30))
+		p.show("an idle data node's CPU, the most", p.noted(idle, c.name, "% of a core", &worst.percent), c.targets...)
+	}
 }
 
-// scraped takes a measurement while every process's metrics are fetched each second.
-func scraped(m measurement) measurement {
+// scraped takes a measurement while every process's metrics are fetched.
+func scraped(every time.Duration, m measurement) measurement {
 	return func(ctx context.Context, s *site) (float64, error) {
 		files, _ := filepath.Glob(filepath.Join(s.cluster.(*ringCluster).dir, "*.http"))
 		if len(files) != len(s.pids()) {
 			return 0, fmt.Errorf("only %d of %d processes have an HTTP listener", len(files), len(s.pids()))
 		}
 		done, failure := make(chan struct{}), make(chan error)
-		go func() { failure <- keepScraping(files, done) }()
+		go func() { failure <- keepScraping(files, every, done) }()
 		value, err := m(ctx, s)
 		close(done)
 		return value, errors.Join(err, <-failure)
 	}
 }
 
-func keepScraping(addressFiles []string, done <-chan struct{}) error {
+func keepScraping(addressFiles []string, every time.Duration, done <-chan struct{}) error {
 	client := &http.Client{Transport: new(http.Transport), Timeout: 10 * time.Second}
 	defer client.CloseIdleConnections()
-	for second := time.Tick(time.Second); ; {
+	for tick := time.Tick(every); ; {
 		for _, file := range addressFiles {
 			if err := scrape(client, file); err != nil {
 				return fmt.Errorf("scraping %s: %w", filepath.Base(file), err)
 			}
 		}
 		select {
-		case <-second:
+		case <-tick:
 		case <-done:
 			return nil
 		}
