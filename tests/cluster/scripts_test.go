@@ -170,6 +170,7 @@ func TestClusterScriptUsage(t *testing.T) {
 }
 
 func TestDemo(t *testing.T) {
+	harness.Long(t)
 	l := newLocal(t)
 	r := harness.Run(t, nil, filepath.Join(harness.Root(t), "scripts", "demo"), "--port", strconv.Itoa(l.port))
 	if r.Code != 0 || !strings.Contains(r.Stdout, "files are intact") {

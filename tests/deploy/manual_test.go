@@ -42,7 +42,7 @@ func follow(t *testing.T, commands []string, env ...string) string {
 		match := prints.FindStringSubmatch(line)
 		return fmt.Sprintf("printed=$(%s)\necho \"$printed\"\n[[ $printed == *'%s'* ]]", match[1], strings.ReplaceAll(match[2], "'", `'\''`))
 	})
-	for _, name := range []string{"GOCACHE", "GOMODCACHE", "GOENV"} {
+	for _, name := range []string{"GOCACHE", "GOMODCACHE", "GOENV", "GOFLAGS"} {
 		env = append(env, name+"="+strings.TrimSpace(run(t, "go", "env", name)))
 	}
 	return run(t, "env", append(env, "unshare", "--mount", "--net", "--pid", "--fork", "--kill-child", "--mount-proc",
@@ -79,7 +79,7 @@ func TestAFreshCloneInstallsAndServesTheREADMEsExample(t *testing.T) {
 
 	must(t, os.WriteFile(filepath.Join(module, "main.go"), []byte(blocks(t, "README.md", "go")[0]), 0o600))
 	goEnv := strings.Fields(run(t, "go", "env", "GOMODCACHE", "GOPROXY"))
-	run(t, "env", "-C", module, "GOWORK=off", "GOFLAGS=-modcacherw", "GOSUMDB=off", "GOPRIVATE=github.com/ringkv",
+	run(t, "env", "-C", module, "GOWORK=off", "GOFLAGS=-modcacherw "+os.Getenv("GOFLAGS"), "GOSUMDB=off", "GOPRIVATE=github.com/ringkv",
 		"GOMODCACHE="+t.TempDir(), "GOPROXY=file://"+goEnv[0]+"/cache/download,"+goEnv[1],
 		"GIT_ALLOW_PROTOCOL=file", "GIT_CONFIG_COUNT=1", "GIT_CONFIG_KEY_0=url.file://"+clone+".insteadOf", "GIT_CONFIG_VALUE_0=https://github.com/ringkv/ring",
 		"sh", "-ec", "go mod init example && go get github.com/ringkv/ring/libring@HEAD && go build -o example")

@@ -207,6 +207,7 @@ func TestRestoreUnderRunningNodesLosesNothing(t *testing.T) {
 }
 
 func TestRestoreWithoutANodeClaimsNoSafety(t *testing.T) {
+	harness.Long(t)
 	s := start(t, harness.Options{Leaders: 1})
 	highest := s.fill("srs32")
 	s.Kill("leader-1")

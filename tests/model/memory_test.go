@@ -33,8 +33,9 @@ func resident(t *testing.T, c *harness.Cluster) (total float64) {
 }
 
 func TestMemoryMatchesResidentGrowth(t *testing.T) {
-	if runtime.GOOS != "linux" || testing.Short() {
-		t.Skip("this needs /proc, and about 300 MB")
+	harness.Long(t)
+	if runtime.GOOS != "linux" {
+		t.Skip("this needs /proc")
 	}
 	for _, load := range []struct {
 		scheme          string

@@ -100,6 +100,7 @@ func (f *fixture) stores() []store {
 }
 
 func TestGrowAndShrinkUnderLoad(t *testing.T) {
+	harness.Long(t)
 	f := start(t, harness.Options{}, everyKind...)
 	for i, memgest := range everyKind {
 		f.c.MustClient("policy", "prefix", "set", fmt.Sprint("user", i+1), memgest)

@@ -20,6 +20,7 @@ import (
 
 // One node is added and another removed, so slices split, move and merge.
 func TestClientsDuringHandoffs(t *testing.T) {
+	harness.Long(t)
 	t.Parallel()
 	f := start(t, harness.Options{Leaders: 1}, everyKind...)
 	f.c.MustClient("put", "kept", "safe")
