@@ -179,6 +179,33 @@ func TestCompactionGivesMemoryBack(t *testing.T) {
 	}
 }
 
+func TestTighteningEndsThoughKeysKeepDying(t *testing.T) {
+	r := newRig(t, 2, 1024)
+	for range 4000 {
+		r.insert(100)
+	}
+	r.compact()
+	for killed := 0; !r.Shrunk(); killed++ {
+		if r.kill(); killed > 1200 {
+			t.Fatal("nearly a third is gone, and the arena has not shrunk")
+		}
+		r.compact()
+	}
+	r.Tighten()
+	for r.Tight() {
+		if len(r.addrs) < 1000 {
+			t.Fatal("the arena is still tight")
+		}
+		for len(r.victims) == 0 && r.churn < r.live/32 {
+			r.kill()
+		}
+		if r.Compactable(false) {
+			r.Compact(r)
+		}
+	}
+	r.check()
+}
+
 func TestABatchCarriesARepeatedKeyOnce(t *testing.T) {
 	r := newRig(t, 1, 4096)
 	rec := Record{Key: []byte("k"), Value: make([]byte, 1000)}

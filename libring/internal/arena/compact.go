@@ -21,8 +21,9 @@ type compaction struct {
 	emptying bool
 	victim   int
 	buf      []byte
-	// tight asks for less slack, until a plan finds nothing to do.
-	tight bool
+	// tight is how many more plans ask for less slack. It is bounded because an
+	// arena whose keys keep dying never runs out of work.
+	tight int
 	// peak is the most live bytes that a plan has seen since Tighten.
 	peak int64
 }
@@ -36,18 +37,23 @@ type Mover interface {
 
 // Tighten has the next rounds leave little garbage, at a higher cost for each
 // byte gained. It suits a loss of many keys that will not recur.
-func (a *Arena) Tighten() { a.tight, a.churn, a.peak = true, int64(a.addrOf(a.Top())), 0 }
+func (a *Arena) Tighten() { a.tight, a.churn, a.peak = tightRounds, int64(a.addrOf(a.Top())), 0 }
+
+const tightRounds = 8
+
+// Loosen calls those rounds off.
+func (a *Arena) Loosen() { a.tight, a.victims, a.churn = 0, nil, int64(a.addrOf(a.Top())) }
 
 // Shrunk reports whether the arena has lost a quarter of its data since Tighten.
 func (a *Arena) Shrunk() bool { return a.live < a.peak-a.peak/4 }
 
 // Tight reports whether the rounds that Tighten asked for are still to end.
-func (a *Arena) Tight() bool { return a.tight }
+func (a *Arena) Tight() bool { return a.tight > 0 }
 
 // slack returns n such that 1/n of the arena may be garbage, and half of that
 // may be gaps.
 func (a *Arena) slack() int {
-	if a.tight {
+	if a.Tight() {
 		return 32
 	}
 	return 8
@@ -82,10 +88,11 @@ func (a *Arena) Compactable(urgent bool) bool {
 		due = 1
 	}
 	if a.churn < due && a.open+a.Top() >= a.plannedAt {
-		a.tight = false
+		a.tight = 0
 		return false
 	}
 	a.churn, a.plannedAt, a.peak = 0, a.open+a.Top(), max(a.peak, a.live)
+	a.tight = max(a.tight-1, 0)
 	if a.holeCount >= maxHoles/2 {
 		a.holes, a.holeCount = nil, 0
 	}

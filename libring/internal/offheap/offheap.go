@@ -54,14 +54,16 @@ func (r *Region) Touch(off, n int) {
 }
 
 // Tidy does the work that Grow and Release put off. It is to be called several
-// times a second; now is positive. most bounds the released bytes that may stay.
-func (r *Region) Tidy(now time.Duration, most func() int64) {
+// times a second; now is positive. most bounds the released bytes that may stay,
+// and the result is how many do.
+func (r *Region) Tidy(now time.Duration, most func() int64) (kept int64) {
 	if r.small > 0 {
 		r.collapse()
 	}
 	if r.spare.pages == 0 || r.spare.due(now) || r.spareBytes() > most() {
 		r.trim()
 	}
+	return r.spareBytes()
 }
 
 // Free gives the whole region back and leaves it empty.

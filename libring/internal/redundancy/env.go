@@ -50,6 +50,8 @@ type Env struct {
 	pacedTo time.Duration
 	frame   []byte
 	spare   [][]byte
+	// unreturned is the freed memory that regions have kept in this beat.
+	unreturned int64
 }
 
 // While clients are active, a node handles one block of background work each
@@ -77,8 +79,9 @@ func (e *Env) Pace() bool {
 	return true
 }
 
-// Tidy drops buffers that a burst left behind.
+// Tidy starts a beat. It drops buffers that a burst left behind.
 func (e *Env) Tidy() {
+	e.unreturned = 0
 	if n := len(e.spare); n > 0 {
 		clear(e.spare[n/2:])
 		e.spare = e.spare[:n/2]
@@ -90,7 +93,7 @@ func (e *Env) Tidy() {
 
 // mostSpare returns how much of a region's freed memory may wait to be given back.
 // Room takes it for gone already, so it may stay only while there is plenty.
-func (e *Env) mostSpare() int64 { return min(32<<20, e.Room()/16) }
+func (e *Env) mostSpare() int64 { return min(32<<20, e.Room()/8-e.unreturned) }
 
 // copyBlock returns a block-sized buffer with b's bytes, or zeros if b is empty.
 func (e *Env) copyBlock(b []byte) []byte {

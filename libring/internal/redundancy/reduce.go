@@ -113,7 +113,8 @@ func (s *Store) mend(t *track, f *wire.Frame) {
 		return
 	}
 	n, _, _ := s.locate(t.shard, int(f.Block))
-	if stripe := s.stripe(n); len(stripe) == len(f.Body()) {
+	// The stripe may have been freed since it was checked, and must then stay zero.
+	if stripe := s.stripe(n); stripe != nil && len(stripe) == len(f.Body()) && s.users[n] > 0 {
 		srs.MulAdd(1, f.Body(), stripe)
 	}
 }

@@ -187,6 +187,7 @@ func (s *Shard) purgeStep() {
 		s.purged, s.foreign, s.post.News = s.purge, 0, true
 		for _, st := range s.streams {
 			st.Arena.Tighten()
+			st.whileIdle = false
 		}
 	}
 }

@@ -103,6 +103,8 @@ type stream struct {
 	// compacted is the batch with the last step of gentle compaction.
 	compacted uint64
 	breather  breather
+	// whileIdle says that the arena was tightened only because no client was active.
+	whileIdle bool
 	// vacated is the position of the pass that empties a closing memgest.
 	vacated uint32
 	deleted bool

@@ -69,8 +69,14 @@ func (s *Shard) keepUp() {
 // compact does a step of compaction, and reports whether there was any to do.
 func (s *Shard) compact(st *stream) bool {
 	u := &s.upkeep
-	if !s.post.Busy && st.Arena.Shrunk() {
+	switch {
+	case !s.post.Busy && st.Arena.Shrunk():
 		st.Arena.Tighten()
+		st.whileIdle = true
+	case s.post.Busy && st.whileIdle:
+		if st.whileIdle = false; st.Arena.Tight() {
+			st.Arena.Loosen()
+		}
 	}
 	if s.post.Busy && u.earned <= 0 && !u.short && (s.purging() || st.Arena.Tight()) {
 		return s.compactGently(st)
