@@ -71,6 +71,7 @@ func (l *local) requireNothingRunning() {
 }
 
 func TestClusterScript(t *testing.T) {
+	harness.Long(t)
 	l := newLocal(t)
 	l.script(0, "put greeting hello", "up")
 	s := l.status(0)

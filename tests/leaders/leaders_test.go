@@ -170,6 +170,7 @@ func TestEveryLeaderIsReplacedWhileServing(t *testing.T) {
 }
 
 func TestRestoreUnderRunningNodesLosesNothing(t *testing.T) {
+	harness.Long(t)
 	s := start(t, harness.Options{})
 	stale := s.backup()
 	s.MustClient("memgest", "create", "cold", "srs:3,1")
