@@ -22,6 +22,8 @@ type export struct {
 	queued map[string]struct{}
 	// backlog is about the memory that those take.
 	backlog int
+	// blocks is the size of a chunk of those, and wasDirty their count before the last.
+	blocks, wasDirty int
 
 	chunk    []byte // empty once acknowledged
 	seq      uint64
@@ -36,8 +38,8 @@ type export struct {
 	report cluster.HandoffReport
 }
 
-// chunkBlocks is the size of a chunk of changed keys. They are not paced: they
-// must go as fast as clients write.
+// chunkBlocks is the largest chunk. Changed keys are not paced, since they must go
+// faster than clients write, but their chunks grow only while they do not.
 const chunkBlocks = 16
 
 const (
@@ -103,7 +105,15 @@ func (s *Shard) exportStep() {
 
 func (s *Shard) exportChanged() {
 	e := s.export
-	for len(e.dirty) > 0 && len(e.chunk) < chunkBlocks*s.post.BlockSize {
+	if len(e.dirty) >= e.wasDirty {
+		e.blocks++
+	} else {
+		e.blocks--
+	}
+	if e.blocks, e.wasDirty = min(max(e.blocks, 2), chunkBlocks), len(e.dirty); e.Freeze || !s.post.Busy {
+		e.blocks = chunkBlocks
+	}
+	for len(e.dirty) > 0 && len(e.chunk) < e.blocks*s.post.BlockSize {
 		key := []byte(e.dirty[0])
 		records, ok := s.readRun(s.Hash(key))
 		if !ok {
