@@ -16,7 +16,6 @@ import (
 	"iter"
 	"math"
 	"math/bits"
-	"time"
 	"unsafe"
 
 	"github.com/zeebo/xxh3"
@@ -84,9 +83,7 @@ func (a *Arena) Close() {
 }
 
 // Tidy gives the memory of freed blocks back, as [offheap.Region.Tidy] does.
-func (a *Arena) Tidy(now time.Duration, most func() int64) (kept int64) {
-	return a.mem.Tidy(now, most)
-}
+func (a *Arena) Tidy(o offheap.Owner) (kept int64) { return a.mem.Tidy(o) }
 
 func (a *Arena) blockSize() uint64       { return 1 << a.shift }
 func (a *Arena) blockOf(addr uint64) int { return int(addr >> a.shift) }

@@ -4,7 +4,7 @@
 // Memory reads as zero until it is written, and again once it is released.
 package offheap
 
-import "time"
+import "math"
 
 // Source says where a region's memory comes from.
 type Source uint8
@@ -54,14 +54,18 @@ func (r *Region) Touch(off, n int) {
 }
 
 // Tidy does the work that Grow and Release put off. It is to be called several
-// times a second; now is positive. most bounds the released bytes that may stay,
-// and the result is how many do.
-func (r *Region) Tidy(now time.Duration, most func() int64) (kept int64) {
+// times a second, and returns how many released bytes it has kept.
+func (r *Region) Tidy(o Owner) (kept int64) {
 	if r.small > 0 {
 		r.collapse()
 	}
-	if r.spare.pages == 0 || r.spare.due(now) || r.spareBytes() > most() {
-		r.trim()
+	switch {
+	case r.spare.pages == 0:
+		r.spare = spare{}
+	case r.spareBytes() > o.MostSpare():
+		r.trim(math.MaxInt)
+	case r.spare.due(o.Activity()):
+		r.trim(trimRuns)
 	}
 	return r.spareBytes()
 }

@@ -27,28 +27,51 @@ func TestGrowKeepsAndReleaseZeroes(t *testing.T) {
 	}
 }
 
+type owner struct {
+	now  time.Duration
+	busy bool
+	most int64
+}
+
+func (o owner) Activity() (time.Duration, bool) { return o.now, o.busy }
+func (o owner) MostSpare() int64                { return o.most }
+
+func TestScatteredPagesGoBackInSteps(t *testing.T) {
+	r := Region{Source: Heap}
+	r.Grow(4 * trimRuns * heapPage)
+	for run := range 2 * trimRuns {
+		r.Release(2*run*heapPage, heapPage)
+	}
+	for second, want := range []int64{2 * trimRuns, trimRuns, 0} {
+		if kept := r.Tidy(owner{now: time.Duration(second+1) * time.Second, most: 1 << 30}); kept != want*heapPage {
+			t.Errorf("call %d kept %d pages, not %d", second, kept/heapPage, want)
+		}
+	}
+}
+
 func TestReleasedMemoryWaitsForReuse(t *testing.T) {
 	const block, plenty = 64 << 10, 1 << 30
 	for name, c := range map[string]struct {
-		// A block is released every 100 ms while busy.
-		busy, want time.Duration
-		most       int64
+		// A block is released every 100 ms until then.
+		until, want time.Duration
+		owner       owner
 	}{
-		"until it is quiet":    {time.Second, time.Second + spareQuiet, plenty},
-		"but not for ever":     {time.Hour, 100*time.Millisecond + spareAge, plenty},
-		"nor beyond its bound": {time.Hour, 400 * time.Millisecond, 3 * block},
+		"until it is quiet":    {time.Second, time.Second + idleQuiet, owner{most: plenty}},
+		"longer under load":    {time.Second, time.Second + busyQuiet, owner{most: plenty, busy: true}},
+		"but not for ever":     {time.Hour, 100*time.Millisecond + spareAge, owner{most: plenty}},
+		"nor beyond its bound": {time.Hour, 400 * time.Millisecond, owner{most: 3 * block}},
 	} {
 		r := Region{}
 		r.Grow(1000 * block)
-		now := time.Duration(0)
+		o := c.owner
 		for n := 0; n == 0 || r.spareBytes() > 0; n++ {
-			if now += 100 * time.Millisecond; now <= c.busy {
+			if o.now += 100 * time.Millisecond; o.now <= c.until {
 				r.Release(n*block, block)
 			}
-			r.Tidy(now, func() int64 { return c.most })
+			r.Tidy(o)
 		}
-		if r.Free(); now != c.want {
-			t.Errorf("%s: given back after %v, not %v", name, now, c.want)
+		if r.Free(); o.now != c.want {
+			t.Errorf("%s: given back after %v, not %v", name, o.now, c.want)
 		}
 	}
 }
@@ -71,7 +94,7 @@ func TestTidyLeavesWhatIsInUseAgain(t *testing.T) {
 				r.Release(off, n)
 				clear(want[off : off+n])
 			default:
-				r.Tidy(time.Second, func() int64 { return 0 })
+				r.Tidy(owner{now: time.Duration(step+1) * time.Second, most: int64(random.IntN(len(want)))})
 			}
 			if !bytes.Equal(r.Bytes()[:len(want)], want) {
 				t.Fatalf("source %d, step %d: wrong contents", source, step)

@@ -5,11 +5,22 @@ import (
 	"time"
 )
 
-// Released pages go back once none has been released for spareQuiet, and at the
-// latest after spareAge.
+// Owner is the process that a region is in.
+type Owner interface {
+	// Activity returns the time, which is positive, and whether clients are active.
+	Activity() (now time.Duration, busy bool)
+	// MostSpare returns how many released bytes a region may keep.
+	MostSpare() int64
+}
+
 const (
-	spareQuiet = 500 * time.Millisecond
-	spareAge   = 30 * time.Second
+	// Released pages go back once none has been released for idleQuiet or
+	// busyQuiet, and at the latest after spareAge.
+	idleQuiet = 500 * time.Millisecond
+	busyQuiet = 15 * time.Second
+	spareAge  = time.Minute
+	// trimRuns bounds the system calls of one Tidy.
+	trimRuns = 128
 	// heapPage is small, so that the simulator's blocks take the same path.
 	heapPage = 64
 )
@@ -72,19 +83,19 @@ func (r *Region) reclaim(off, n int) (resident bool) {
 
 func (r *Region) spareBytes() int64 { return int64(r.spare.pages) * int64(r.page()) }
 
-func (s *spare) due(now time.Duration) bool {
+func (s *spare) due(now time.Duration, busy bool) bool {
 	if s.fresh {
 		if s.fresh, s.last = false, now; s.first == 0 {
 			s.first = now
 		}
 	}
-	return now-s.last >= spareQuiet || now-s.first >= spareAge
+	return !busy && now-s.last >= idleQuiet || now-s.last >= busyQuiet || now-s.first >= spareAge
 }
 
-// trim gives every spare page back, a run at a time.
-func (r *Region) trim() {
+// trim gives runs of spare pages back.
+func (r *Region) trim(runs int) {
 	s := &r.spare
-	for p, page := 0, r.page(); p/64 < len(s.set); {
+	for p, page := 0, r.page(); p/64 < len(s.set) && runs > 0; {
 		if !s.has(p) {
 			p += min(bits.TrailingZeros64(s.set[p/64]>>(p%64)), 64-p%64)
 			continue
@@ -93,11 +104,15 @@ func (r *Region) trim() {
 		for s.has(p) {
 			p++
 		}
+		runs--
+		r.reclaim(start*page, (p-start)*page)
 		if r.Source == Heap {
 			clear(r.mem[start*page : p*page])
 		} else {
 			r.discard(start*page, (p-start)*page)
 		}
 	}
-	*s = spare{}
+	if s.pages == 0 {
+		*s = spare{}
+	}
 }

@@ -91,9 +91,12 @@ func (e *Env) Tidy() {
 	}
 }
 
-// mostSpare returns how much of a region's freed memory may wait to be given back.
-// Room takes it for gone already, so it may stay only while there is plenty.
-func (e *Env) mostSpare() int64 { return min(32<<20, e.Room()/8-e.unreturned) }
+// Activity implements offheap.Owner.
+func (e *Env) Activity() (now time.Duration, busy bool) { return e.Now, e.Busy }
+
+// MostSpare implements offheap.Owner. Room takes freed memory for gone already,
+// so it may stay only while there is plenty.
+func (e *Env) MostSpare() int64 { return min(256<<20, e.Room()/8) - e.unreturned }
 
 // copyBlock returns a block-sized buffer with b's bytes, or zeros if b is empty.
 func (e *Env) copyBlock(b []byte) []byte {

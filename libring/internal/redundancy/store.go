@@ -195,7 +195,7 @@ func (s *Store) Tidy() {
 			t.tail.tidy()
 		}
 	}
-	s.post.unreturned += s.mem.Tidy(s.post.Now, s.post.mostSpare)
+	s.post.unreturned += s.mem.Tidy(s.post.Env)
 	s.tidyRelay()
 	s.jobs = slices.DeleteFunc(s.jobs, func(j *job) bool { return s.post.Now-j.started > 40*s.post.Beat })
 }

@@ -393,7 +393,7 @@ func (s *Stream) fill(h *holder) {
 // Tidy lets idle holders forget their tails, and drops what has gone stale.
 func (s *Stream) Tidy() {
 	s.tail.tidy()
-	s.post.unreturned += s.Arena.Tidy(s.post.Now, s.post.mostSpare)
+	s.post.unreturned += s.Arena.Tidy(s.post.Env)
 	for _, h := range s.holders {
 		if s.post.Now-h.refusedAt >= s.post.Beat {
 			h.refused = 0
