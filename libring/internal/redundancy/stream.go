@@ -71,9 +71,8 @@ func (h *holder) has(block int) bool { return uint64(block) < h.cursor }
 const (
 	// fullBatch is the size at which a batch is sealed without waiting for the
 	// end of the turn.
-	fullBatch  = 1 << 20
-	maxTail    = 32 << 20
-	fillWindow = 8
+	fullBatch = 1 << 20
+	maxTail   = 32 << 20
 )
 
 // NewStream returns the stream of a memgest for the member at post, which must
@@ -372,24 +371,6 @@ func (s *Stream) sendLog(h *holder) {
 	}
 }
 
-// fill sends a new holder the next block that is in use, or tells it that it
-// has them all. From then on the holder counts.
-func (s *Stream) fill(h *holder) {
-	block := int(h.cursor)
-	for block < s.Arena.Top() && !s.Arena.IsOpen(block) {
-		block++
-	}
-	header := s.header(wire.Header{Kind: wire.Fill, Seq: h.sent, ID: h.cursor, Block: wire.Complete})
-	frame := s.post.draft()
-	if h.cursor = wire.Complete; block < s.Arena.Top() {
-		header.Block, h.cursor = uint64(block), uint64(block)+1
-		frame = wire.BlockLocators{Block: block, List: s.Arena.Locators(nil, block, s.owner.Hash)}.Append(frame)
-		frame = append(frame, s.Arena.Block(block)...)
-	}
-	h.fills = append(h.fills, h.cursor)
-	s.post.post(h.Place, header, frame)
-}
-
 // Tidy lets idle holders forget their tails, and drops what has gone stale.
 func (s *Stream) Tidy() {
 	s.tail.tidy()
@@ -403,38 +384,6 @@ func (s *Stream) Tidy() {
 			s.send(h, wire.Header{Kind: wire.Trim, Block: h.trimmed}, nil)
 		}
 	}
-}
-
-// Whole reports whether the coordinator has every block.
-func (s *Stream) Whole() bool {
-	return s.takeover == nil && len(s.located) == 0 && s.Arena.Missing() == 0
-}
-
-// Protected reports whether the stream is whole and has a complete holder in
-// every seat that the scheme names.
-func (s *Stream) Protected() bool {
-	complete := 0
-	for _, h := range s.holders {
-		if h.complete() && !h.Heir {
-			complete++
-		}
-	}
-	return s.Whole() && complete >= s.Layout.Copies-1+s.Layout.M
-}
-
-// Rebuilding returns how many bytes of recovery and of filling new holders are
-// done, and due in all.
-func (s *Stream) Rebuilding() (done, total int64) {
-	if s.Arena.Missing() > 0 {
-		done, total = int64(s.decoder.total-s.Arena.Missing()), int64(s.decoder.total)
-	}
-	for _, h := range s.holders {
-		if !h.complete() {
-			done += min(int64(h.cursor), int64(s.Arena.Top()))
-			total += int64(s.Arena.Top())
-		}
-	}
-	return done * int64(s.post.BlockSize), total * int64(s.post.BlockSize)
 }
 
 func (s *Stream) header(h wire.Header) wire.Header {
