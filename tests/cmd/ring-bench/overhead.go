@@ -19,9 +19,12 @@ func overheadSuite(p *plan) {
 		off := on
 		off.shape = "--http off"
 		for _, name := range []string{"SET", "GET"} {
-			p.compare(fmt.Sprintf("%s, %d B, pipeline 32", name, size),
-				p.measure(on, "scraped each second", "ops/s", scraped(time.Second, throughput(name))),
-				p.measure(off, "no listener", "ops/s", throughput(name)), atLeast(0.97))
+			label := fmt.Sprintf("%s, %d B, pipeline 32", name, size)
+			once := p.measure(on, "scraped once a run", "ops/s", scraped(time.Hour, throughput(name)))
+			often := p.measure(on, "scraped each second", "ops/s", scraped(time.Second, throughput(name)))
+			never := p.measure(off, "no listener", "ops/s", throughput(name))
+			p.compare(label, once, never, atLeast(0.97))
+			p.compare(label, often, never, atLeast(0.97))
 		}
 	}
 	// The target is for the Prometheus settings that come with Ring.
