@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/admin"
-	"github.com/ringkv/ring/libring/internal/keyslot"
-	"github.com/ringkv/ring/libring/internal/router"
+	"github.com/ringkv/ring/libring/internal/model/keyslot"
+	"github.com/ringkv/ring/libring/internal/net/router"
 )
 
 // Client talks to one cluster. It is safe for concurrent use.

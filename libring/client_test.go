@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/fakenode"
+	"github.com/ringkv/ring/libring/internal/testing/fakenode"
 	"github.com/ringkv/ring/libring/resp"
 )
 

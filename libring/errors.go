@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/ringkv/ring/libring/internal/router"
+	"github.com/ringkv/ring/libring/internal/net/router"
 )
 
 // Every error from this package matches exactly one of these under

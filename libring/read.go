@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/router"
+	"github.com/ringkv/ring/libring/internal/net/router"
 	"github.com/ringkv/ring/libring/resp"
 )
 

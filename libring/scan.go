@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ringkv/ring/libring/internal/keyslot"
-	"github.com/ringkv/ring/libring/internal/router"
+	"github.com/ringkv/ring/libring/internal/model/keyslot"
+	"github.com/ringkv/ring/libring/internal/net/router"
 	"github.com/ringkv/ring/libring/resp"
 )
 

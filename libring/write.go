@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/router"
+	"github.com/ringkv/ring/libring/internal/net/router"
 	"github.com/ringkv/ring/libring/resp"
 )
 

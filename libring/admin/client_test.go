@@ -9,9 +9,9 @@ import (
 
 	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/libring/admin"
-	"github.com/ringkv/ring/libring/internal/adminmsg"
-	"github.com/ringkv/ring/libring/internal/cluster"
-	"github.com/ringkv/ring/libring/internal/fakenode"
+	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/testing/fakenode"
 	"github.com/ringkv/ring/libring/resp"
 )
 

@@ -3,7 +3,7 @@ package admin
 import (
 	"context"
 
-	"github.com/ringkv/ring/libring/internal/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/adminmsg"
 )
 
 // AddLeader makes a leader of the process that was started at addr with --join

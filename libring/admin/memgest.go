@@ -3,8 +3,8 @@ package admin
 import (
 	"context"
 
-	"github.com/ringkv/ring/libring/internal/adminmsg"
-	"github.com/ringkv/ring/libring/internal/router"
+	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+	"github.com/ringkv/ring/libring/internal/net/router"
 )
 
 // CreateOptions adjust [Client.CreateMemgest].

@@ -3,7 +3,7 @@ package admin
 import (
 	"context"
 
-	"github.com/ringkv/ring/libring/internal/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/adminmsg"
 )
 
 // PlanState says where a plan stands.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/adminmsg"
 )
 
 // Policy is the rules by which keys find their memgests.

@@ -3,8 +3,8 @@ package admin
 import (
 	"math/bits"
 
-	"github.com/ringkv/ring/libring/internal/router"
-	"github.com/ringkv/ring/libring/internal/scheme"
+	"github.com/ringkv/ring/libring/internal/model/scheme"
+	"github.com/ringkv/ring/libring/internal/net/router"
 )
 
 // Scheme is a scheme laid out on one group, just as a cluster would do it.

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ringkv/ring/libring/internal/transport"
+	"github.com/ringkv/ring/libring/internal/net/transport"
 )
 
 // address is a checked [TRANSPORT://]HOST:PORT.

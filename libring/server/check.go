@@ -8,10 +8,10 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/ringkv/ring/libring/admin"
-	"github.com/ringkv/ring/libring/internal/config"
-	"github.com/ringkv/ring/libring/internal/datanode"
-	"github.com/ringkv/ring/libring/internal/leader"
-	"github.com/ringkv/ring/libring/internal/reload"
+	"github.com/ringkv/ring/libring/internal/daemon/config"
+	"github.com/ringkv/ring/libring/internal/daemon/datanode"
+	"github.com/ringkv/ring/libring/internal/daemon/leader"
+	"github.com/ringkv/ring/libring/internal/daemon/reload"
 )
 
 // CheckConfig returns the first fault that a daemon of any role would find in a

@@ -15,9 +15,9 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/ringkv/ring/libring/admin"
-	"github.com/ringkv/ring/libring/internal/access"
-	"github.com/ringkv/ring/libring/internal/config"
-	"github.com/ringkv/ring/libring/internal/reload"
+	"github.com/ringkv/ring/libring/internal/daemon/config"
+	"github.com/ringkv/ring/libring/internal/daemon/reload"
+	"github.com/ringkv/ring/libring/internal/model/access"
 )
 
 const sample = "testdata/v1.toml"

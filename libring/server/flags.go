@@ -12,8 +12,8 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/ringkv/ring/libring/internal/config"
-	"github.com/ringkv/ring/libring/internal/reload"
+	"github.com/ringkv/ring/libring/internal/daemon/config"
+	"github.com/ringkv/ring/libring/internal/daemon/reload"
 )
 
 const leaderRole = "leader"

@@ -10,11 +10,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/backup"
-	"github.com/ringkv/ring/libring/internal/cluster"
-	"github.com/ringkv/ring/libring/internal/leader"
-	"github.com/ringkv/ring/libring/internal/monitor"
-	"github.com/ringkv/ring/libring/internal/transport"
+	"github.com/ringkv/ring/libring/internal/daemon/leader"
+	"github.com/ringkv/ring/libring/internal/daemon/monitor"
+	"github.com/ringkv/ring/libring/internal/model/backup"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/net/transport"
 )
 
 const defaultLeader = "127.0.0.1:7495"

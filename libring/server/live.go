@@ -11,10 +11,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/access"
-	"github.com/ringkv/ring/libring/internal/declared"
-	"github.com/ringkv/ring/libring/internal/handshake"
-	"github.com/ringkv/ring/libring/internal/reload"
+	"github.com/ringkv/ring/libring/internal/daemon/declared"
+	"github.com/ringkv/ring/libring/internal/daemon/reload"
+	"github.com/ringkv/ring/libring/internal/model/access"
+	"github.com/ringkv/ring/libring/internal/net/handshake"
 )
 
 // reloadable are the flags that a running daemon follows.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/ringkv/ring/libring/internal/reload"
+	"github.com/ringkv/ring/libring/internal/daemon/reload"
 )
 
 // NodeMain is the whole of a data node's program. It takes its settings from

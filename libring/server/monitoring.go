@@ -5,9 +5,9 @@ import (
 	"crypto/tls"
 	"sync"
 
-	"github.com/ringkv/ring/libring/internal/access"
-	"github.com/ringkv/ring/libring/internal/monitor"
-	"github.com/ringkv/ring/libring/internal/systemd"
+	"github.com/ringkv/ring/libring/internal/daemon/monitor"
+	"github.com/ringkv/ring/libring/internal/daemon/systemd"
+	"github.com/ringkv/ring/libring/internal/model/access"
 )
 
 // Monitoring is the settings of every daemon's HTTP listener.

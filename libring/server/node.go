@@ -13,12 +13,12 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/cluster"
-	"github.com/ringkv/ring/libring/internal/command"
-	"github.com/ringkv/ring/libring/internal/datanode"
-	"github.com/ringkv/ring/libring/internal/monitor"
-	"github.com/ringkv/ring/libring/internal/shard"
-	"github.com/ringkv/ring/libring/internal/transport"
+	"github.com/ringkv/ring/libring/internal/daemon/datanode"
+	"github.com/ringkv/ring/libring/internal/daemon/monitor"
+	"github.com/ringkv/ring/libring/internal/engine/shard"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/net/transport"
+	"github.com/ringkv/ring/libring/internal/redis/command"
 )
 
 // Role is the kind of seat that a data node is first given. Any node can fill

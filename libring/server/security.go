@@ -8,8 +8,8 @@ import (
 	"errors"
 	"os"
 
-	"github.com/ringkv/ring/libring/internal/handshake"
-	"github.com/ringkv/ring/libring/internal/reload"
+	"github.com/ringkv/ring/libring/internal/daemon/reload"
+	"github.com/ringkv/ring/libring/internal/net/handshake"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ringkv/ring/libring/internal/datanode"
-	"github.com/ringkv/ring/libring/internal/leader"
+	"github.com/ringkv/ring/libring/internal/daemon/datanode"
+	"github.com/ringkv/ring/libring/internal/daemon/leader"
 )
 
 func TestSize(t *testing.T) {

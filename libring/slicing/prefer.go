@@ -3,7 +3,7 @@ package slicing
 import (
 	"slices"
 
-	"github.com/ringkv/ring/libring/internal/keyslot"
+	"github.com/ringkv/ring/libring/internal/model/keyslot"
 )
 
 // seatByPreference fills redundant seats from each group's preference list,

@@ -3,7 +3,7 @@ package slicing
 import (
 	"slices"
 
-	"github.com/ringkv/ring/libring/internal/keyslot"
+	"github.com/ringkv/ring/libring/internal/model/keyslot"
 )
 
 // groupLimit is the number of groups to stay under. In the largest clusters it

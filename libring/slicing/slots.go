@@ -3,7 +3,7 @@ package slicing
 import (
 	"slices"
 
-	"github.com/ringkv/ring/libring/internal/keyslot"
+	"github.com/ringkv/ring/libring/internal/model/keyslot"
 )
 
 // layout gives the groups their slots. Here an owner is a shard, numbered

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ringkv/ring/libring/internal/keyslot"
+	"github.com/ringkv/ring/libring/internal/model/keyslot"
 )
 
 // Strategy chooses the nodes for redundant seats.

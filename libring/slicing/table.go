@@ -13,7 +13,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/ringkv/ring/libring/internal/keyslot"
+	"github.com/ringkv/ring/libring/internal/model/keyslot"
 )
 
 // maxWeight keeps products of weights and slots far from overflow.

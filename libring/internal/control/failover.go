@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
 // shunFor is how many failure timeouts an unreachable node is kept out of seats.

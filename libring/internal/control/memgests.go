@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ringkv/ring/libring/internal/adminmsg"
-	"github.com/ringkv/ring/libring/internal/cluster"
-	"github.com/ringkv/ring/libring/internal/scheme"
+	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/scheme"
 )
 
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$`)

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/cluster"
-	"github.com/ringkv/ring/libring/internal/scheme"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/scheme"
 )
 
 // contact is what this leader has heard from one node.

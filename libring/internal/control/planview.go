@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/ringkv/ring/libring/admin"
-	"github.com/ringkv/ring/libring/internal/cluster"
-	"github.com/ringkv/ring/libring/internal/keyslot"
-	"github.com/ringkv/ring/libring/internal/wire"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/keyslot"
+	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/slicing"
 )
 

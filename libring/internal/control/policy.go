@@ -18,9 +18,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/adminmsg"
-	"github.com/ringkv/ring/libring/internal/cluster"
-	"github.com/ringkv/ring/libring/internal/scheme"
+	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/scheme"
 )
 
 // Step is what the driver must do. If Map is set it commits that; or else, if

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/adminmsg"
-	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
 // patience is how many failure timeouts a request may make no progress.

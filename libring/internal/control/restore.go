@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
 const (

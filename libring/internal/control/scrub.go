@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/ringkv/ring/libring/admin"
-	"github.com/ringkv/ring/libring/internal/adminmsg"
-	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
 func (p *Policy) scrub(r *request) {

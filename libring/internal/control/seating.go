@@ -3,7 +3,7 @@ package control
 import (
 	"cmp"
 
-	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
 // candidate is a node that could take a certain seat.

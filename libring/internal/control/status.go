@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/ringkv/ring/libring/admin"
-	"github.com/ringkv/ring/libring/internal/cluster"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
 var healthOrder = []admin.Health{admin.OK, admin.Degraded, admin.Unavailable, admin.Lost}

@@ -1,0 +1,99 @@
+package datanode
+
+import (
+	"context"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/ctlmsg"
+	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/internal/net/handshake"
+	"github.com/ringkv/ring/libring/internal/net/netloop"
+)
+
+// inbound accepts connections to the peer port, and knows which streams to read.
+type inbound struct {
+	*driver
+	// streams keeps the latest from each peer and lane, even once it has
+	// ended, so that an older one is never taken up after it.
+	streams  map[linkKey]*stream
+	throttle handshake.Throttle
+	// failureTimeout is the map's, for the goroutines that accept.
+	failureTimeout atomic.Int64
+
+	watchesMu sync.Mutex
+	watches   map[cluster.NodeID]net.Conn // by leader
+}
+
+// judge runs off the loop.
+func (in *inbound) judge(h handshake.Hello) handshake.Hello {
+	answer := handshake.Hello{Kind: h.Kind, Version: wire.Version, From: in.config.Identity.ID, To: h.From}
+	if h.Kind == handshake.Watch {
+		answer.Version = ctlmsg.Version
+	}
+	switch {
+	case h.Kind != handshake.Data && h.Kind != handshake.Pulse && h.Kind != handshake.Watch:
+		answer.Verdict = handshake.WrongKind
+	case h.To != answer.From:
+		answer.Verdict = handshake.WrongNode
+	case h.Version != answer.Version:
+		answer.Verdict = handshake.WrongVersion
+	}
+	return answer
+}
+
+// accept runs off the loop.
+func (in *inbound) accept(conn net.Conn, h handshake.Hello) {
+	if h.Kind == handshake.Watch {
+		in.holdWatch(conn, h.From)
+		return
+	}
+	key := linkKey{h.From, wire.Data}
+	if h.Kind == handshake.Pulse {
+		key.lane = wire.Pulse
+	}
+	handshake.BreakAfter(conn, time.Duration(in.failureTimeout.Load()))
+	in.loop.Adopt(conn, func(conn *netloop.Conn) {
+		s := &stream{driver: in.driver, key: key, conn: conn}
+		if s.claim(h.Sequence); !s.ended && conn.Attach(s, true) != nil {
+			s.close()
+		}
+	})
+}
+
+// holdWatch keeps a leader's idle connection open for as long as the node
+// lives. Its clean end tells the leader that the node does not.
+func (in *inbound) holdWatch(conn net.Conn, leader cluster.NodeID) {
+	handshake.Silence(conn)
+	in.watchesMu.Lock()
+	if old := in.watches[leader]; old != nil {
+		handshake.Abort(old)
+	}
+	in.watches[leader] = conn
+	in.watchesMu.Unlock()
+
+	stop := context.AfterFunc(in.background, func() { _ = conn.Close() })
+	_, _ = conn.Read(make([]byte, 1)) // Any outcome ends the watch.
+	if stop() {
+		handshake.Abort(conn)
+	}
+	in.watchesMu.Lock()
+	if in.watches[leader] == conn {
+		delete(in.watches, leader)
+	}
+	in.watchesMu.Unlock()
+}
+
+// prune closes the streams of nodes that have left the map. A node that was
+// in neither map may be in one that has yet to arrive.
+func (in *inbound) prune(old, m *cluster.Map) {
+	for key, s := range in.streams {
+		if m.Node(key.peer) == nil && (s.ended || old != nil && old.Node(key.peer) != nil) {
+			s.close()
+			delete(in.streams, key)
+		}
+	}
+}

@@ -1,0 +1,141 @@
+package leader
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
+
+	"github.com/ringkv/ring/libring/internal/model/ctlmsg"
+	"github.com/ringkv/ring/libring/internal/net/handshake"
+)
+
+const rpcTimeout = 2 * time.Second
+
+// raftStreams gives Raft the connections on the leader's port that are its.
+type raftStreams struct {
+	server   *server
+	incoming chan net.Conn
+	closed   context.Context
+	close    context.CancelFunc
+	throttle handshake.Throttle
+}
+
+func (s *raftStreams) offer(conn net.Conn) {
+	select {
+	case s.incoming <- conn:
+	case <-s.closed.Done():
+		_ = conn.Close()
+	}
+}
+
+func (s *raftStreams) Accept() (net.Conn, error) {
+	select {
+	case conn := <-s.incoming:
+		return conn, nil
+	case <-s.closed.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+func (s *raftStreams) Close() error {
+	s.close()
+	return nil
+}
+
+func (s *raftStreams) Addr() net.Addr { return advertised(s.server.config.Self.Addr) }
+
+func (s *raftStreams) Dial(addr raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
+	hello := handshake.Hello{Kind: handshake.Raft, Version: ctlmsg.Version, From: s.server.id, Sequence: *s.server.lineage.Load()}
+	conn, err := s.server.config.Dial.Open(s.closed, string(addr), hello, timeout)
+	if handshake.Misconfigured(err) && s.throttle.Allow() {
+		s.server.log.Warn("cannot talk to another leader", "addr", string(addr), "error", err)
+	}
+	return conn, err
+}
+
+// ServerAddr lets --peers move a leader to another address.
+func (s *raftStreams) ServerAddr(id raft.ServerID) (raft.ServerAddress, error) {
+	if addr, listed := s.server.listed(id); listed {
+		return addr, nil
+	}
+	if s.server.raft.Load() != nil {
+		for _, member := range s.server.members() {
+			if member.ID == id {
+				return member.Address, nil
+			}
+		}
+	}
+	return "", fmt.Errorf("%q is no longer a leader", id)
+}
+
+type advertised string
+
+func (advertised) Network() string  { return "ring" }
+func (a advertised) String() string { return string(a) }
+
+// raftNet is Raft's transport. It also notes which leaders answer.
+type raftNet struct {
+	*raft.NetworkTransport
+	streams *raftStreams
+	// leads reports whether this leader still leads in a term.
+	leads func(term uint64) bool
+
+	mu       sync.Mutex
+	answered map[raft.ServerID]time.Time
+	copied   map[raft.ServerID]uint64
+}
+
+func newRaftNet(s *server, log hclog.Logger) *raftNet {
+	streams := &raftStreams{server: s, incoming: make(chan net.Conn)}
+	streams.closed, streams.close = context.WithCancel(context.Background())
+	return &raftNet{
+		NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+			Stream: streams, ServerAddressProvider: streams, Logger: log,
+			MaxPool: 2, MaxRPCsInFlight: 1, Timeout: rpcTimeout, MsgpackUseNewTimeFormat: true,
+		}),
+		streams:  streams,
+		leads:    s.leads,
+		copied:   make(map[raft.ServerID]uint64),
+		answered: make(map[raft.ServerID]time.Time),
+	}
+}
+
+// AppendEntries retries replication itself. Raft would back off for up to ten
+// seconds, during which a leader that has come back could not help to commit.
+func (n *raftNet) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
+	for retry := new(handshake.Backoff); ; {
+		err := n.NetworkTransport.AppendEntries(id, target, request, response)
+		n.mu.Lock()
+		if err == nil {
+			if n.answered[id] = time.Now(); response.Success && !heartbeat {
+				n.copied[id] = request.PrevLogEntry + uint64(len(request.Entries))
+			}
+		} else if heartbeat {
+			delete(n.answered, id)
+		}
+		n.mu.Unlock()
+		if err == nil || heartbeat || !retry.Sleep(n.streams.closed) || !n.leads(request.Term) || !n.streams.server.isMember(id) {
+			return err
+		}
+	}
+}
+
+// copiedTo returns the last entry that a leader is known to have.
+func (n *raftNet) copiedTo(id raft.ServerID) uint64 {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.copied[id]
+}
+
+// lastAnswer returns when a leader last answered, unless it has failed since.
+func (n *raftNet) lastAnswer(id raft.ServerID) time.Time {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.answered[id]
+}

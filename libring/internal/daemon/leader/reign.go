@@ -1,0 +1,237 @@
+package leader
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/ringkv/ring/libring/internal/control"
+	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/net/handshake"
+)
+
+var errDeposed = errors.New("lost the leadership")
+
+// reign is the life of one policy, within one Raft term.
+type reign struct {
+	term       uint64
+	heartbeats chan cluster.Heartbeat
+	// requests is unbuffered: one that was not received had no effect.
+	requests chan request
+	over     chan struct{}
+
+	// The rest belongs to the goroutine that leads.
+	policy  *control.Policy
+	start   time.Time
+	pending map[uint64]request
+	lastID  uint64
+}
+
+type request struct {
+	adminmsg.Request
+	reply chan adminmsg.Reply // has room for the reply
+}
+
+// lead runs a policy whenever Raft has elected this leader.
+func (s *server) lead(ctx context.Context) {
+	r := s.raft.Load()
+	var retry handshake.Backoff
+	for ctx.Err() == nil {
+		if r.State() != raft.Leader {
+			select {
+			case <-ctx.Done():
+			case <-r.LeaderCh():
+			case <-s.config.Probe.knocks:
+			}
+			continue
+		}
+		term := r.CurrentTerm()
+		m, err := s.catchUp(ctx, term)
+		if err == nil && ctx.Err() == nil {
+			retry.Reset()
+			s.log.Info("now the active leader", "term", term, "map", m.Version)
+			err = s.rule(ctx, term, m)
+			if ctx.Err() == nil {
+				s.log.Info("no longer the active leader", "reason", err)
+			}
+		}
+		retry.Sleep(ctx)
+	}
+}
+
+// catchUp returns the latest committed map, founding or restoring the cluster if
+// need be.
+func (s *server) catchUp(ctx context.Context, term uint64) (*cluster.Map, error) {
+	if err := s.commit(term, nil); err != nil {
+		return nil, err
+	}
+	if m := s.fsm.latest.Load(); m != nil {
+		return m, nil
+	}
+	if *s.lineage.Load() != 0 {
+		m, err := s.restore(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return m, s.commit(term, m)
+	}
+	m := control.Found(randomID(), s.config.Settings)
+	return m, s.commit(term, m)
+}
+
+// commit appends m, or a no-op if m is nil, and waits until it is applied.
+func (s *server) commit(term uint64, m *cluster.Map) error {
+	r := s.raft.Load()
+	// In a later term another leader may have granted leases meanwhile.
+	if !s.leads(term) {
+		return errDeposed
+	}
+	if m == nil {
+		if err := r.Barrier(0).Error(); err != nil {
+			return err
+		}
+	} else {
+		b, err := cluster.Marshal(m)
+		if err != nil {
+			return err
+		}
+		applied := r.ApplyLog(raft.Log{Data: b, Extensions: binary.BigEndian.AppendUint64(nil, term)}, 0)
+		if err := applied.Error(); err != nil {
+			return err
+		}
+		if err, refused := applied.Response().(error); refused {
+			return err
+		}
+	}
+	if !s.leads(term) {
+		return errDeposed
+	}
+	return nil
+}
+
+// rule runs one policy until it fails to commit.
+func (s *server) rule(ctx context.Context, term uint64, m *cluster.Map) error {
+	g := &reign{
+		term:       term,
+		heartbeats: make(chan cluster.Heartbeat, 256),
+		requests:   make(chan request),
+		over:       make(chan struct{}),
+		start:      time.Now(),
+		pending:    make(map[uint64]request),
+	}
+	g.policy = control.New(m, g.now(), s.log)
+	g.policy.SetAutoAcceptLoss(s.config.Settings.AutoAcceptLoss)
+	s.reign.Store(g)
+	s.nodes.wakeAll()
+	defer func() {
+		s.reign.Store(nil)
+		close(g.over)
+		s.nodes.wakeAll()
+	}()
+	if s.config.WhileActive != nil {
+		active, end := context.WithCancel(ctx)
+		var task sync.WaitGroup
+		task.Go(func() { s.config.WhileActive(active, g.ask) })
+		defer task.Wait()
+		defer end()
+	}
+	tick := time.NewTicker(m.Settings.Beat() / 4)
+	defer tick.Stop()
+	g.reportGone(s.watcher)
+	for s.leads(term) {
+		committed, err := s.step(g)
+		if err != nil {
+			return err
+		}
+		if !committed {
+			select {
+			case <-ctx.Done():
+				return ctx.Err()
+			case <-tick.C:
+			case <-s.config.Probe.knocks:
+			case <-s.watcher.found:
+				g.reportGone(s.watcher)
+			case h := <-g.heartbeats:
+				g.policy.Heartbeat(g.now(), h)
+			case r := <-g.requests:
+				g.admit(r)
+			}
+		}
+		g.drain(s.watcher)
+		select {
+		case <-s.config.Probe.knocks:
+		default:
+		}
+	}
+	return errDeposed
+}
+
+func (g *reign) now() time.Duration { return time.Second + time.Since(g.start) }
+
+// drain takes the input that is waiting, so that no node is judged silent for
+// a heartbeat that queued behind a commit.
+func (g *reign) drain(w *watcher) {
+	for range 2 * cap(g.heartbeats) {
+		select {
+		case <-w.found:
+			g.reportGone(w)
+		case h := <-g.heartbeats:
+			g.policy.Heartbeat(g.now(), h)
+		case r := <-g.requests:
+			g.admit(r)
+		default:
+			return
+		}
+	}
+}
+
+func (g *reign) reportGone(w *watcher) {
+	for _, id := range w.gone() {
+		g.policy.Gone(id)
+	}
+}
+
+// ask makes an admin request from within the process.
+func (g *reign) ask(ctx context.Context, r adminmsg.Request) adminmsg.Reply {
+	asked := request{Request: r, reply: make(chan adminmsg.Reply, 1)}
+	for inbox := g.requests; ; inbox = nil {
+		select {
+		case inbox <- asked:
+		case reply := <-asked.reply:
+			return reply
+		case <-ctx.Done():
+			return adminmsg.Reply{Code: adminmsg.Unknown, Message: errDeposed.Error()}
+		}
+	}
+}
+
+func (g *reign) admit(r request) {
+	g.lastID++
+	g.pending[g.lastID] = r
+	g.policy.Admin(g.now(), g.lastID, r.Request)
+}
+
+// step lets the policy decide, commits that, and only then tells anyone.
+func (s *server) step(g *reign) (committed bool, err error) {
+	step := g.policy.Step(g.now())
+	if committed = step.Map != nil || step.Confirm; committed {
+		if err := s.commit(g.term, step.Map); err != nil {
+			return false, err
+		}
+	}
+	for _, n := range step.Notices {
+		s.nodes.notify(n)
+	}
+	for _, reply := range step.Replies {
+		if r, ok := g.pending[reply.ID]; ok {
+			delete(g.pending, reply.ID)
+			r.reply <- reply.Reply
+		}
+	}
+	return committed, nil
+}

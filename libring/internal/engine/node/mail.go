@@ -1,0 +1,161 @@
+package node
+
+import (
+	"slices"
+
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/wire"
+)
+
+// mail holds frames on their way in and out.
+type mail struct {
+	// out is set during Flush. At other times frames wait in queued.
+	out    Outbox
+	queued bag
+	// local are frames from one of the node's members to another.
+	local, delivering bag
+	// early are frames of an epoch that the node has yet to hear of. The map is
+	// usually a moment behind, and dropping them would cost a retry.
+	early bag
+	frame []byte
+	// sent is the bytes of all frames for other nodes.
+	sent int64
+}
+
+const maxEarly = 4 << 20
+
+// bag is a list of frames in one buffer.
+type bag struct {
+	buf     []byte
+	letters []letter
+}
+
+type letter struct {
+	peer cluster.NodeID
+	lane wire.Lane
+	end  int
+}
+
+func (b *bag) add(peer cluster.NodeID, lane wire.Lane, frame []byte) {
+	b.buf = append(b.buf, frame...)
+	b.letters = append(b.letters, letter{peer, lane, len(b.buf)})
+}
+
+// drain empties the bag through deliver, which must not add to it.
+func (b *bag) drain(deliver func(peer cluster.NodeID, lane wire.Lane, frame []byte)) {
+	start := 0
+	for _, l := range b.letters {
+		deliver(l.peer, l.lane, b.buf[start:l.end])
+		start = l.end
+	}
+	b.buf, b.letters = b.buf[:0], b.letters[:0]
+}
+
+func (m *mail) waiting() bool { return len(m.queued.letters)+len(m.local.letters) > 0 }
+
+func (m *mail) tidy() {
+	for _, b := range []*bag{&m.queued, &m.local, &m.delivering} {
+		if len(b.buf) == 0 && cap(b.buf) > 256<<10 {
+			*b = bag{}
+		}
+	}
+}
+
+func (n *Node) send(to cluster.NodeID, lane wire.Lane, frame []byte) {
+	if to == n.config.Identity.ID {
+		n.mail.local.add(to, lane, frame)
+		return
+	}
+	if n.mail.sent += int64(len(frame)); n.mail.out != nil {
+		n.mail.out.Send(to, lane, frame)
+	} else {
+		n.mail.queued.add(to, lane, frame)
+	}
+}
+
+// openMail sends what has waited for a Flush, and delivers the local frames.
+func (n *Node) openMail(out Outbox) {
+	m := &n.mail
+	if len(m.queued.letters) > 0 {
+		m.queued.drain(out.Send)
+	}
+	m.out = out
+	if len(m.local.letters) > 0 {
+		m.local, m.delivering = m.delivering, m.local
+		m.delivering.drain(n.redeliver)
+	}
+}
+
+func (n *Node) replayEarlyMail() {
+	early := n.mail.early
+	n.mail.early = bag{}
+	early.drain(n.redeliver)
+}
+
+func (n *Node) redeliver(from cluster.NodeID, _ wire.Lane, frame []byte) {
+	if _, err := n.Receive(from, frame); err != nil {
+		n.log.Error("a frame was damaged in this node's memory", "error", err)
+	}
+}
+
+// Receive takes the whole frames at the front of data, and keeps no reference
+// to it. After an error nothing more of that stream can be trusted.
+func (n *Node) Receive(from cluster.NodeID, data []byte) (used int, err error) {
+	var f wire.Frame
+	for {
+		if whole, err := f.Read(data[used:]); !whole {
+			return used, err
+		}
+		used += len(f.Raw)
+		n.dispatch(from, &f)
+	}
+}
+
+func (n *Node) dispatch(from cluster.NodeID, f *wire.Frame) {
+	var g *group
+	if int(f.Group) < len(n.groups) {
+		g = &n.groups[f.Group]
+	}
+	switch f.Kind {
+	case wire.Map:
+		n.receiveMap(f)
+		return
+	case wire.Pong:
+		n.pong(from, g, f)
+		return
+	case wire.Import, wire.Imported:
+		n.handoffFrame(from, g, f)
+		return
+	case wire.Ping:
+		n.answerPing(from, g, f)
+	}
+	switch {
+	case g == nil || f.Epoch > g.epoch:
+		n.mail.keepEarly(from, f)
+	case f.Epoch == g.epoch && f.Kind != wire.Ping:
+		if i := slices.IndexFunc(g.members, func(m *member) bool { return m.Seat == int(f.To) }); i >= 0 {
+			n.stirred = true
+			g.members[i].receive(from, f)
+		}
+	}
+}
+
+// handoffFrame delivers a frame between shards, which need not share a group.
+// Its epoch is that of the handoff.
+func (n *Node) handoffFrame(from cluster.NodeID, g *group, f *wire.Frame) {
+	if g == nil || f.Epoch > n.current.Version {
+		n.mail.keepEarly(from, f)
+		return
+	}
+	for _, m := range g.members {
+		if m.Seat == int(f.To) && m.shard != nil {
+			m.shard.Handoff(from, f)
+		}
+	}
+}
+
+func (m *mail) keepEarly(from cluster.NodeID, f *wire.Frame) {
+	if len(m.early.buf)+len(f.Raw) <= maxEarly {
+		m.early.add(from, wire.Data, f.Raw)
+	}
+}

@@ -1,0 +1,207 @@
+package node
+
+import (
+	"slices"
+	"time"
+
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/wire"
+)
+
+// A node pings the other nodes of each of its groups: every beat where it needs a
+// lease or misses a peer, and otherwise every idlePing beats. The pings do three
+// jobs without the leader: they show who can reach whom, they spread maps, and
+// they grant leases.
+//
+// A node grants a lease by answering a ping of its own epoch. It keeps no
+// record of that: the leader lets a new coordinator serve only a full lease
+// after some grantor has reported a later epoch. A lease runs from when the ping
+// was sent, by the holder's clock, so delay can only shorten it.
+
+const idlePing = 4
+
+// peer is a node that shares a group with this one.
+type peer struct {
+	id cluster.NodeID
+	// heard is when the last ping that it answered was sent. blameless is the last
+	// time at which this node could not have expected it to.
+	heard, blameless time.Duration
+	// behind is the old map version that it last showed, plus one. If it still
+	// shows that in the answer to a ping sent after overdue, it is sent the map.
+	behind  uint64
+	overdue time.Duration
+}
+
+// grantor is a peer as a member of one group in one epoch.
+type grantor struct {
+	id cluster.NodeID
+	// granted is when the last ping that it granted was sent.
+	granted time.Duration
+	// stocked is the set of memgests of which it has all that it should.
+	stocked uint64
+}
+
+func (n *Node) choosePeers() {
+	old := n.peers
+	n.peers = nil
+	for i := range n.groups {
+		g := &n.groups[i]
+		if len(g.members) == 0 {
+			g.others = nil
+			continue
+		}
+		for _, p := range n.current.Groups[i].Places() {
+			if p.Node == n.config.Identity.ID {
+				continue
+			}
+			if g.grantor(p.Node) == nil {
+				g.others = append(g.others, grantor{id: p.Node})
+			}
+			if findPeer(n.peers, p.Node) != nil {
+				continue
+			}
+			known := findPeer(old, p.Node)
+			if known == nil {
+				known = &peer{id: p.Node, blameless: n.env.Now}
+			}
+			n.peers = append(n.peers, known)
+		}
+	}
+}
+
+func findPeer(peers []*peer, id cluster.NodeID) *peer {
+	if i := slices.IndexFunc(peers, func(p *peer) bool { return p.id == id }); i >= 0 {
+		return peers[i]
+	}
+	return nil
+}
+
+func (g *group) grantor(id cluster.NodeID) *grantor {
+	if i := slices.IndexFunc(g.others, func(o grantor) bool { return o.id == id }); i >= 0 {
+		return &g.others[i]
+	}
+	return nil
+}
+
+// overslept notes that the node itself was stalled, which is no peer's fault.
+func (n *Node) overslept(gap time.Duration) {
+	for _, p := range n.peers {
+		p.blameless = n.env.Now + gap
+	}
+}
+
+func (n *Node) pulse(to cluster.NodeID, h wire.Header) {
+	n.mail.frame = wire.Start(n.mail.frame[:0])
+	wire.Seal(n.mail.frame)
+	h.Address(n.mail.frame)
+	n.send(to, wire.Pulse, n.mail.frame)
+}
+
+// pingsDue reports whether a group's peers are to be pinged on this beat.
+func (n *Node) pingsDue(g *group) bool {
+	overdue := func(o grantor) bool { return n.env.Now-o.granted > (idlePing+2)*n.env.Beat }
+	return n.beats%idlePing < n.stride || slices.ContainsFunc(g.others, overdue) ||
+		slices.ContainsFunc(g.members, func(m *member) bool { return m.shard != nil })
+}
+
+func (n *Node) ping(index int) {
+	g := &n.groups[index]
+	g.pingDue = false
+	for _, o := range g.others {
+		n.pulse(o.id, wire.Header{Kind: wire.Ping, Group: uint16(index), Epoch: g.epoch, Seq: uint64(n.env.Now), Limit: n.current.Version})
+	}
+}
+
+func (n *Node) answerPing(from cluster.NodeID, g *group, f *wire.Frame) {
+	if n.current == nil {
+		return // it has no address to answer to
+	}
+	h := wire.Header{Kind: wire.Pong, Group: f.Group, Epoch: f.Epoch, Seq: f.Seq, Limit: n.current.Version}
+	if g != nil && g.epoch == f.Epoch {
+		h.Flag, h.Block = wire.Yes, n.stocked(g)
+	}
+	n.pulse(from, h)
+	if f.Limit < n.current.Version && findPeer(n.peers, from) == nil {
+		n.sendMap(from) // it has lost its seat and may not hear the leader
+	}
+}
+
+func (n *Node) pong(from cluster.NodeID, g *group, f *wire.Frame) {
+	p := findPeer(n.peers, from)
+	if p == nil || g == nil {
+		return
+	}
+	// An answer may have waited out a pause of this node's, so it says only
+	// that the peer was there after the ping.
+	p.heard = max(p.heard, min(time.Duration(f.Seq), n.env.Now))
+	// The leader's own copy of a map is usually just ahead, so wait one round.
+	if f.Limit < n.current.Version && (p.behind != f.Limit+1 || time.Duration(f.Seq) > p.overdue) {
+		if p.behind == f.Limit+1 {
+			n.sendMap(from)
+		}
+		p.behind, p.overdue = f.Limit+1, n.env.Now
+	}
+	o := g.grantor(from)
+	if o == nil || f.Flag != wire.Yes || f.Epoch != g.epoch {
+		return
+	}
+	o.granted, o.stocked = max(o.granted, min(time.Duration(f.Seq), n.env.Now)), f.Block
+	all := o.granted
+	for _, other := range g.others {
+		all = min(all, other.granted)
+	}
+	if all > 0 {
+		g.peerLease = all + n.current.Settings.Lease()
+		for _, m := range g.members {
+			if m.shard != nil {
+				m.shard.Extend(g.peerLease)
+			}
+		}
+	}
+}
+
+// leaderLease takes the leader's grant for the shards that the node had in the
+// map that the leader vouched for.
+func (n *Node) leaderLease(notice cluster.Notice) {
+	if n.current == nil || notice.LeaseMap > n.current.Version {
+		return
+	}
+	for _, m := range n.members {
+		if m.shard != nil && m.post.Config.Seats[m.Seat].Took <= notice.LeaseMap {
+			m.shard.Extend(notice.Lease + n.current.Settings.Lease())
+		}
+	}
+}
+
+// wantsLease reports whether some shard's peers have missed a round.
+func (n *Node) wantsLease() bool {
+	return slices.ContainsFunc(n.members, func(m *member) bool {
+		return m.shard != nil && n.groups[m.post.Group].peerLease-n.env.Now < n.current.Settings.Lease()-time.Duration(2*n.stride+1)*n.env.Beat/2
+	})
+}
+
+func (n *Node) sendMap(to cluster.NodeID) {
+	if n.encoded == nil {
+		body, err := cluster.Marshal(n.current)
+		if err != nil {
+			n.log.Error("cannot encode the map", "error", err)
+			return
+		}
+		n.encoded = append(wire.Start(nil), body...)
+		wire.Seal(n.encoded)
+		(&wire.Header{Kind: wire.Map, Seq: n.current.Version}).Address(n.encoded)
+	}
+	n.send(to, wire.Pulse, n.encoded)
+}
+
+func (n *Node) receiveMap(f *wire.Frame) {
+	if n.current == nil || f.Seq <= n.current.Version {
+		return
+	}
+	m := new(cluster.Map)
+	if err := cluster.Unmarshal(f.Body(), m); err != nil {
+		n.log.Error("a peer sent a bad map", "error", err)
+	} else {
+		n.adopt(m)
+	}
+}

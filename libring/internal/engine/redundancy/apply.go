@@ -1,0 +1,189 @@
+package redundancy
+
+import (
+	"slices"
+
+	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/internal/storage/prefetch"
+	"github.com/ringkv/ring/libring/srs"
+)
+
+// locate returns where a shard's block lies in the store, and its coefficient.
+func (s *Store) locate(shard, block int) (stripe, position int, coefficient byte) {
+	if s.Shard != Parity {
+		return block, 0, 1
+	}
+	stripe, position = s.layout.Code.Stripe(shard, block)
+	return stripe, position, s.layout.Code.Coefficient(s.row, position)
+}
+
+// stripe returns a stripe's memory, or nil if it lies above all that is in use.
+func (s *Store) stripe(n int) []byte {
+	if n >= len(s.users) {
+		return nil
+	}
+	return s.mem.Bytes()[n*s.post.BlockSize : (n+1)*s.post.BlockSize]
+}
+
+func (s *Store) apply(t *track, ops []byte) {
+	size := uint64(s.post.BlockSize)
+	var op wire.Op
+	for warm := 0; len(ops) > 0; warm-- {
+		if warm == 0 {
+			warm = s.warm(t, ops)
+		}
+		ops, _ = op.Read(ops)
+		block, offset := op.Addr/size, op.Addr%size
+		if block >= t.cursor {
+			continue
+		}
+		for b, at, delta := block, offset, op.Delta; len(delta) > 0 && b < t.cursor; b, at = b+1, 0 {
+			n := min(uint64(len(delta)), size-at)
+			s.add(t, int(b), int(at), delta[:n])
+			delta = delta[n:]
+		}
+		s.note(t, &op)
+	}
+}
+
+// warm starts loading what the next operations will change, so that their cache
+// misses overlap, and returns how many it has looked at.
+func (s *Store) warm(t *track, ops []byte) (n int) {
+	const ahead = 32
+	size := uint64(s.post.BlockSize)
+	var op wire.Op
+	for ; n < ahead && len(ops) > 0; n++ {
+		if ops, _ = op.Read(ops); op.Kind != wire.OpWrite {
+			continue
+		}
+		stripe, _, _ := s.locate(t.shard, int(op.Addr/size))
+		if mem := s.stripe(stripe); mem != nil {
+			mem = mem[op.Addr%size:]
+			prefetch.Line(&mem[0])
+			prefetch.Line(&mem[min(len(op.Delta), len(mem))-1])
+		}
+	}
+	return n
+}
+
+// note does an operation's part in the locators and the table of blocks.
+func (s *Store) note(t *track, op *wire.Op) {
+	block, offset := int(op.Addr/uint64(s.post.BlockSize)), op.Addr%uint64(s.post.BlockSize)
+	switch {
+	case op.Kind == wire.OpInsert:
+		t.setList(block, t.blocks[block].list.Add(offset, op.Hash))
+	case block >= len(t.blocks):
+	case op.Kind == wire.OpDrop:
+		t.setList(block, t.blocks[block].list.Drop(offset))
+	case op.Kind == wire.OpFree:
+		s.free(t, block)
+	}
+}
+
+// add multiplies a delta into the store, and into the jobs that still need it.
+func (s *Store) add(t *track, block, offset int, delta []byte) {
+	stripe, position, coefficient := s.locate(t.shard, block)
+	s.use(t, block, stripe)
+	srs.MulAdd(coefficient, delta, s.stripe(stripe)[offset:offset+len(delta)])
+	for _, j := range s.jobs {
+		if j.awaits(stripe, position) {
+			srs.MulAdd(coefficient, delta, j.sum[offset:offset+len(delta)])
+		}
+	}
+}
+
+func (s *Store) use(t *track, block, stripe int) {
+	if block < len(t.blocks) && t.blocks[block].used {
+		return
+	}
+	for len(t.blocks) <= block {
+		t.blocks = append(t.blocks, trackBlock{})
+	}
+	t.blocks[block].used = true
+	// The block before is full now, so its list can lose its slack; and this
+	// one is likely to hold as many records.
+	if t.newest < len(t.blocks) && t.cursor == wire.Complete {
+		full := t.blocks[t.newest].list
+		if cap(full) > len(full)+len(full)/4 {
+			t.setList(t.newest, slices.Clone(full))
+		}
+		if len(full) > 0 {
+			t.setList(block, slices.Grow(wire.LocatorList(nil), len(full)+wire.LocatorSize))
+		}
+	}
+	t.newest = block
+	s.pin(stripe)
+}
+
+func (s *Store) pin(stripe int) {
+	for len(s.users) <= stripe {
+		s.users = append(s.users, 0)
+	}
+	if s.users[stripe]++; s.users[stripe] == 1 {
+		s.mem.Touch(stripe*s.post.BlockSize, s.post.BlockSize)
+		s.resident++
+	}
+}
+
+func (s *Store) free(t *track, block int) {
+	if !t.blocks[block].used {
+		return
+	}
+	t.setList(block, nil)
+	t.blocks[block].used = false
+	for len(t.blocks) > 0 && !t.blocks[len(t.blocks)-1].used {
+		t.blocks = t.blocks[:len(t.blocks)-1]
+		t.limit = min(t.limit, len(t.blocks)+t.window)
+	}
+	stripe, position, _ := s.locate(t.shard, block)
+	s.unpin(stripe)
+	for _, j := range s.jobs {
+		if s.Shard != Parity && j.awaits(stripe, position) {
+			clear(j.sum) // a copy is not sent the delta that zeroes a block
+		}
+	}
+}
+
+func (s *Store) unpin(stripe int) {
+	if s.users[stripe]--; s.users[stripe] > 0 {
+		return
+	}
+	s.mem.Release(stripe*s.post.BlockSize, s.post.BlockSize)
+	s.resident--
+	for len(s.users) > 0 && s.users[len(s.users)-1] == 0 {
+		s.users = s.users[:len(s.users)-1]
+	}
+}
+
+func (t *track) setList(block int, list wire.LocatorList) {
+	t.locatorBytes += int64(cap(list) - cap(t.blocks[block].list))
+	t.blocks[block].list = list
+}
+
+func (s *Store) fill(t *track, f *wire.Frame) {
+	if f.Block == wire.Complete {
+		t.cursor, t.ackDue, s.post.News = wire.Complete, true, true
+		return
+	}
+	var bl wire.BlockLocators
+	data, ok := bl.Read(f.Body(), s.post.BlockSize)
+	if !ok || uint64(bl.Block) != f.Block || len(data) != s.post.BlockSize {
+		return
+	}
+	s.add(t, bl.Block, 0, data)
+	t.setList(bl.Block, slices.Clone(bl.List))
+	t.cursor, t.ackDue = f.Block+1, true
+}
+
+func (s *Store) sendLocators(t *track, from uint64) {
+	frame, next := s.post.draft(), from
+	for ; next < uint64(len(t.blocks)) && len(frame) < 16*s.post.BlockSize; next++ {
+		if b := t.blocks[next]; b.used {
+			frame = wire.BlockLocators{Block: int(next), List: b.list}.Append(frame)
+		}
+	}
+	if next >= uint64(len(t.blocks)) {
+		next = wire.Complete
+	}
+	s.post.post(s.post.coordinator(t.shard), s.header(t, wire.Header{Kind: wire.Locators, Block: from, ID: next}), frame)
+}

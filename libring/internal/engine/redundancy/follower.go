@@ -1,0 +1,117 @@
+package redundancy
+
+import (
+	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/srs"
+)
+
+// follower is another parity's part in a relay epoch, and in its aftermath.
+type follower struct {
+	// epoch is the last in which a sum arrived. staged holds the sums of that
+	// epoch that have not been applied.
+	epoch  uint64
+	staged tail
+	ackDue bool
+	// While unsettled, the other followers are asked how many sums they have.
+	unsettled bool
+	cut       uint64
+	answered  uint64 // a set of rows
+	timer     Timer
+}
+
+func (s *Store) stage(f *wire.Frame) {
+	w := &s.follower
+	if w.unsettled {
+		return
+	}
+	if w.epoch != f.Epoch {
+		w.epoch = f.Epoch
+		w.staged.restart(0)
+	}
+	s.applySums(f.Block)
+	if _, _, ok := wire.SplitSum(f.Body(), len(s.tracks), s.post.BlockSize); ok && f.Seq == w.staged.last()+1 {
+		w.staged.add(f.Raw)
+	}
+	w.ackDue = f.Seq != 0 || w.ackDue
+}
+
+func (w *follower) unsettle() {
+	w.unsettled, w.cut = w.staged.last() > w.staged.base, w.staged.last()
+	w.ackDue, w.answered, w.timer = false, 0, Timer{}
+}
+
+func (s *Store) follow() {
+	w := &s.follower
+	if w.ackDue {
+		w.ackDue = false
+		s.tell(0, wire.Header{Kind: wire.Staged, Seq: w.staged.last(), Block: w.staged.base})
+	}
+	if !w.unsettled {
+		return
+	}
+	ask, waiting := w.timer.Fire(s.post.Env), false
+	for row := 1; row < s.layout.M; row++ {
+		if p := s.parity(row); row == s.row || p.Node == 0 || p.Since > w.epoch || w.answered>>row&1 != 0 {
+			continue
+		}
+		if waiting = true; ask {
+			s.tell(row, wire.Header{Kind: wire.AskCut, ID: w.epoch})
+		}
+	}
+	if waiting {
+		return
+	}
+	s.applySums(w.cut)
+	w.staged.restart(w.staged.base)
+	w.unsettled = false
+	for _, t := range s.tracks {
+		s.answerProbe(t)
+	}
+}
+
+// applySums applies the staged sums up to seq.
+func (s *Store) applySums(seq uint64) {
+	staged := &s.follower.staged
+	for staged.base < min(seq, staged.last()) {
+		s.applySum(staged.frame(staged.base + 1)[wire.HeaderSize:])
+		staged.trim(staged.base + 1)
+	}
+	for _, t := range s.tracks {
+		if s.topUp(t); t.limit != t.told {
+			t.told = t.limit
+			s.reply(t, wire.Header{Kind: wire.Grant, Flag: wire.Yes, Limit: uint64(t.limit)}, nil)
+		}
+	}
+}
+
+func (s *Store) applySum(body []byte) {
+	steps, extents, _ := wire.SplitSum(body, len(s.tracks), s.post.BlockSize)
+	// A step may free a stripe that a later one uses again, while the extents
+	// already hold the end result. So those stripes stay pinned throughout.
+	var e wire.Extent
+	for rest, pinned := extents, -1; len(rest) > 0; pinned = e.Stripe {
+		if rest, _ = e.Read(rest); e.Stripe != pinned {
+			s.pin(e.Stripe)
+		}
+		srs.MulAdd(1, e.Bytes, s.stripe(e.Stripe)[e.Offset:][:len(e.Bytes)])
+	}
+	var step wire.Step
+	for size := s.post.BlockSize; len(steps) > 0; {
+		steps = step.Read(steps)
+		t := s.tracks[step.Shard]
+		if step.Kind == wire.EndOfBatch {
+			t.tail.restart(t.tail.last() + 1)
+			continue
+		}
+		for block := int(step.Addr) / size; step.Size > 0 && block*size < int(step.Addr)+step.Size; block++ {
+			stripe, _, _ := s.locate(t.shard, block)
+			s.use(t, block, stripe)
+		}
+		s.note(t, &step.Op)
+	}
+	for rest, pinned := extents, -1; len(rest) > 0; pinned = e.Stripe {
+		if rest, _ = e.Read(rest); e.Stripe != pinned {
+			s.unpin(e.Stripe)
+		}
+	}
+}

@@ -1,0 +1,152 @@
+package redundancy
+
+import (
+	"slices"
+	"time"
+
+	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/srs"
+)
+
+// job takes the known blocks out of one stripe of a store, while their shards
+// keep writing. What remains is an equation in the missing blocks, or for a
+// scrub, zeros.
+//
+// This is how a decode gets one cut of every log without pinning anything. sum
+// starts as the stripe. Each shard sends its block down the same link as its
+// log, so until the block arrives, that shard's deltas go into sum too, and
+// when it does, sum holds exactly that block. A missing block cannot change,
+// so equations from different parities, made at different times, agree on it.
+type job struct {
+	id      uint64
+	asker   *track
+	request uint64
+	block   uint64
+	stripe  int
+	sum     []byte
+	// awaited and unknown are sets of positions in the stripe.
+	awaited, unknown uint64
+	started          time.Duration
+}
+
+const maxJobs = 512
+
+func (j *job) awaits(stripe, position int) bool {
+	return j.stripe == stripe && j.awaited>>position&1 != 0
+}
+
+func (s *Store) reduce(asker *track, f *wire.Frame) {
+	s.jobs = slices.DeleteFunc(s.jobs, func(j *job) bool { return j.asker == asker && j.request == f.ID })
+	// Staged sums do not go into jobs, so none may start until they are settled.
+	if s.follower.unsettled || f.Block >= asker.cursor || len(s.jobs) >= maxJobs {
+		return
+	}
+	scrub := f.Flag == wire.Yes
+	stripe, own, _ := s.locate(asker.shard, int(f.Block))
+	s.lastJob++
+	j := &job{
+		id: s.lastJob, asker: asker, request: f.ID, block: f.Block, stripe: stripe,
+		sum: s.post.copyBlock(s.stripe(stripe)), started: s.post.Now,
+	}
+	width := 1
+	if s.Shard == Parity {
+		width = s.layout.K
+	}
+	for position := range width {
+		t, block := asker, int(f.Block)
+		if position != own {
+			var shard int
+			shard, block = s.layout.Code.Block(stripe, position)
+			t = s.tracks[shard]
+		}
+		switch {
+		case position == own && !scrub:
+			j.unknown |= 1 << position
+		case uint64(block) >= t.cursor: // not in the sum
+		case scrub || block < len(t.blocks) && t.blocks[block].used:
+			j.awaited |= 1 << position
+			s.reply(t, wire.Header{Kind: wire.Ask, Flag: f.Flag, ID: j.id, Block: uint64(block)}, nil)
+		}
+	}
+	s.jobs = append(s.jobs, j)
+	s.settle(j)
+}
+
+func (s *Store) share(t *track, f *wire.Frame) {
+	i := slices.IndexFunc(s.jobs, func(j *job) bool { return j.id == f.ID })
+	if i < 0 || f.Block >= wire.MaxAddr {
+		return
+	}
+	j, data := s.jobs[i], f.Body()
+	stripe, position, coefficient := s.locate(t.shard, int(f.Block))
+	// A share from another point in the log means that frames were lost.
+	if !j.awaits(stripe, position) || f.Seq != t.tail.last() || len(data) != 0 && len(data) != len(j.sum) {
+		return
+	}
+	j.awaited &^= 1 << position
+	if f.Flag == wire.No {
+		j.unknown |= 1 << position
+	} else {
+		srs.MulAdd(coefficient, data, j.sum[:len(data)])
+	}
+	s.settle(j)
+}
+
+// settle answers a job if it awaits nothing more.
+func (s *Store) settle(j *job) {
+	if j.awaited != 0 {
+		return
+	}
+	body := j.sum
+	if isZero(body) {
+		body = nil
+	}
+	stripes, blocks := s.period()
+	extent := (len(s.users) + stripes - 1) / stripes * blocks
+	s.reply(j.asker, wire.Header{Kind: wire.Equation, ID: j.request, Block: j.block, Seq: j.unknown, Limit: uint64(extent)}, body)
+	s.post.recycle(j.sum)
+	s.jobs = slices.DeleteFunc(s.jobs, func(other *job) bool { return other == j })
+}
+
+func (s *Store) mend(t *track, f *wire.Frame) {
+	if f.Block >= t.cursor {
+		return
+	}
+	n, _, _ := s.locate(t.shard, int(f.Block))
+	// The stripe may have been freed since it was checked, and must then stay zero.
+	if stripe := s.stripe(n); stripe != nil && len(stripe) == len(f.Body()) && s.users[n] > 0 {
+		srs.MulAdd(1, f.Body(), stripe)
+	}
+}
+
+// ask is a holder's request for one of a stream's blocks.
+type ask struct {
+	from  *holder
+	job   uint64
+	block int
+}
+
+// answerAsks sends the blocks that holders have asked for. It runs right after
+// the log has been sent, so that each block follows the batch that it reflects.
+func (s *Stream) answerAsks() {
+	s.asks = slices.DeleteFunc(s.asks, func(a ask) bool {
+		if a.from.probing || s.takeover != nil && s.takeover.phase != stuck {
+			return false
+		}
+		h := wire.Header{Kind: wire.Share, ID: a.job, Block: uint64(a.block), Seq: s.tail.last()}
+		var data []byte
+		switch {
+		case s.takeover != nil:
+			h.Flag = wire.No
+		case !s.Arena.IsMissing(a.block):
+			data = s.Arena.Block(a.block)
+		case slices.ContainsFunc(s.holders, func(h *holder) bool { return !h.parity && h.has(a.block) }):
+			s.Demand(a.block, a.block+1) // a copy has it, so it need not count as unknown
+			return false
+		default:
+			h.Flag = wire.No
+		}
+		s.send(a.from, h, data)
+		return true
+	})
+}

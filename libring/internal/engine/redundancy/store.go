@@ -1,0 +1,227 @@
+package redundancy
+
+import (
+	"slices"
+
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/scheme"
+	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/internal/storage/offheap"
+)
+
+// Parity is the Shard of a store that is a parity over all shards.
+const Parity = cluster.AnyShard
+
+// StoreID tells a store from any earlier one in the same place.
+type StoreID struct {
+	Memgest     cluster.MemgestID
+	Shard       int
+	Born, Reset uint64
+}
+
+// Store is one copy or one parity.
+type Store struct {
+	StoreID
+	post   *Post
+	layout *scheme.Layout
+	row    int
+
+	mem offheap.Region
+	// users counts, for each stripe, its blocks that are in use.
+	users    []uint8
+	resident int
+	tracks   []*track // by shard; nil for a shard that is not held
+	jobs     []*job
+	lastJob  uint64
+	closed   bool
+	// Under batch coding, a parity is either the lead or a follower.
+	lead     lead
+	follower follower
+}
+
+// track is one shard's part in a store.
+type track struct {
+	shard  int
+	begun  bool
+	cursor uint64
+	tail   tail // its last batch is the last applied
+	ackDue bool
+	// probed is the round of a Probe that has yet to be answered.
+	probed uint64
+
+	blocks       []trackBlock // up to the last in use
+	newest       int
+	locatorBytes int64
+	// limit is how many blocks the shard has been promised room for.
+	limit, window int
+	told          int // the limit that the coordinator last heard
+}
+
+type trackBlock struct {
+	used bool
+	list wire.LocatorList
+}
+
+// NewStore returns an empty store. It is complete from the start if its member
+// is as old as the memgest, which was then empty too.
+func NewStore(post *Post, id StoreID, layout *scheme.Layout, since uint64) *Store {
+	s := &Store{StoreID: id, post: post, layout: layout, tracks: make([]*track, layout.Shards)}
+	s.mem.Source = post.Memory
+	s.row, _ = layout.Row(post.Seat)
+	for shard := range s.tracks {
+		if id.Shard == Parity || id.Shard == shard {
+			t := &track{shard: shard}
+			t.tail.restart(0)
+			if since <= id.Born && id.Reset == 0 {
+				t.begun, t.cursor = true, wire.Complete
+			}
+			s.tracks[shard] = t
+		}
+	}
+	return s
+}
+
+// Close frees the store's memory.
+func (s *Store) Close() {
+	s.mem.Free()
+	*s = Store{StoreID: s.StoreID, post: s.post, layout: s.layout, closed: true}
+}
+
+// Closed reports whether the store has been closed, or adopted by a stream.
+func (s *Store) Closed() bool { return s.closed }
+
+// Holds returns the set of shards for which the store is complete.
+func (s *Store) Holds() (shards uint64) {
+	for shard, t := range s.tracks {
+		if t != nil && t.cursor == wire.Complete {
+			shards |= 1 << shard
+		}
+	}
+	return shards
+}
+
+// Complete reports whether the store has all of every shard that it holds.
+func (s *Store) Complete() bool {
+	return !slices.ContainsFunc(s.tracks, func(t *track) bool { return t != nil && t.cursor != wire.Complete })
+}
+
+// Image returns the store's memory itself, and for a parity its row.
+func (s *Store) Image() (mem []byte, row int) {
+	return s.mem.Bytes()[:len(s.users)*s.post.BlockSize], s.row
+}
+
+// Receive handles a frame that is addressed to this store.
+func (s *Store) Receive(from cluster.NodeID, f *wire.Frame) {
+	if f.Kind.BetweenParities() {
+		s.fromParity(from, f)
+		return
+	}
+	if int(f.Shard) >= len(s.tracks) || s.tracks[f.Shard] == nil || s.post.coordinator(int(f.Shard)).Node != from {
+		return
+	}
+	t := s.tracks[f.Shard]
+	switch f.Kind {
+	case wire.Probe:
+		t.probed = f.ID
+		s.answerProbe(t)
+	case wire.Begin:
+		if !t.begun {
+			t.begun, t.ackDue = true, true
+			t.tail.restart(f.Seq)
+		}
+	case wire.Batch:
+		if t.begun && f.Seq == t.tail.last()+1 && wire.ValidOps(f.Body()) {
+			s.apply(t, f.Body())
+			t.tail.trim(f.Block)
+			t.tail.add(f.Raw)
+			if t.ackDue = true; f.Flag == wire.Yes && s.leads() {
+				s.enqueue(t, f)
+			}
+		}
+	case wire.Trim:
+		t.tail.trim(f.Block)
+	case wire.Fill:
+		if t.begun && f.Seq == t.tail.last() && f.ID == t.cursor && f.Block >= t.cursor {
+			s.fill(t, f)
+		}
+	case wire.Want:
+		s.grant(t, int(min(f.Limit, wire.MaxAddr)))
+	case wire.SendTail:
+		for seq := max(f.Seq, t.tail.base); seq < t.tail.last(); seq++ {
+			s.post.forward(s.post.coordinator(t.shard), s.header(t, wire.Header{Kind: wire.Tail, Seq: seq + 1}), t.tail.frame(seq+1))
+		}
+	case wire.SendLocators:
+		s.sendLocators(t, f.Block)
+	case wire.Reduce:
+		s.reduce(t, f)
+	case wire.Share:
+		s.share(t, f)
+	case wire.Mend:
+		s.mend(t, f)
+	}
+}
+
+func (s *Store) answerProbe(t *track) {
+	if t.probed == 0 || s.follower.unsettled {
+		return
+	}
+	h := s.position(t, wire.State)
+	if h.ID, t.probed = t.probed, 0; t.begun {
+		h.Flag = wire.Yes
+	}
+	s.reply(t, h, nil)
+}
+
+// Flush acknowledges what has been applied: once a turn, however much that is.
+func (s *Store) Flush() {
+	if s.lead.shards != nil {
+		s.relay()
+	}
+	if s.follower.epoch != 0 {
+		s.follow()
+	}
+	for _, t := range s.tracks {
+		if t != nil && t.ackDue {
+			t.ackDue = false
+			s.reply(t, s.position(t, wire.Ack), nil)
+		}
+	}
+}
+
+// Tidy drops buffers that a burst left behind, and jobs that nobody awaits.
+func (s *Store) Tidy() {
+	for _, t := range s.tracks {
+		if t != nil {
+			t.tail.tidy()
+		}
+	}
+	s.post.unreturned += s.mem.Tidy(s.post.Env)
+	s.tidyRelay()
+	s.jobs = slices.DeleteFunc(s.jobs, func(j *job) bool { return s.post.Now-j.started > 40*s.post.Beat })
+}
+
+// NewEpoch drops the work in hand, whose other parties may have changed.
+func (s *Store) NewEpoch() {
+	s.jobs, s.lead = nil, lead{}
+	for _, t := range s.tracks {
+		if t != nil {
+			t.probed = 0
+		}
+	}
+	s.follower.unsettle()
+}
+
+func (s *Store) position(t *track, kind wire.Kind) wire.Header {
+	s.topUp(t)
+	t.told = t.limit
+	return wire.Header{Kind: kind, Seq: t.tail.last(), Block: t.cursor, Limit: uint64(t.limit)}
+}
+
+func (s *Store) header(t *track, h wire.Header) wire.Header {
+	h.Memgest, h.Shard = uint8(s.Memgest), uint8(t.shard)
+	return h
+}
+
+func (s *Store) reply(t *track, h wire.Header, body []byte) {
+	s.post.send(s.post.coordinator(t.shard), s.header(t, h), body)
+}

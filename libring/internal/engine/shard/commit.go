@@ -1,0 +1,279 @@
+package shard
+
+import (
+	"github.com/ringkv/ring/libring/internal/engine/redundancy"
+	"github.com/ringkv/ring/libring/internal/storage/arena"
+)
+
+// Outcome is how a commit ended. All but Done leave no effect.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Done Outcome = iota
+	// Retry: run the transaction again once the node has made progress.
+	Retry
+	// OOM: the coordinator or a holder has no room.
+	OOM
+	// Lost: a key that was read may have been lost.
+	Lost
+	// Closing: a memgest that was named is being deleted.
+	Closing
+)
+
+// opOverhead is at least what the log adds to a record.
+const opOverhead = 32
+
+// Commit applies the staged writes, and ends the transaction.
+func (tx *Tx) Commit() (Ticket, Outcome) {
+	outcome := tx.admit()
+	var t Ticket
+	if outcome == Done {
+		t = tx.apply()
+	} else if outcome == Retry && !tx.upkeep {
+		tx.s.clock.Parked = true
+	}
+	tx.Abort()
+	return t, outcome
+}
+
+// admit decides whether the transaction can go ahead.
+func (tx *Tx) admit() Outcome {
+	switch {
+	case tx.retry:
+		return Retry
+	case tx.lost:
+		return Lost
+	case tx.closing:
+		return Closing
+	case len(tx.writes) == 0:
+		return Done
+	}
+	s := tx.s
+	for _, st := range s.streams {
+		st.need, st.inserts, st.cold = 0, 0, false
+	}
+	total := 0
+	for i := range tx.writes {
+		w := &tx.writes[i]
+		st := w.stream()
+		if st == nil {
+			continue
+		}
+		if st.Congested() || w.to != nil && tx.mustAwait(st) {
+			return Retry
+		}
+		total += opOverhead
+		if w.to == nil {
+			continue
+		}
+		if len(w.Key) > MaxKey || len(w.Value) > MaxValue {
+			return OOM
+		}
+		if total += w.Size(); !w.fits() {
+			st.need += w.Size()
+			st.inserts++
+			st.cold = st.cold || w.old.st != st
+		}
+	}
+	if total > MaxTx {
+		return OOM
+	}
+	return s.findRoom()
+}
+
+// stream returns the stream that the write changes first, if any.
+func (w *write) stream() *stream {
+	if w.to != nil {
+		return w.to
+	}
+	return w.old.st
+}
+
+// fits reports whether the new record can overwrite the old.
+func (w *write) fits() bool { return w.to == w.old.st && w.Size() <= w.to.Arena.Size(w.old.addr) }
+
+// mustAwait reports whether a new record in st would rest on an uncommitted change
+// in another stream. Streams commit independently, so a crash could then keep
+// the effect and lose its cause. Replacing one key's own uncommitted record is
+// safe, unless that record came with others; and it must not wait, or a key that
+// is written all the time could never move.
+func (tx *Tx) mustAwait(st *stream) bool {
+	for _, w := range tx.saw {
+		if w.st == st {
+			continue
+		}
+		replaces := len(tx.writes) == 1 && tx.writes[0].old.st == w.st && tx.writes[0].hash == tx.sawHash
+		if !replaces || tx.sawMore || w.st.multi > w.st.Committed() {
+			return true
+		}
+	}
+	return false
+}
+
+// findRoom checks that this node and the holders can take the inserts.
+func (s *Shard) findRoom() Outcome {
+	outcome, growth := Done, int64(0)
+	for _, st := range s.streams {
+		if st.need == 0 {
+			continue
+		}
+		if st.Arena.UseLane(arena.Hot); st.cold {
+			st.Arena.UseLane(arena.Cold)
+		}
+		top := st.Arena.Reach(st.need, st.inserts == 1)
+		if top <= st.Arena.Top() {
+			continue
+		}
+		growth += int64(top-st.Arena.Top()) * int64(s.post.BlockSize)
+		if top > st.Arena.MaxTop() || growth > s.post.Room() {
+			return s.shortOf(st.need, s.post.Self)
+		}
+		switch credit, full := st.Reserve(top); credit {
+		case redundancy.Refused:
+			return s.shortOf(st.need, full)
+		case redundancy.Asking:
+			outcome = Retry // the flush that ends this turn sends the question
+		}
+	}
+	return outcome
+}
+
+func (tx *Tx) apply() Ticket {
+	s := tx.s
+	s.used = s.clock.Turn
+	t := Ticket{s: s, turn: s.used}
+	if len(tx.writes) > 1 {
+		for _, st := range s.streams {
+			if st.inserts > 1 {
+				st.Arena.Reserve(st.need)
+			}
+		}
+	}
+	// Inserts go first: admit counted on the holes as they were.
+	for i := range tx.writes {
+		if w := &tx.writes[i]; w.to != nil {
+			s.put(w, &t)
+		}
+	}
+	for i := range tx.writes {
+		w := &tx.writes[i]
+		if w.to == nil && w.old.st != nil {
+			s.delete(w, &t)
+		}
+	}
+	for i := range tx.writes {
+		w := &tx.writes[i]
+		if st := w.stream(); st != nil {
+			t.wrote = t.wrote || !w.expiry
+			if tx.depend(st, st.Head()); len(tx.writes) > 1 {
+				st.multi = st.Head()
+			}
+		}
+	}
+	if tx.sawAll {
+		for _, st := range s.streams {
+			tx.depend(st, st.Head())
+		}
+	}
+	for _, w := range tx.saw {
+		w.st.Boundary()
+		t.add(w)
+	}
+	return t
+}
+
+func (s *Shard) put(w *write, t *Ticket) {
+	s.changed(w.Key, w.hash, true)
+	s.upkeep.wrote(w)
+	old, stays := w.old, w.retainsOld()
+	dropsKept := old.kept.st != nil && (stays || w.revives || old.st != w.to && (!w.keep || w.to.survives() >= old.kept.st.survives()))
+	fits, addr := w.fits(), old.addr
+	if fits {
+		w.to.Arena.Overwrite(addr, &w.Record)
+	} else {
+		addr = w.to.Arena.Insert(&w.Record, w.hash)
+		w.to.keys++
+	}
+	// The fallback goes before the record that hides it, or a crash could leave
+	// only the fallback.
+	var first *move
+	if dropsKept {
+		s.index.Remove(w.hash, old.kept.st.at(old.kept.addr))
+		s.pairs.add(w.hash, -1)
+		first = s.retire(old.kept, w, t, nil)
+	}
+	switch {
+	case fits:
+	case old.st == nil:
+		s.index.Insert(w.hash, w.to.at(addr))
+	case stays:
+		s.index.Insert(w.hash, w.to.at(addr))
+		old.st.Arena.Keep(old.addr)
+		s.pairs.add(w.hash, 1)
+		t.addMove(s.hold(w.hash, old.st))
+	default:
+		s.index.Entry(w.hash, old.st.at(old.addr)).MoveTo(w.to.at(addr))
+		s.retire(old.place, w, t, first)
+	}
+}
+
+// retainsOld reports whether the key's present record is to become its fallback.
+func (w *write) retainsOld() bool {
+	old := w.old
+	return w.keep && old.st != nil && !w.revives && !old.st.Closing && old.st.survives() > w.to.survives() &&
+		(old.kept.st == nil || old.st.survives() >= old.kept.st.survives())
+}
+
+func (st *stream) survives() int { return st.Layout.Survives() }
+
+// retire ends a record that is out of the index, together with the write that
+// replaces it or, in another stream, after it.
+func (s *Shard) retire(at place, w *write, t *Ticket, after *move) *move {
+	if at.st.keys--; at.st == w.to {
+		at.st.Arena.Kill(at.addr)
+		return nil
+	}
+	m := s.startMove(w.hash, at, wait{w.to, w.to.Head()})
+	m.after = after
+	t.addMove(m)
+	return m
+}
+
+// delete removes a key. A fallback must go first, or a crash could bring it back.
+func (s *Shard) delete(w *write, t *Ticket) {
+	s.changed(w.Key, w.hash, !w.expiry)
+	if w.expiry {
+		s.clock.Expired++
+	}
+	kept := w.old.kept
+	if kept.st == nil {
+		s.remove(w.old.place, w.hash)
+		return
+	}
+	s.remove(kept, w.hash)
+	s.pairs.add(w.hash, -1)
+	s.index.Remove(w.hash, w.old.st.at(w.old.addr))
+	w.old.st.keys--
+	t.addMove(s.startMove(w.hash, w.old.place, wait{kept.st, kept.st.Head()}))
+}
+
+// remove deletes one record.
+func (s *Shard) remove(at place, hash uint32) {
+	s.index.Remove(hash, at.st.at(at.addr))
+	at.st.Arena.Kill(at.addr)
+	at.st.keys--
+	if !at.st.Idle() {
+		at.st.graves.add(hash, at.st.Head())
+	}
+}
+
+// changed tells the handoff of a change to a key, and watchers if they care.
+func (s *Shard) changed(key []byte, hash uint32, watchers bool) {
+	if s.export != nil {
+		s.export.changed(key, hash)
+	}
+	if watchers {
+		s.touch(hash)
+	}
+}

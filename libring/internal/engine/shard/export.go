@@ -1,0 +1,180 @@
+package shard
+
+import (
+	"bytes"
+
+	"github.com/ringkv/ring/libring/internal/engine/redundancy"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/keyslot"
+	"github.com/ringkv/ring/libring/internal/model/wire"
+)
+
+// export is the source's side of a handoff. It sends states, not changes, one
+// chunk at a time, so a chunk can simply be sent again.
+type export struct {
+	cluster.Handoff
+	target cluster.Place
+	slots  slotSet
+	// The keys with a hash below cursor have been sent. Those that have changed
+	// since are in dirty, in order, and in queued.
+	cursor uint64
+	dirty  []string
+	queued map[string]struct{}
+	// backlog is about the memory that those take.
+	backlog int
+	// blocks is the size of a chunk of those, and wasDirty their count before the last.
+	blocks, wasDirty int
+
+	chunk    []byte // empty once acknowledged
+	seq      uint64
+	timer    redundancy.Timer
+	state    wire.KeyState
+	breather breather
+	// last marks a chunk that leaves nothing to send. delivered is set once the
+	// target has had one.
+	last, delivered bool
+	// keys is how many the target has.
+	keys   int64
+	report cluster.HandoffReport
+}
+
+// chunkBlocks is the largest chunk. Changed keys are not paced, since they must go
+// faster than clients write, but their chunks grow only while they do not.
+const chunkBlocks = 16
+
+const (
+	maxBacklog   = 64 << 20
+	dirtyKeyCost = 64
+)
+
+func newExport(h cluster.Handoff, m *cluster.Map) *export {
+	e := &export{
+		Handoff: h, target: cluster.Place{Seat: h.To.Shard, Member: m.Seat(h.To).Owner},
+		queued: map[string]struct{}{}, report: cluster.HandoffReport{Since: h.Since},
+	}
+	for _, r := range h.Slots {
+		e.slots.flip(r.First, r.Last)
+	}
+	return e
+}
+
+func (e *export) changed(key []byte, hash uint32) {
+	if e.report.Overrun || uint64(hash) >= e.cursor || !e.slots.has(keyslot.Of(key)) {
+		return
+	}
+	if _, ok := e.queued[string(key)]; !ok {
+		k := string(key)
+		e.queued[k], e.dirty = struct{}{}, append(e.dirty, k)
+		e.backlog += len(k) + dirtyKeyCost
+		e.report.Overrun = e.backlog > maxBacklog
+	}
+}
+
+func (e *export) imported(f *wire.Frame) {
+	if f.Seq == e.seq {
+		e.chunk, e.keys, e.delivered = e.chunk[:0], int64(f.Limit), e.delivered || e.last
+	}
+}
+
+func (s *Shard) exportStep() {
+	e := s.export
+	if len(e.chunk) == 0 {
+		e.chunk = wire.Start(e.chunk)
+		if e.cursor == hashSpace || e.backlog > maxBacklog/4 {
+			s.exportChanged()
+		} else {
+			s.exportNext()
+		}
+		e.last = e.cursor == hashSpace && len(e.dirty) == 0
+		if len(e.chunk) == wire.HeaderSize {
+			e.chunk, e.delivered = e.chunk[:0], e.delivered || e.last
+		} else {
+			wire.Seal(e.chunk)
+			e.report.Bytes += int64(len(e.chunk))
+			e.seq, e.timer = e.seq+1, redundancy.Timer{}
+		}
+	}
+	if len(e.chunk) > 0 && e.timer.Fire(s.post.Env) {
+		s.post.SendTo(e.target, wire.Header{Kind: wire.Import, Group: uint16(e.To.Group), Epoch: e.Since, Seq: e.seq}, e.chunk)
+	}
+	before := e.report
+	e.report.CaughtUp = e.delivered && !e.report.Overrun
+	e.report.Drained = e.report.CaughtUp && e.Freeze && len(e.dirty)+len(e.chunk) == 0
+	s.post.News = s.post.News || e.report != before
+}
+
+func (s *Shard) exportChanged() {
+	e := s.export
+	if len(e.dirty) >= e.wasDirty {
+		e.blocks++
+	} else {
+		e.blocks--
+	}
+	if e.blocks, e.wasDirty = min(max(e.blocks, 2), chunkBlocks), len(e.dirty); e.Freeze || !s.post.Busy {
+		e.blocks = chunkBlocks
+	}
+	for len(e.dirty) > 0 && len(e.chunk) < e.blocks*s.post.BlockSize {
+		key := []byte(e.dirty[0])
+		records, ok := s.readRun(s.Hash(key))
+		if !ok {
+			return
+		}
+		e.add(key, records)
+		delete(e.queued, e.dirty[0])
+		e.dirty, e.backlog = e.dirty[1:], e.backlog-len(key)-dirtyKeyCost
+	}
+}
+
+// exportNext adds keys that have not been sent yet. Those that change meanwhile wait
+// until the end if they can, so that a busy key is not sent again and again.
+func (s *Shard) exportNext() {
+	const step = 1024
+	e := s.export
+	if e.cursor == hashSpace || !e.breather.rested(s.post.Env) {
+		return
+	}
+	blocks := chunkBlocks / 2
+	if s.post.Busy {
+		blocks = 1
+	}
+	for range blocks {
+		if e.cursor == hashSpace || !s.post.Pace() {
+			return
+		}
+		e.breather.began = s.post.Now
+		for n, stop := 0, len(e.chunk)+s.post.BlockSize; n < step && len(e.chunk) < stop && e.cursor < hashSpace; n++ {
+			hash, run := s.index.Next(uint32(e.cursor))
+			if len(run) == 0 {
+				e.cursor = hashSpace
+				return
+			}
+			records, ok := s.readRun(hash)
+			if !ok {
+				return
+			}
+			for i := range records {
+				if r := &records[i]; !r.behind && e.slots.has(keyslot.Of(r.Key)) {
+					e.add(r.Key, records)
+				}
+			}
+			e.cursor = uint64(hash) + 1
+		}
+		if len(e.chunk) >= chunkBlocks*s.post.BlockSize {
+			return
+		}
+	}
+	s.post.WakeAt(s.post.Now)
+}
+
+// add appends the state of a key, given the records with its hash.
+func (e *export) add(key []byte, records []found) {
+	e.state.Key, e.state.Versions = key, e.state.Versions[:0]
+	for i := range records {
+		if r := &records[i]; bytes.Equal(r.Key, key) {
+			e.state.Versions = append(e.state.Versions, wire.KeyVersion{
+				Memgest: uint8(r.st.ID), Kept: r.Kept, Version: r.Version, Deadline: r.Deadline, Value: r.Value,
+			})
+		}
+	}
+	e.chunk = e.state.Append(e.chunk)
+}

@@ -1,0 +1,103 @@
+package shard
+
+import (
+	"bytes"
+
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/internal/storage/arena"
+)
+
+// intake is the target's side of a handoff. Records keep their memgest, version
+// and deadline; the leader raises the target's era above the source's when it
+// gives it the slots.
+type intake struct {
+	cluster.Handoff
+	source cluster.Place
+	// seq is the last chunk that arrived. rest is what remains of it, and waits
+	// are for its commit.
+	seq    uint64
+	buf    []byte
+	rest   []byte
+	waits  []wait
+	ackDue bool
+	keys   int64
+	state  wire.KeyState
+}
+
+func (in *intake) receive(f *wire.Frame) {
+	if f.Seq == in.seq+1 && len(in.rest) == 0 {
+		for b := f.Body(); len(b) > 0; {
+			var ok bool
+			if b, ok = in.state.Read(b); !ok {
+				return
+			}
+		}
+		in.buf = append(in.buf[:0], f.Body()...)
+		in.seq, in.rest, in.waits = f.Seq, in.buf, nil
+	}
+	in.ackDue = in.ackDue || f.Seq == in.seq
+}
+
+func (s *Shard) intakeStep() {
+	in := s.intake
+	for len(in.rest) > 0 {
+		rest, _ := in.state.Read(in.rest)
+		if s.congested() || !s.take(&in.state) {
+			return
+		}
+		if in.rest = rest; len(rest) == 0 {
+			in.waits = s.heads()
+			s.post.WakeAt(s.post.Now)
+		}
+	}
+	if in.ackDue && allOver(in.waits) {
+		in.ackDue = false
+		frame := wire.Start(in.buf[:0])
+		wire.Seal(frame)
+		s.post.SendTo(in.source, wire.Header{
+			Kind: wire.Imported, Group: uint16(in.From.Group), Epoch: in.Since, Seq: in.seq, Limit: uint64(in.keys),
+		}, frame)
+	}
+}
+
+// take replaces a key's records, and reports false if it must wait, for blocks or
+// for memory. It may then be called again.
+func (s *Shard) take(k *wire.KeyState) bool {
+	hash := s.Hash(k.Key)
+	dropped, ok := s.drop(hash, func(key []byte) bool { return bytes.Equal(key, k.Key) })
+	s.intake.keys -= dropped
+	if s.foreign -= dropped; !ok {
+		return false
+	}
+	for _, st := range s.streams {
+		st.need, st.inserts, st.cold = 0, 0, true
+	}
+	var records [2]arena.Record
+	for i, v := range k.Versions {
+		records[i] = arena.Record{Key: k.Key, Value: v.Value, Version: v.Version, Deadline: v.Deadline, Kept: v.Kept}
+		st := s.byID[v.Memgest%(cluster.MaxMemgests+1)]
+		if st == nil {
+			return false // the leader ends a handoff when the memgests change
+		}
+		st.need += records[i].Size()
+		st.inserts++
+	}
+	if s.findRoom() != Done {
+		return false
+	}
+	for i, v := range k.Versions {
+		st := s.byID[v.Memgest%(cluster.MaxMemgests+1)]
+		s.index.Insert(hash, st.at(st.Arena.Insert(&records[i], hash)))
+		st.keys++
+		st.Boundary()
+	}
+	if len(k.Versions) > 0 {
+		s.intake.keys++
+		s.foreign++
+	}
+	if len(k.Versions) > 1 {
+		s.pairs.add(hash, 1)
+	}
+	return true
+}

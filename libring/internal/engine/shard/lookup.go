@@ -1,0 +1,142 @@
+package shard
+
+import (
+	"bytes"
+
+	"github.com/ringkv/ring/libring/internal/storage/arena"
+)
+
+// find looks a key up, points r at its record, and notes what the answer
+// depends on. use counts the look-up as a client's, for eviction and temperature.
+func (tx *Tx) find(key []byte, hash uint32, r *arena.Record, use bool) holding {
+	s := tx.s
+	var at holding
+	switch run := s.index.Find(hash); {
+	case len(s.moving) > 0 && s.moving[hash] > 0:
+		tx.retry = true
+	case len(run) == 1:
+		p := place{s.byID[run[0].Memgest()], run[0].Addr()}
+		if !p.st.fetch(p.addr, r) {
+			tx.retry = true
+		} else if bytes.Equal(r.Key, key) {
+			if at.place = p; use && run[0].Age() != 0 {
+				run[0].SetAge(0)
+			}
+		}
+	case len(run) > 1:
+		records, ok := s.readRun(hash)
+		tx.retry = tx.retry || !ok
+		for i := range records {
+			if f := &records[i]; !f.behind && bytes.Equal(f.Key, key) {
+				if at, *r = f.holding, f.Record; use {
+					run[i].SetAge(0)
+				}
+			}
+		}
+	}
+	if at.st == nil {
+		tx.missed(hash)
+		return at
+	}
+	if use && at.st.thermostat != nil {
+		at.st.thermostat.used(hash, at.st)
+	}
+	if at.st.Pending(r.Version) {
+		tx.sawMore = tx.sawMore || len(tx.saw) > 0 && tx.sawHash != hash
+		tx.sawHash = hash
+		tx.depend(at.st, at.st.Head())
+	}
+	return at
+}
+
+// missed makes a miss wait for the delete that may be its cause.
+func (tx *Tx) missed(hash uint32) {
+	for _, st := range tx.s.streams {
+		if seq := st.graves.find(hash); seq > st.Committed() {
+			tx.depend(st, seq)
+			tx.sawMore = true
+		}
+	}
+}
+
+// fetch points r at a record, or else asks for its blocks and reports false.
+func (st *stream) fetch(addr uint64, r *arena.Record) bool {
+	if first, end := st.Arena.Lacks(addr); first < end {
+		st.Demand(first, end)
+		return false
+	}
+	st.Arena.Read(addr, r)
+	return true
+}
+
+// found is one of the records that share a hash.
+type found struct {
+	holding
+	arena.Record
+	// behind marks a fallback that stands behind another of them.
+	behind bool
+}
+
+// readRun returns the records with this hash, in the order of their entries. They
+// are valid until the next call. It reports false if the caller must wait.
+//
+// If a crash cut a move short, a key has a record too many, and readRun finishes
+// that move. Both records are committed, since they survived a takeover.
+func (s *Shard) readRun(hash uint32) ([]found, bool) {
+	if len(s.moving) > 0 && s.moving[hash] > 0 {
+		return nil, false
+	}
+	run, present := s.run[:0], true
+	for _, e := range s.index.Find(hash) {
+		run = append(run, found{holding: holding{place: place{s.byID[e.Memgest()], e.Addr()}}})
+		f := &run[len(run)-1]
+		present = f.st.fetch(f.addr, &f.Record) && present
+	}
+	if s.run = run; !present {
+		return nil, false
+	}
+	for i := range run {
+		for j := range run {
+			old, newer := &run[i], &run[j]
+			switch {
+			case old.Version >= newer.Version || !bytes.Equal(old.Key, newer.Key):
+			case old.Kept && !newer.Kept:
+				old.behind, newer.kept = true, old.place
+			default:
+				s.index.Remove(hash, old.st.at(old.addr))
+				old.st.keys--
+				s.startMove(hash, old.place, wait{})
+				return nil, false
+			}
+		}
+	}
+	if len(run) > 1 {
+		n := 0
+		for i := range run {
+			if run[i].behind {
+				n++
+			}
+		}
+		s.pairs.add(hash, n-s.pairs.byHash[hash])
+	}
+	return run, true
+}
+
+// pairs counts the keys that have a fallback behind them.
+type pairs struct {
+	byHash map[uint32]int
+	total  int
+}
+
+func (p *pairs) add(hash uint32, n int) {
+	if n == 0 {
+		return
+	}
+	if p.byHash == nil {
+		p.byHash = map[uint32]int{}
+	}
+	p.total += n
+	if p.byHash[hash] += n; p.byHash[hash] == 0 {
+		delete(p.byHash, hash)
+	}
+}

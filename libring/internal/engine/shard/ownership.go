@@ -1,0 +1,193 @@
+package shard
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/keyslot"
+	"github.com/ringkv/ring/libring/internal/model/wire"
+)
+
+// Slots pass between shards by a handoff. The source goes on serving while it
+// sends every key of those slots, and again each that changes. The target stores
+// them with full redundancy, hidden. The source then stops serving the slots,
+// sends the rest, and says so; only then does the leader give them to the target.
+//
+// Whichever side is left with keys that it does not own purges them. A handoff
+// ends if either coordinator changes, so neither has any state to recover.
+type ownership struct {
+	// served is the slots that the shard may touch. It is nil when every key in
+	// the index is of such a slot.
+	served *slotSet
+	// frozen is set while the source waits for its slots to be taken.
+	frozen bool
+	// foreign is about how many keys are of slots that it does not own.
+	foreign int64
+	// handedOff counts the handoffs that have taken slots away.
+	handedOff int
+
+	export *export
+	intake *intake
+
+	// purge is the Seat.Purge that is in hand, and purged the last that is done.
+	purge, purged uint64
+	purgeAt       uint64 // a hash, or hashSpace at the end of the pass
+	purgeWaits    []wait
+	purgeBreather breather
+	owned         *slotSet
+}
+
+type slotSet [keyslot.Count / 64]uint64
+
+func (set *slotSet) has(slot uint16) bool { return set[slot/64]>>(slot%64)&1 != 0 }
+
+func (set *slotSet) flip(first, last uint16) {
+	for slot := int(first); slot <= int(last); slot++ {
+		set[slot/64] ^= 1 << (slot % 64)
+	}
+}
+
+// mine reports whether the shard may read and write a key.
+func (s *Shard) mine(key []byte) bool { return s.served == nil || s.served.has(keyslot.Of(key)) }
+
+// Frozen reports whether requests for a slot that the shard owns must wait.
+func (s *Shard) Frozen(slot uint16) bool { return s.frozen && !s.served.has(slot) }
+
+func (s *Shard) setOwnership(m *cluster.Map) {
+	id := cluster.ShardID{Group: s.post.Group, Shard: s.post.Seat}
+	var handoff cluster.Handoff
+	if i := slices.IndexFunc(m.Handoffs, func(h cluster.Handoff) bool { return h.From == id || h.To == id }); i >= 0 {
+		handoff = m.Handoffs[i]
+	}
+	owns := func(h *cluster.Handoff) bool { return m.SliceOf(h.Slots[0].First).Owner() == id }
+	if e := s.export; e != nil && e.Since != handoff.Since {
+		if s.export = nil; !owns(&e.Handoff) {
+			s.foreign += e.keys
+			s.handedOff++
+		}
+	}
+	if in := s.intake; in != nil && in.Since != handoff.Since {
+		if s.intake = nil; owns(&in.Handoff) {
+			s.foreign -= in.keys
+		}
+	}
+	switch {
+	case handoff.Since == 0:
+	case handoff.From == id:
+		if s.export == nil {
+			s.export = newExport(handoff, m)
+		}
+		s.export.Freeze = handoff.Freeze
+	case s.intake == nil:
+		s.intake = &intake{Handoff: handoff, source: cluster.Place{Seat: handoff.From.Shard, Member: m.Seat(handoff.From).Owner}}
+	}
+	if purge := m.Seat(id).Purge; purge != s.purge {
+		s.purge, s.purgeAt, s.purgeWaits = purge, 0, nil
+	}
+
+	s.frozen, s.served, s.owned = s.export != nil && s.export.Freeze, nil, nil
+	if s.frozen || s.intake != nil || s.purge != 0 {
+		s.owned = new(slotSet)
+		for _, slice := range m.Slices {
+			if slice.Owner() == id {
+				s.owned.flip(slice.First, slice.Last)
+			}
+		}
+		served := *s.owned
+		if s.served = &served; s.frozen {
+			for _, r := range handoff.Slots {
+				served.flip(r.First, r.Last)
+			}
+		}
+	}
+}
+
+// Handoff handles a frame from the other side of a handoff.
+func (s *Shard) Handoff(from cluster.NodeID, f *wire.Frame) {
+	if e := s.export; f.Kind == wire.Imported && e != nil && e.Since == f.Epoch && e.target.Node == from {
+		e.imported(f)
+	}
+	if in := s.intake; f.Kind == wire.Import && in != nil && in.Since == f.Epoch && in.source.Node == from {
+		in.receive(f)
+	}
+}
+
+// handOff does a step of all that concerns the ownership of slots.
+func (s *Shard) handOff() {
+	if s.export != nil {
+		s.exportStep()
+	}
+	if s.intake != nil {
+		s.intakeStep()
+	}
+	if s.purging() {
+		s.purgeStep()
+	}
+}
+
+func (s *Shard) purging() bool { return s.purge != s.purged && s.purge != 0 }
+
+func (s *Shard) congested() bool { return slices.ContainsFunc(s.streams, (*stream).Congested) }
+
+// heads returns waits for every change so far.
+func (s *Shard) heads() []wait {
+	waits := make([]wait, len(s.streams))
+	for i, st := range s.streams {
+		waits[i] = wait{st, st.Head()}
+	}
+	return waits
+}
+
+func allOver(waits []wait) bool {
+	return !slices.ContainsFunc(waits, func(w wait) bool { return !w.over() })
+}
+
+// drop deletes the records with this hash that unwanted picks. Nobody is served
+// from them, so their order does not matter. It reports false if it must wait.
+func (s *Shard) drop(hash uint32, unwanted func(key []byte) bool) (keys int64, ok bool) {
+	records, ok := s.readRun(hash)
+	for i := range records {
+		if r := &records[i]; unwanted(r.Key) {
+			if s.remove(r.place, hash); r.behind {
+				s.pairs.add(hash, -1)
+			} else {
+				keys++
+			}
+		}
+	}
+	return keys, ok
+}
+
+func (s *Shard) purgeStep() {
+	const step = 512
+	if s.purgeAt < hashSpace && !s.congested() && s.purgeBreather.rested(s.post.Env) && s.post.Pace() {
+		s.purgeBreather.began = s.post.Now
+		for n := 0; n < step && s.purgeAt < hashSpace; n++ {
+			hash, run := s.index.Next(uint32(s.purgeAt))
+			if len(run) == 0 {
+				hash = math.MaxUint32
+			}
+			keys, ok := s.drop(hash, func(key []byte) bool { return !s.owned.has(keyslot.Of(key)) })
+			if !ok {
+				return
+			}
+			s.foreign, s.purgeAt = max(0, s.foreign-keys), uint64(hash)+1
+		}
+		s.post.WakeAt(s.post.Now)
+	}
+	// A move that is under way may still be retiring a foreign record.
+	if s.purgeAt < hashSpace || s.purgeWaits == nil && slices.ContainsFunc(s.moves, func(m *move) bool { return m.purge != s.purge }) {
+		return
+	}
+	if s.purgeWaits == nil {
+		s.purgeWaits = s.heads()
+	}
+	if allOver(s.purgeWaits) {
+		s.purged, s.foreign, s.post.News = s.purge, 0, true
+		for _, st := range s.streams {
+			st.Arena.Tighten()
+			st.whileIdle = false
+		}
+	}
+}

@@ -1,0 +1,88 @@
+package shard
+
+import (
+	"iter"
+
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/storage/arena"
+)
+
+// Report adds the coordinator's part to its member's report, which has an
+// entry for each memgest.
+func (s *Shard) Report(r *cluster.SeatReport) {
+	r.Serving, r.Yielded = s.Serving(), s.yielded()
+	r.WantEra = s.version-s.era<<counterBits >= 1<<(counterBits-1)
+	r.Bytes += s.index.Bytes()
+	r.Scrub.Done, r.Purged = true, s.purged
+	if s.export != nil {
+		r.Handoff = s.export.report
+	}
+	for i := range r.Memgests {
+		mr := &r.Memgests[i]
+		st := s.byID[mr.ID]
+		mr.Whole, mr.Stuck = st.Whole(), st.Stuck()
+		mr.Empty = s.isEmpty(st)
+		mr.Keys, mr.LiveBytes = st.keys, st.Arena.Live()
+		mr.Rebuilt, mr.Rebuilding = st.Rebuilding()
+		mr.Bytes += st.Arena.Bytes()
+		r.Bytes += st.Arena.Bytes()
+
+		scrub := st.ScrubReport()
+		r.Scrub.ID, r.Scrub.Done = scrub.ID, r.Scrub.Done && scrub.Done
+		r.Scrub.Bytes += scrub.Bytes
+		r.Scrub.Findings = append(r.Scrub.Findings, scrub.Findings...)
+	}
+}
+
+func (s *Shard) isEmpty(st *stream) bool {
+	if st.keys > 0 || !s.ready || !st.Idle() {
+		return false
+	}
+	for _, m := range s.moves {
+		if m.from == st || m.awaited.st == st {
+			return false
+		}
+	}
+	return true
+}
+
+// Charge returns the memory that counts against the node's limit.
+func (s *Shard) Charge() int64 {
+	n := s.index.Bytes()
+	for _, st := range s.streams {
+		n += st.Arena.Extent()
+	}
+	return n
+}
+
+// Bytes returns the memory in use.
+func (s *Shard) Bytes() int64 {
+	n := s.index.Bytes()
+	for _, st := range s.streams {
+		n += st.Arena.Bytes()
+	}
+	return n
+}
+
+// Keys returns the number of keys, and of those that have a deadline.
+func (s *Shard) Keys() (keys, expiring int64) {
+	for _, st := range s.streams {
+		keys += st.keys
+		expiring += st.Arena.Expiring()
+	}
+	return max(0, keys-int64(s.pairs.total)-s.foreign), expiring
+}
+
+// Whole reports whether the shard has every block of a memgest.
+func (s *Shard) Whole(id cluster.MemgestID) bool { return s.byID[id].Whole() }
+
+// Arenas yields each memgest's arena.
+func (s *Shard) Arenas() iter.Seq2[cluster.MemgestID, *arena.Arena] {
+	return func(yield func(cluster.MemgestID, *arena.Arena) bool) {
+		for _, st := range s.streams {
+			if !yield(st.ID, st.Arena) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,172 @@
+package shard
+
+import (
+	"math"
+	"time"
+
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/storage/arena"
+	"github.com/ringkv/ring/libring/internal/storage/index"
+)
+
+// home returns the memgest for a new key.
+func (s *Shard) home(key []byte) *stream {
+	for _, rule := range s.rules.Prefixes {
+		if hasPrefix(key, rule.Prefix) {
+			return s.byID[rule.Memgest]
+		}
+	}
+	return s.usual
+}
+
+func hasPrefix(key []byte, prefix string) bool {
+	return len(key) >= len(prefix) && string(key[:len(prefix)]) == prefix
+}
+
+// thermostat carries out a temperature rule, for both of its memgests.
+//
+// A hand goes round the index once in a third of the idle time, and ages the hot
+// keys. One that it finds at the greatest age has gone unused for the idle time,
+// or up to a third more. Uses of cold keys are counted in a small table, in which
+// keys that collide wear each other down, so only a busy key gets far.
+type thermostat struct {
+	cluster.TemperatureRule
+	// hand has dealt with the hashes below it, and may go on to goal.
+	hand, goal uint64
+	moved      time.Duration
+
+	counts  []useCount
+	cleared time.Duration
+	warm    []uint32
+}
+
+type useCount struct{ hash, uses uint32 }
+
+const (
+	countSlots = 1 << 13
+	maxWarm    = 1024
+	// maxHeatWindow bounds the time within which uses add up.
+	maxHeatWindow = time.Minute
+	hashSpace     = 1 << 32
+)
+
+func (s *Shard) setRules(rules cluster.Rules) {
+	s.rules = rules
+	for _, st := range s.streams {
+		old := st.thermostat
+		st.thermostat = nil
+		for _, rule := range rules.Temperatures {
+			switch {
+			case rule.Hot != st.ID:
+			case old != nil && old.TemperatureRule == rule:
+				st.thermostat = old
+			default:
+				st.thermostat = &thermostat{TemperatureRule: rule, moved: s.post.Now}
+			}
+		}
+	}
+	for _, rule := range rules.Temperatures {
+		s.byID[rule.Cold].thermostat = s.byID[rule.Hot].thermostat
+	}
+}
+
+func (st *stream) agesByTime() bool { return st.thermostat != nil && st.thermostat.Hot == st.ID }
+
+func (t *thermostat) used(hash uint32, in *stream) {
+	if in.ID != t.Cold || t.Hits == 0 {
+		return
+	}
+	if t.counts == nil {
+		t.counts = make([]useCount, countSlots)
+	}
+	switch c := &t.counts[hash%countSlots]; {
+	case c.hash != hash && c.uses > 0:
+		c.uses--
+	case int(c.uses)+1 < t.Hits:
+		c.hash, c.uses = hash, c.uses+1
+	case len(t.warm) < maxWarm:
+		c.uses, t.warm = 0, append(t.warm, hash)
+	}
+}
+
+func (s *Shard) regulate(st *stream) {
+	t := st.thermostat
+	if st.ID == t.Hot {
+		s.cool(t)
+		return
+	}
+	if s.post.Now-t.cleared > min(t.Idle/index.MaxAge, maxHeatWindow) {
+		clear(t.counts)
+		t.cleared = s.post.Now
+	}
+	for len(t.warm) > 0 && s.post.Pace() {
+		hash := t.warm[len(t.warm)-1]
+		t.warm = t.warm[:len(t.warm)-1]
+		for _, e := range s.index.Find(hash) {
+			if e.Memgest() == uint8(t.Cold) {
+				s.shift(t, hash, place{st, e.Addr()}, s.byID[t.Hot])
+				break
+			}
+		}
+	}
+}
+
+func (s *Shard) cool(t *thermostat) {
+	const step, maxMoves = 1024, 64
+	if t.hand >= t.goal {
+		// Time that the hand spent behind is not made up, or keys would age early.
+		elapsed := min(s.post.Now-t.moved, 2*s.post.Beat)
+		if elapsed < min(s.post.Beat/2, t.Idle/16) {
+			return
+		}
+		t.hand %= hashSpace
+		t.goal = min(t.hand+uint64(math.Ceil(hashSpace*index.MaxAge*float64(elapsed)/float64(t.Idle))), hashSpace)
+		t.moved = s.post.Now
+	}
+	hot, cold := s.byID[t.Hot], s.byID[t.Cold]
+	if hot.keys == 0 {
+		t.hand = t.goal
+		return
+	}
+	if len(s.moves) >= 16*maxMoves || !s.post.Pace() {
+		return
+	}
+	for steps, moves := 0, 0; steps < step && moves < maxMoves; steps++ {
+		hash, run := s.index.Next(uint32(t.hand))
+		if len(run) == 0 || uint64(hash) >= t.goal {
+			t.hand = t.goal
+			return
+		}
+		for i, e := range run {
+			if e.Memgest() != uint8(t.Hot) {
+				continue
+			}
+			if e.Age() < index.MaxAge {
+				run[i].SetAge(e.Age() + 1)
+				continue
+			}
+			moves++
+			s.shift(t, hash, place{hot, e.Addr()}, cold)
+			break
+		}
+		if t.hand = uint64(hash) + 1; t.hand >= t.goal {
+			return
+		}
+	}
+	s.post.WakeAt(s.post.Now)
+}
+
+// shift moves a key by a rule, unless that would get in a client's way or leave
+// the key less safe. A key that is passed over comes up again later.
+func (s *Shard) shift(t *thermostat, hash uint32, at place, to *stream) {
+	if s.pairs.byHash[hash] > 0 || s.watches[hash] != nil {
+		return
+	}
+	if !t.AllowWeaker && (to.survives() < at.st.survives() || !to.Protected() || to.Evictable && !at.st.Evictable) {
+		return
+	}
+	var r arena.Record
+	if at.st.fetch(at.addr, &r) && hasPrefix(r.Key, t.Prefix) && !r.Kept {
+		s.relocate(at, to)
+	}
+}

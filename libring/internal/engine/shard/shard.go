@@ -1,0 +1,308 @@
+// Package shard is a coordinator's work for one shard: one index over the
+// streams of all memgests, transactions on it, and the upkeep between them.
+//
+// Invariants:
+//   - A change takes effect at once and is never rolled back. Its reply, and
+//     that of anything that saw it, waits on a Ticket until it is committed.
+//   - A reply is released only if the lease held at some time after the read.
+//   - A key has one live record, or two while it moves between memgests. The
+//     higher version is then the true one, and the key takes no requests until
+//     the lower one's end is committed.
+//     A lower version that is marked as kept stays instead, as a fallback.
+//   - Versions are (era, counter). Each coordinator gets a new era, so none is
+//     ever reused.
+package shard
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/ringkv/ring/libring/internal/engine/redundancy"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/internal/storage/index"
+)
+
+// The engine's limits, in bytes.
+const (
+	MaxKey   = 1 << 20
+	MaxValue = 256 << 20
+	MaxTx    = 512 << 20
+)
+
+// counterBits is the lower part of a version. With it, a version fits a
+// record's short header for the first 4,096 eras.
+const counterBits = 36
+
+// Clock is what a node's shards share: the time, and what they tell the node.
+type Clock struct {
+	// Turn counts the readings of the clock.
+	Turn uint64
+	// Wall is in Unix milliseconds.
+	Wall int64
+	// Parked is set when a command has had to wait.
+	Parked bool
+	// Expired and Evicted count the keys that were removed for each reason.
+	Expired, Evicted int64
+}
+
+// Shard is one coordinator's time in one seat.
+type Shard struct {
+	post  *redundancy.Post
+	clock *Clock
+	seed  uint64
+	epoch uint64
+
+	index   *index.Index
+	streams []*stream
+	byID    [cluster.MaxMemgests + 1]*stream
+	// usual is the default memgest's stream.
+	usual *stream
+	rules cluster.Rules
+
+	era, version uint64
+	// ready: every stream's locators are in the index.
+	ready, fenced, yielding, lost, closed bool
+	lease                                 time.Duration
+	// leased is the last turn that began under the lease; used, the last turn
+	// that gave out a ticket. A command that parks must not count: it would be
+	// progress, and so wake itself for ever.
+	leased, used uint64
+	// announced is the state that the leader was last told of.
+	announced struct{ serving, yielded bool }
+
+	tx      Tx
+	moves   []*move
+	moving  map[uint32]int
+	twins   []uint32 // hashes that had two entries after a takeover
+	pairs   pairs
+	run     []found
+	watches map[uint32]*watched
+	ownership
+	upkeep upkeep
+}
+
+// stream is a redundancy.Stream and the shard's bookkeeping for it.
+type stream struct {
+	*redundancy.Stream
+	cluster.Memgest
+	reset    uint64
+	keys     int64
+	reserved bool // the index has been sized for its locators
+	graves   graves
+	// multi is the last batch that holds a transaction with several keys.
+	multi uint64
+	// need and inserts are what the current commit will add.
+	need, inserts int
+	cold          bool
+	thermostat    *thermostat
+	sweep         sweep
+	// compacted is the batch with the last step of gentle compaction.
+	compacted uint64
+	breather  breather
+	// whileIdle says that the arena was tightened only because no client was active.
+	whileIdle bool
+	// vacated is the position of the pass that empties a closing memgest.
+	vacated uint32
+	deleted bool
+}
+
+// New returns the shard of the member at post, which must then be configured.
+func New(post *redundancy.Post, clock *Clock, seed uint64) *Shard {
+	s := &Shard{post: post, clock: clock, seed: seed, index: index.New(post.Memory)}
+	s.tx.s = s
+	return s
+}
+
+// Close frees the shard's memory and settles its tickets: what is not
+// committed by now has an unknown outcome.
+func (s *Shard) Close() {
+	s.closed = true
+	s.index.Close()
+	for _, st := range s.streams {
+		st.Close()
+	}
+	s.post.Progress++
+}
+
+// Hash returns the hash under which a key is indexed and located.
+func (s *Shard) Hash(key []byte) uint32 { return uint32(xxh3.HashSeed(key, s.seed) >> 32) }
+
+// Version returns the highest version given out so far.
+func (s *Shard) Version() uint64 { return s.version }
+
+// Configure adopts a map, to which post.Config already points. own returns the
+// complete copy that the member has of a memgest as a former heir, if any.
+func (s *Shard) Configure(m *cluster.Map, own func(cluster.MemgestID) *redundancy.Store) {
+	group := s.post.Config
+	seat := group.Seats[s.post.Seat]
+	s.fenced, s.yielding = seat.Fence != nil, seat.Yield
+	s.era, s.version = seat.Era, max(s.version, seat.Era<<counterBits)
+	s.lost = slices.ContainsFunc(group.Resets, func(r cluster.Reset) bool { return r.Shard == s.post.Seat && r.Lost })
+
+	s.streams = slices.DeleteFunc(s.streams, func(st *stream) bool {
+		if mg := m.Memgest(st.ID); mg != nil && mg.Created == st.Created {
+			return false
+		}
+		if st.keys > 0 {
+			s.index.Filter(func(e index.Entry) bool { return e.Memgest() != uint8(st.ID) })
+		}
+		st.Close()
+		st.deleted, s.byID[st.ID] = true, nil
+		return true
+	})
+	for i := range m.Memgests {
+		mg := &m.Memgests[i]
+		reset := group.ResetEpoch(mg.ID, s.post.Seat)
+		st := s.byID[mg.ID]
+		if st == nil {
+			st = &stream{Stream: redundancy.NewStream(s.post, s, mg, m.Layout(mg)), reset: reset}
+			s.streams, s.byID[mg.ID] = append(s.streams, st), st
+		}
+		st.Memgest = *mg
+		if reset > st.reset {
+			s.giveUp(st)
+			st.reset = reset
+		}
+		if group.Epoch != s.epoch {
+			st.NewEpoch(own(mg.ID))
+		}
+		st.Scrub(m.Scrub)
+	}
+	s.epoch, s.usual = group.Epoch, s.byID[m.Default]
+	s.setRules(m.Rules)
+	s.setOwnership(m)
+	s.load()
+}
+
+// giveUp forgets the keys of a stream that cannot be recovered.
+func (s *Shard) giveUp(st *stream) {
+	s.index.Filter(func(e index.Entry) bool {
+		if e.Memgest() != uint8(st.ID) {
+			return true
+		}
+		first, end := st.Arena.Lacks(e.Addr())
+		if first < end {
+			st.keys--
+		}
+		return first == end
+	})
+	st.GiveUp()
+	s.twins = append(s.twins, slices.Sorted(maps.Keys(s.pairs.byHash))...)
+	s.pairs = pairs{}
+}
+
+// load indexes some of the locators that takeovers have brought.
+func (s *Shard) load() {
+	budget := 1 << 16
+	s.ready = true
+	for _, st := range s.streams {
+		lists, located := st.Located()
+		if located && !st.reserved && len(lists) > 0 {
+			n := 0
+			for _, bl := range lists {
+				n += bl.List.Len()
+			}
+			s.index.Reserve(n)
+			st.reserved = true
+		}
+		for ; len(lists) > 0 && budget > 0; lists = lists[1:] {
+			budget -= s.loadBlock(st, lists[0]) + 1
+			st.Indexed()
+		}
+		if len(lists) > 0 {
+			s.post.WakeAt(s.post.Now)
+		}
+		s.ready = s.ready && located && len(lists) == 0
+	}
+	if s.ready {
+		s.post.Progress++
+	}
+}
+
+func (s *Shard) loadBlock(st *stream, bl wire.BlockLocators) int {
+	base := uint64(bl.Block) * uint64(s.post.BlockSize)
+	for i := range bl.List.Len() {
+		offset, hash := bl.List.At(i)
+		if s.index.Insert(hash, st.at(base+offset)) && s.spansMemgests(hash) {
+			s.twins = append(s.twins, hash)
+		}
+	}
+	st.keys += int64(bl.List.Len())
+	return bl.List.Len()
+}
+
+func (s *Shard) spansMemgests(hash uint32) bool {
+	run := s.index.Find(hash)
+	return slices.ContainsFunc(run, func(e index.Entry) bool { return e.Memgest() != run[0].Memgest() })
+}
+
+func (st *stream) at(addr uint64) index.Entry { return index.At(uint8(st.ID), addr) }
+
+// Extend lengthens the lease.
+func (s *Shard) Extend(until time.Duration) {
+	if s.lease <= s.post.Now && until > s.post.Now {
+		s.post.Progress++
+	}
+	s.lease = max(s.lease, until)
+}
+
+// Advance notes a new reading of the clock.
+func (s *Shard) Advance() {
+	if s.post.Now < s.lease {
+		if s.leased <= s.used {
+			s.post.Progress++
+		}
+		s.leased = s.clock.Turn
+	}
+}
+
+// Serving reports whether the shard may start a transaction.
+func (s *Shard) Serving() bool { return s.ready && !s.fenced && !s.yielding && s.post.Now < s.lease }
+
+// Begin starts a transaction. The shard must be serving.
+func (s *Shard) Begin() *Tx { return &s.tx }
+
+// yielded reports whether an heir can take over with no reply left in doubt.
+func (s *Shard) yielded() bool {
+	busy := func(st *stream) bool { return !st.Idle() }
+	return s.yielding && s.ready && s.leased > s.used && len(s.moves) == 0 && !slices.ContainsFunc(s.streams, busy)
+}
+
+// Receive handles a frame that is addressed to the coordinator.
+func (s *Shard) Receive(from cluster.NodeID, f *wire.Frame) {
+	if f.Memgest <= cluster.MaxMemgests && s.byID[f.Memgest] != nil {
+		s.byID[f.Memgest].Receive(from, f)
+	}
+}
+
+// Flush does a step of upkeep and sends all that is ready.
+func (s *Shard) Flush() {
+	if !s.ready {
+		s.load()
+	}
+	s.finishMoves()
+	if s.ready && !s.fenced && !s.yielding {
+		s.keepUp()
+	}
+	for _, st := range s.streams {
+		st.Flush()
+		st.graves.forget(st.Committed())
+	}
+	if len(s.moves) > 0 && s.moveDue() || s.yielding && s.leased <= s.used && s.post.Now < s.lease {
+		s.post.WakeAt(s.post.Now)
+	}
+	if serving, yielded := s.Serving(), s.yielded(); serving != s.announced.serving || yielded != s.announced.yielded {
+		s.announced.serving, s.announced.yielded, s.post.News = serving, yielded, true
+	}
+}
+
+// Tidy drops what has gone stale. It is due every beat.
+func (s *Shard) Tidy() {
+	for _, st := range s.streams {
+		st.Tidy()
+	}
+}

@@ -1,0 +1,256 @@
+package shard
+
+import (
+	"bytes"
+
+	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/storage/arena"
+)
+
+// Item is a key and what it holds. Its slices are valid until the transaction
+// ends.
+type Item struct {
+	Key, Value []byte
+	Version    uint64
+	// Deadline is in Unix milliseconds. Zero means never.
+	Deadline int64
+	Memgest  cluster.MemgestID
+	// Kept is the memgest that keeps an older, more reliable version, if any.
+	Kept cluster.MemgestID
+	// Fallback: this is such a version, and the newer one has been lost.
+	Fallback bool
+}
+
+// Tx stages writes, which its own reads see and Commit applies all or nothing.
+// A shard has one Tx, which is used again and again.
+type Tx struct {
+	s      *Shard
+	writes []write
+	// byHash finds a key's latest write once there are too many to search.
+	byHash map[uint32]int
+	// copies holds keys and values that pointed into an arena.
+	copies []byte
+	// saw lists the uncommitted changes that the transaction depends on.
+	saw []wait
+	// What stops the commit, if anything.
+	retry, lost, closing bool
+	// sawHash is the hash of a key behind those changes. sawMore is set if
+	// they concern other keys too, or if one of them is a delete.
+	sawHash uint32
+	sawMore bool
+	// upkeep marks a transaction that no client asked for.
+	upkeep bool
+	// sawAll makes the reply wait for every change so far.
+	sawAll bool
+}
+
+// write is the final state of one key.
+type write struct {
+	arena.Record
+	hash uint32
+	to   *stream // nil for a delete
+	old  holding
+	// keep asks for the old record to stay, if the new one is less reliable.
+	keep bool
+	// expiry marks a delete that only collects an expired record.
+	expiry bool
+	// revives marks a new key in the place of one that was deleted or expired.
+	revives bool
+	// sameHash is the previous write with this hash, or -1.
+	sameHash int
+}
+
+// place is where a record lies. st is nil if there is none.
+type place struct {
+	st   *stream
+	addr uint64
+}
+
+// holding is where a key's record lies, and the one kept behind it, if any.
+type holding struct {
+	place
+	kept place
+}
+
+const searchable = 8
+
+// Get returns a key's item, if it exists. If that cannot be known, it reports
+// none and the commit fails.
+func (tx *Tx) Get(key []byte) (Item, bool) {
+	item, ok, staged := tx.read(key)
+	if !ok && !staged && tx.s.lost {
+		tx.lost = true
+	}
+	return item, ok
+}
+
+// Peek is Get for a caller that will replace the key whatever it held, and so
+// can take a key that may have been lost for absent.
+func (tx *Tx) Peek(key []byte) (Item, bool) {
+	item, ok, _ := tx.read(key)
+	return item, ok
+}
+
+func (tx *Tx) read(key []byte) (item Item, ok, staged bool) {
+	hash := tx.s.Hash(key)
+	if w := tx.staged(key, hash); w != nil {
+		if w.to == nil {
+			return Item{}, false, true
+		}
+		return holding{place: place{st: w.to}}.item(&w.Record), true, true
+	}
+	var r arena.Record
+	at := tx.find(key, hash, &r, !tx.upkeep)
+	if at.st == nil {
+		return Item{}, false, false
+	}
+	if tx.s.expired(&r) {
+		// The miss waits for a logged delete, so no slower clock can undo it.
+		tx.stage(key, hash, at).expiry = true
+		return Item{}, false, true
+	}
+	return at.item(&r), true, false
+}
+
+func (h holding) item(r *arena.Record) Item {
+	item := Item{Key: r.Key, Value: r.Value, Version: r.Version, Deadline: r.Deadline, Memgest: h.st.ID, Fallback: r.Kept}
+	if h.kept.st != nil {
+		item.Kept = h.kept.st.ID
+	}
+	return item
+}
+
+func (s *Shard) expired(r *arena.Record) bool { return r.Deadline != 0 && r.Deadline <= s.clock.Wall }
+
+// Put stages a write and returns its version. With memgest zero, a key stays
+// where it is and a new key goes where the rules say. The caller must leave key and
+// value alone until the transaction ends.
+func (tx *Tx) Put(key, value []byte, memgest cluster.MemgestID, deadline int64) (version uint64) {
+	s := tx.s
+	w := tx.open(key)
+	w.revives = w.revives || w.to == nil
+	switch {
+	case memgest != 0:
+		to := s.byID[memgest%(cluster.MaxMemgests+1)]
+		if to == nil || to.Closing && to != w.to {
+			tx.closing = true
+			return 0
+		}
+		w.to = to
+	case w.to == nil:
+		w.to = s.home(key)
+	}
+	if w.to.Closing && w.to.MoveTo != 0 {
+		w.to, w.keep = s.byID[w.to.MoveTo], w.keep || w.old.st == w.to
+	}
+	if (s.version+1)>>counterBits != s.era {
+		tx.retry = true // the leader has been asked for a new era
+		return 0
+	}
+	s.version++
+	w.Value, w.Version, w.Deadline, w.expiry = tx.hold(value), s.version, deadline, false
+	return s.version
+}
+
+// Keep follows a Put. If that takes the key to a less reliable memgest, its last
+// reliable version stays behind, to be served if the new one is lost. It stays
+// until the key is deleted, or changes memgest without Keep.
+func (tx *Tx) Keep(key []byte) {
+	if w := tx.staged(key, tx.s.Hash(key)); w != nil {
+		w.keep = true
+	}
+}
+
+// Delete stages the removal of a key.
+func (tx *Tx) Delete(key []byte) {
+	w := tx.open(key)
+	w.to, w.Value = nil, nil
+}
+
+// open returns the staged write for a key, making one if need be. Its to is
+// the memgest that the key is in now.
+func (tx *Tx) open(key []byte) *write {
+	hash := tx.s.Hash(key)
+	if w := tx.staged(key, hash); w != nil {
+		return w
+	}
+	var r arena.Record
+	at := tx.find(key, hash, &r, !tx.upkeep)
+	w := tx.stage(key, hash, at)
+	if at.st != nil {
+		if w.expiry = tx.s.expired(&r); !w.expiry {
+			w.to = at.st
+		}
+	}
+	return w
+}
+
+func (tx *Tx) stage(key []byte, hash uint32, old holding) *write {
+	tx.writes = append(tx.writes, write{Record: arena.Record{Key: tx.hold(key)}, hash: hash, old: old, sameHash: -1})
+	n := len(tx.writes)
+	if n > searchable {
+		from := n - 1
+		if tx.byHash == nil {
+			tx.byHash, from = map[uint32]int{}, 0
+		}
+		for i := from; i < n; i++ {
+			if prev, ok := tx.byHash[tx.writes[i].hash]; ok {
+				tx.writes[i].sameHash = prev
+			}
+			tx.byHash[tx.writes[i].hash] = i
+		}
+	}
+	return &tx.writes[n-1]
+}
+
+func (tx *Tx) staged(key []byte, hash uint32) *write {
+	if tx.byHash == nil {
+		for i := range tx.writes {
+			if w := &tx.writes[i]; w.hash == hash && bytes.Equal(w.Key, key) {
+				return w
+			}
+		}
+		return nil
+	}
+	for i, ok := tx.byHash[hash]; ok && i >= 0; i = tx.writes[i].sameHash {
+		if bytes.Equal(tx.writes[i].Key, key) {
+			return &tx.writes[i]
+		}
+	}
+	return nil
+}
+
+// hold returns b, or a copy if the commit could move or overwrite it.
+func (tx *Tx) hold(b []byte) []byte {
+	for _, st := range tx.s.streams {
+		if st.Arena.Contains(b) {
+			// Growing the buffer would copy what earlier writes still point into.
+			if len(b) > cap(tx.copies)-len(tx.copies) {
+				tx.copies = make([]byte, 0, max(len(b), min(2*cap(tx.copies), 64<<10)))
+			}
+			tx.copies = append(tx.copies, b...)
+			return tx.copies[len(tx.copies)-len(b):]
+		}
+	}
+	return b
+}
+
+func (tx *Tx) depend(st *stream, seq uint64) {
+	for i := range tx.saw {
+		if tx.saw[i].st == st {
+			tx.saw[i].seq = max(tx.saw[i].seq, seq)
+			return
+		}
+	}
+	tx.saw = append(tx.saw, wait{st, seq})
+}
+
+// Abort ends the transaction with no effect.
+func (tx *Tx) Abort() {
+	clear(tx.writes)
+	tx.writes, tx.saw, tx.copies, tx.byHash = tx.writes[:0], tx.saw[:0], tx.copies[:0], nil
+	tx.retry, tx.lost, tx.closing, tx.sawMore, tx.sawAll, tx.upkeep = false, false, false, false, false, false
+	if cap(tx.writes) > 1024 || cap(tx.copies) > 256<<10 {
+		tx.writes, tx.copies = nil, nil
+	}
+}

@@ -1,0 +1,216 @@
+package shard
+
+import (
+	"slices"
+	"time"
+
+	"github.com/ringkv/ring/libring/internal/storage/arena"
+	"github.com/ringkv/ring/libring/internal/storage/index"
+)
+
+// upkeep is the state of the work that a shard does between requests. Each
+// step is bounded, and each goes through the same logs as a client's write.
+type upkeep struct {
+	// earned is compaction that writes have paid for, in bytes. It lets
+	// compaction outrun the pace exactly when garbage is made that fast.
+	earned int
+	// short is set when a write found no room and waits for some.
+	short bool
+	cache cache
+}
+
+func (u *upkeep) wrote(w *write) {
+	// An overwrite of the same size leaves no garbage.
+	if w.to != w.old.st || w.Size() != w.to.Arena.Size(w.old.addr) {
+		u.earned = min(u.earned+8*w.Size(), MaxTx)
+	}
+	if w.to.Evictable && !w.to.agesByTime() {
+		u.cache.owed += ageSteps
+	}
+}
+
+func (s *Shard) keepUp() {
+	if len(s.twins) > 0 {
+		s.settleAllTwins()
+		return
+	}
+	s.handOff()
+	compacting := false
+	for _, st := range s.streams {
+		compacting = s.compact(st) || compacting
+		if st.Arena.Expiring() > 0 {
+			s.collect(st)
+		}
+		if st.Closing {
+			s.vacate(st)
+		}
+		if st.thermostat != nil {
+			s.regulate(st)
+		}
+	}
+	if !compacting {
+		s.upkeep.earned = 0
+	}
+	if s.upkeep.cache.owed > 0 {
+		s.age()
+	}
+	if s.upkeep.short {
+		s.upkeep.short = false
+		if s.congested() || !compacting && !s.evict() {
+			return // nothing has changed; the write stays parked
+		}
+		for _, st := range s.streams {
+			st.AskAgain()
+		}
+		s.post.Progress++
+	}
+}
+
+// compact does a step of compaction, and reports whether there was any to do.
+func (s *Shard) compact(st *stream) bool {
+	u := &s.upkeep
+	switch {
+	case !s.post.Busy && st.Arena.Shrunk():
+		st.Arena.Tighten()
+		st.whileIdle = true
+	case s.post.Busy && st.whileIdle:
+		if st.whileIdle = false; st.Arena.Tight() {
+			st.Arena.Loosen()
+		}
+	}
+	if s.post.Busy && u.earned <= 0 && !u.short && (s.purging() || st.Arena.Tight()) {
+		return s.compactGently(st)
+	}
+	for steps := 0; st.Arena.Compactable(u.short); steps++ {
+		if st.Congested() || u.earned <= 0 && !u.short && (st.Backlogged() || !s.post.Pace()) {
+			return true
+		}
+		u.earned = max(0, u.earned-st.Arena.Compact(mover{s, st}))
+		st.Boundary()
+		if steps >= 4 && u.earned == 0 || steps >= 256 || u.short {
+			s.post.WakeAt(s.post.Now)
+			return true
+		}
+	}
+	return false
+}
+
+// mover keeps the index in step with a stream's compaction.
+type mover struct {
+	s  *Shard
+	st *stream
+}
+
+func (m mover) Movable(addr uint64, key []byte) (uint32, bool) {
+	hash := m.s.Hash(key)
+	return hash, m.s.index.Entry(hash, m.st.at(addr)) != nil // else a move is retiring it
+}
+
+func (m mover) Moved(hash uint32, from, to uint64) {
+	m.s.index.Entry(hash, m.st.at(from)).MoveTo(m.st.at(to))
+}
+
+// sweep is a pass over a stream's blocks in search of expired records.
+type sweep struct {
+	block, looked int
+	due           time.Duration
+}
+
+// collect does a step of the sweep.
+func (s *Shard) collect(st *stream) {
+	const (
+		step = 2048
+		// restPerRecord keeps sweeping to a few percent of a core.
+		restPerRecord = 500 * time.Nanosecond
+	)
+	w := &st.sweep
+	if s.post.Now < w.due || st.Congested() || !s.post.Pace() {
+		return
+	}
+	for stop := w.looked + step; w.block < st.Arena.Top(); w.block++ {
+		if w.looked >= stop {
+			s.post.WakeAt(s.post.Now)
+			return
+		}
+		w.looked += st.Arena.Expired(w.block, s.clock.Wall, func(addr uint64) bool { return s.discard(place{st, addr}, true) })
+	}
+	*w = sweep{due: s.post.Now + max(s.post.Beat, time.Duration(w.looked)*restPerRecord)}
+}
+
+// discard deletes the record at a place, expired or evicted, if that needs no
+// more than one batch. It reports whether it did.
+func (s *Shard) discard(at place, expiry bool) bool {
+	var r arena.Record
+	at.st.Arena.Read(at.addr, &r)
+	hash := s.Hash(r.Key)
+	if s.moving[hash] > 0 || s.index.Entry(hash, at.st.at(at.addr)) == nil || !s.mine(r.Key) {
+		return false
+	}
+	var self found
+	if s.pairs.byHash[hash] > 0 {
+		records, ok := s.readRun(hash)
+		if !ok {
+			return false
+		}
+		self = records[slices.IndexFunc(records, func(f found) bool { return f.place == at })]
+	}
+	if self.kept.st != nil {
+		s.tx.upkeep = true
+		s.tx.Peek(r.Key) // Deleting both halves takes a transaction.
+		s.tx.Commit()
+		return false
+	}
+	s.changed(r.Key, hash, !expiry)
+	s.remove(at, hash)
+	if self.behind {
+		s.pairs.add(hash, -1)
+		s.hold(hash, at.st)
+	} else if expiry {
+		s.clock.Expired++
+	}
+	return true
+}
+
+// vacate moves some keys out of a memgest that is being deleted.
+func (s *Shard) vacate(st *stream) {
+	const step, maxMoves = 256, 1024
+	// A purge goes first: the keys that it deletes cannot be moved.
+	if st.MoveTo == 0 || st.keys == 0 || s.purging() || len(s.moves) >= maxMoves || !s.post.Pace() {
+		return
+	}
+	blocked := false
+	s.walk(&st.vacated, step, func(_ uint32, run []index.Entry) bool {
+		for _, e := range run {
+			if e.Memgest() == uint8(st.ID) {
+				blocked = !s.relocate(place{st, e.Addr()}, s.byID[st.MoveTo])
+				break
+			}
+		}
+		return !blocked
+	})
+	if !blocked {
+		s.post.WakeAt(s.post.Now)
+	}
+}
+
+// relocate moves the key of the record at a place to another memgest, and reports
+// false if that must wait. It is an ordinary transaction, so it races nothing.
+func (s *Shard) relocate(at place, to *stream) bool {
+	var r arena.Record
+	if !at.st.fetch(at.addr, &r) {
+		return false
+	}
+	if !s.mine(r.Key) {
+		return true
+	}
+	s.tx.upkeep = true
+	if item, ok := s.tx.Peek(r.Key); ok {
+		s.tx.Put(item.Key, item.Value, to.ID, item.Deadline)
+		// A fallback cannot stay behind in a closing memgest, so the key joins it in
+		// the new one. Any other fallback stays as it is.
+		w := s.tx.open(item.Key)
+		w.revives, w.keep = r.Kept, item.Kept != 0
+	}
+	_, outcome := s.tx.Commit()
+	return outcome == Done
+}

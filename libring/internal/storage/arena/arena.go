@@ -1,0 +1,278 @@
+// Package arena stores the records of one shard of one memgest in a sparse
+// address space of blocks, and writes every change to a journal. It does not
+// know what the journal is for.
+//
+// Invariants:
+//   - Replaying the journal on zeros gives the arena's bytes and locators.
+//   - A block that is not open is all zeros.
+//   - Records cross the edges of blocks freely. A dead record's bytes stay
+//     until they are reused or the block is freed, so a delete ships no data.
+//   - A missing block is never written or freed: a parity still needs its old
+//     contents to decode it.
+package arena
+
+import (
+	"crypto/subtle"
+	"iter"
+	"math"
+	"math/bits"
+	"unsafe"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/internal/storage/offheap"
+	"github.com/ringkv/ring/libring/internal/storage/prefetch"
+)
+
+// Arena is one address space of records.
+type Arena struct {
+	// Journal receives the changes. It is nil while nobody needs them.
+	Journal *wire.Ops
+	// Coded makes the journal zero a block before freeing it, since a parity
+	// cannot take a block out of a sum by itself.
+	Coded bool
+	// Batched makes the arena append level with those of the other shards, and
+	// journal a record once however often a batch rewrites it.
+	Batched bool
+
+	shift  uint
+	mem    offheap.Region
+	starts offheap.Region // a bit for every 8 bytes: a live record starts here
+	blocks []block        // up to the last open one
+	open   int
+	space
+	compaction
+	batching
+
+	missing int
+	// counted is how far the census has come. Only records that start below it
+	// are in live and in the blocks' live, sum and soonest.
+	counted uint64
+	live    int64
+	// expiring counts the records that have a deadline.
+	expiring int64
+}
+
+type block struct {
+	open, missing bool
+	live          int32  // bytes of live records that lie in the block
+	generation    uint32 // changes when the block's holes become void
+	// sum is the XOR of the hashes of the live records that start here.
+	sum uint32
+	// soonest is at most their earliest deadline, or zero if they have none.
+	soonest int64
+}
+
+const allCounted = math.MaxUint64
+
+// New returns an empty arena. blockSize is a power of two, at least 64.
+func New(source offheap.Source, blockSize int) *Arena {
+	return &Arena{
+		shift:   uint(bits.TrailingZeros(uint(blockSize))),
+		mem:     offheap.Region{Source: source},
+		starts:  offheap.Region{Source: source},
+		counted: allCounted,
+	}
+}
+
+// Close frees the arena's memory.
+func (a *Arena) Close() {
+	a.mem.Free()
+	a.starts.Free()
+}
+
+// Tidy gives the memory of freed blocks back, as [offheap.Region.Tidy] does.
+func (a *Arena) Tidy(o offheap.Owner) (kept int64) { return a.mem.Tidy(o) }
+
+func (a *Arena) blockSize() uint64       { return 1 << a.shift }
+func (a *Arena) blockOf(addr uint64) int { return int(addr >> a.shift) }
+func (a *Arena) addrOf(block int) uint64 { return uint64(block) << a.shift }
+func (a *Arena) blocksFor(n uint64) int  { return a.blockOf(n + a.blockSize() - 1) }
+
+// Top returns the number of blocks up to the last open one.
+func (a *Arena) Top() int { return len(a.blocks) }
+
+// IsOpen reports whether a block is in use.
+func (a *Arena) IsOpen(b int) bool { return b < len(a.blocks) && a.blocks[b].open }
+
+// Bytes returns the memory in use.
+func (a *Arena) Bytes() int64 { return int64(a.addrOf(a.open) + a.addrOf(len(a.blocks))/64) }
+
+// Extent returns the memory that the arena would use with no gaps below Top.
+func (a *Arena) Extent() int64 { return int64(a.addrOf(len(a.blocks)) / 64 * 65) }
+
+// Live returns the size of the live records.
+func (a *Arena) Live() int64 { return a.live }
+
+// Expiring returns the number of live records that have a deadline.
+func (a *Arena) Expiring() int64 { return a.expiring }
+
+// Image returns the arena's memory itself, up to Top.
+func (a *Arena) Image() []byte { return a.mem.Bytes()[:a.addrOf(len(a.blocks))] }
+
+// Block returns the memory of one block, or nil if it lies above Top.
+func (a *Arena) Block(b int) []byte {
+	if b >= len(a.blocks) {
+		return nil
+	}
+	return a.mem.Bytes()[a.addrOf(b):a.addrOf(b+1)]
+}
+
+// Contains reports whether b points into the arena.
+func (a *Arena) Contains(b []byte) bool {
+	mem := a.mem.Bytes()
+	return uintptr(unsafe.Pointer(unsafe.SliceData(b)))-uintptr(unsafe.Pointer(unsafe.SliceData(mem))) < uintptr(len(mem))
+}
+
+// Read points r at the live record at addr, none of whose blocks may be
+// missing. r is valid until the arena next changes.
+func (a *Arena) Read(addr uint64, r *Record) { r.decode(a.mem.Bytes()[addr:]) }
+
+// Prefetch starts loading the front of the record at addr.
+func (a *Arena) Prefetch(addr uint64) {
+	mem := a.mem.Bytes()[addr:]
+	prefetch.Line(&mem[0])
+	prefetch.Line(&mem[min(56, len(mem)-1)])
+}
+
+// Size returns the size of the live record at addr.
+func (a *Arena) Size(addr uint64) int { return int(sizeAt(a.mem.Bytes()[addr:])) }
+
+// Insert stores a new record, whose key has this hash, and returns its
+// address. r must not point into the arena.
+func (a *Arena) Insert(r *Record, hash uint32) uint64 {
+	n := r.Size()
+	addr, zeroed := a.allocate(uint64(n))
+	mem := a.mem.Bytes()[addr : addr+uint64(n)]
+	switch {
+	case a.Journal == nil:
+		r.encode(mem)
+	case zeroed:
+		r.encode(mem)
+		copy(a.Journal.Insert(addr, n, hash), mem)
+	default:
+		replace(mem, a.Journal.Insert(addr, n, hash), r)
+	}
+	a.journalled(addr, n)
+	a.mark(addr)
+	a.account(addr, 1)
+	return addr
+}
+
+// Overwrite replaces the record at addr by one with the same key that is no
+// larger. r must not point into the arena.
+func (a *Arena) Overwrite(addr uint64, r *Record) {
+	n := r.Size()
+	a.churn += a.account(addr, -1)
+	mem := a.mem.Bytes()[addr : addr+uint64(n)]
+	if a.Journal == nil {
+		r.encode(mem)
+	} else if delta := a.openDelta(addr, n); delta != nil {
+		subtle.XORBytes(delta, delta, mem)
+		r.encode(mem)
+		subtle.XORBytes(delta, delta, mem)
+	} else {
+		replace(mem, a.Journal.Write(addr, n), r)
+		a.journalled(addr, n)
+	}
+	a.churn -= a.account(addr, 1)
+}
+
+// Keep sets Kept on the record at addr.
+func (a *Arena) Keep(addr uint64) {
+	a.account(addr, -1)
+	flags := &a.mem.Bytes()[addr]
+	if a.Journal != nil {
+		a.Journal.Write(addr, 1)[0] = flagKept &^ *flags
+	}
+	*flags |= flagKept
+	a.account(addr, 1)
+}
+
+// replace writes r over mem and leaves old XOR new in delta.
+func replace(mem, delta []byte, r *Record) {
+	copy(delta, mem)
+	r.encode(mem)
+	subtle.XORBytes(delta, delta, mem)
+}
+
+// Kill ends the life of the record at addr.
+func (a *Arena) Kill(addr uint64) {
+	n := uint64(a.Size(addr))
+	a.churn += a.account(addr, -1)
+	a.unmark(addr)
+	a.addHole(addr, n)
+	if a.Journal != nil {
+		a.Journal.Mark(wire.OpDrop, addr)
+	}
+}
+
+func (a *Arena) mark(addr uint64)   { a.starts.Bytes()[addr>>6] |= 1 << (addr >> 3 & 7) }
+func (a *Arena) unmark(addr uint64) { a.starts.Bytes()[addr>>6] &^= 1 << (addr >> 3 & 7) }
+
+// account adds the record at addr to the totals, or with sign -1 takes it out,
+// and returns the bytes concerned.
+func (a *Arena) account(addr uint64, sign int32) int64 {
+	if addr >= a.counted {
+		return 0
+	}
+	mem := a.mem.Bytes()[addr:]
+	n := sizeAt(mem)
+	first := &a.blocks[a.blockOf(addr)]
+	first.sum ^= uint32(xxh3.Hash(mem[:n]))
+	if mem[0]&flagExpires != 0 {
+		a.expiring += int64(sign)
+		if sign > 0 {
+			var r Record
+			r.decode(mem)
+			first.expiresBy(r.Deadline)
+		}
+	}
+	a.live += int64(sign) * int64(n)
+	for end := addr + n; addr < end; {
+		b := a.blockOf(addr)
+		part := min(end, a.addrOf(b+1)) - addr
+		a.blocks[b].live += sign * int32(part)
+		addr += part
+	}
+	return int64(n)
+}
+
+func (b *block) expiresBy(deadline int64) {
+	if deadline != 0 && (b.soonest == 0 || deadline < b.soonest) {
+		b.soonest = deadline
+	}
+}
+
+// Records yields the addresses of the live records that start in a block. The
+// loop may kill the record that it is given.
+func (a *Arena) Records(b int) iter.Seq[uint64] {
+	return func(yield func(uint64) bool) {
+		for i := a.addrOf(b) >> 6; i < a.addrOf(b+1)>>6; i++ {
+			for set := a.starts.Bytes()[i]; set != 0; set &= set - 1 {
+				if !yield(i<<6 | uint64(bits.TrailingZeros8(set))<<3) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Expired calls expire for each record that starts in block b and is past its
+// deadline, and returns how many records it looked at. expire reports whether
+// it killed the record.
+func (a *Arena) Expired(b int, now int64, expire func(addr uint64) bool) (looked int) {
+	if soonest := a.blocks[b].soonest; soonest == 0 || soonest > now || !a.Counted() {
+		return 0
+	}
+	a.blocks[b].soonest = 0
+	var r Record
+	for addr := range a.Records(b) {
+		looked++
+		if a.Read(addr, &r); r.Deadline == 0 || r.Deadline > now || !expire(addr) {
+			a.blocks[b].expiresBy(r.Deadline)
+		}
+	}
+	return looked
+}

@@ -1,0 +1,207 @@
+package sim
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/ringkv/ring/libring/admin"
+	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+)
+
+const limit = 256 << 10
+
+func padded(i int) string { return fmt.Sprintf("%0700d", i) }
+
+func TestFullClusterReadsDeletesAndRecovers(t *testing.T) {
+	p := standard(1)
+	p.maxMemory = limit
+	scenario(t, p, func(w *world) {
+		var stored []int
+		for i, refusals := 0, 0; refusals < 20; i++ {
+			switch reply := w.do("SET", fmt.Sprint("k", i), padded(i), "MEMGEST", standardMemgests[1+i%2]); {
+			case reply == "-OOM":
+				refusals++
+				w.expect("nil", "GET", fmt.Sprint("k", i))
+			case reply == "OK" && i*700 < 5*limit:
+				stored = append(stored, i)
+			default:
+				w.failf("write %d got %s", i, reply)
+			}
+		}
+		for _, p := range w.running {
+			if used := p.node.Stats().Memory; used > limit+limit/8 {
+				w.failf("%v uses %d bytes under a limit of %d", p, used, limit)
+			}
+		}
+		if len(stored)*700 < limit/2 {
+			w.failf("five nodes were full after %d values", len(stored))
+		}
+		w.owner(0).kill()
+		w.await("the recovery", w.settled)
+		w.awaitHealth(admin.OK)
+		for _, i := range stored {
+			w.expect(padded(i), "GET", fmt.Sprint("k", i))
+			w.expect("1", "DEL", fmt.Sprint("k", i))
+		}
+		w.await("room for a write", func() bool { return w.do("SET", "again", padded(0)) == "OK" })
+		w.audit()
+	})
+}
+
+func TestEvictionShedsOnlyColdCacheKeys(t *testing.T) {
+	for _, scheme := range []string{"rep(1)", "rep(2)", "srs(3,2)"} {
+		p := standard(0)
+		p.maxMemory, p.schemes, p.evictable = limit, []string{scheme}, true
+		scenario(t, p, func(w *world) {
+			const kept, warm, flood = 30, 10, 2000
+			for i := range kept {
+				w.expect("OK", "SET", fmt.Sprint("kept", i), padded(i), "MEMGEST", standardMemgests[i%3])
+			}
+			for i := range warm {
+				w.expect("OK", "SET", fmt.Sprint("warm", i), padded(i), "MEMGEST", "m1")
+			}
+			for i := range flood {
+				w.expect("OK", "SET", fmt.Sprint("cold", i), padded(i), "MEMGEST", "m1")
+				w.expect(padded(i%warm), "GET", fmt.Sprint("warm", i%warm))
+			}
+			for i := range kept {
+				w.expect(padded(i), "GET", fmt.Sprint("kept", i))
+			}
+			oldest, newest := 0, 0
+			for i := range 100 {
+				oldest += int(count(w.do("EXISTS", fmt.Sprint("cold", i)) == "1"))
+				newest += int(count(w.do("EXISTS", fmt.Sprint("cold", flood-1-i)) == "1"))
+			}
+			if oldest > 10 || newest < 90 {
+				w.failf("%s kept %d of the oldest 100 keys and %d of the newest", scheme, oldest, newest)
+			}
+			w.audit()
+		})
+	}
+}
+
+func TestSlowMemgestHoldsUpNoOtherKey(t *testing.T) {
+	p := standard(0)
+	p.schemes = []string{"srs(3,1)", "rep(5,ack=quorum)"}
+	scenario(t, p, func(w *world) {
+		slow, read := w.keyIn(0, "slow"), w.keyIn(0, "read")
+		w.expect("OK", "SET", read, "committed", "MEMGEST", "srs32")
+		// Of the two coded memgests, only srs32 has a parity on this seat.
+		m1 := w.raft.current().MemgestNamed("m1").ID
+		idle := 4
+		for _, i := range w.images() {
+			if i.Memgest == m1 && i.Seat == idle {
+				idle = 3
+			}
+		}
+		w.owner(0).linkTo(w.owner(idle)).cut(w.timeouts(0.8), true)
+		write := w.owner(0).begin("SET", slow, "v", "MEMGEST", "srs32")
+		w.run(10 * w.plan.latency)
+		dependent := w.owner(0).begin("GET", slow)
+		w.expect("committed", "GET", read)
+		for _, mg := range []string{"rep1", "m1", "m2"} {
+			w.expect("OK", "SET", w.keyIn(0, mg), "v", "MEMGEST", mg)
+			w.expect("v", "GET", w.keyIn(0, mg))
+		}
+		if write() != nil || dependent() != nil {
+			w.failf("a write that one parity lacks was acknowledged or read")
+		}
+		w.await("the slow write", func() bool { return write() != nil && dependent() != nil })
+		if *write() != "OK" || *dependent() != "v" {
+			w.failf("the slow write got %s, and its reader %s", *write(), *dependent())
+		}
+	})
+}
+
+func TestExpiredKeysAreCollectedUnasked(t *testing.T) {
+	scenario(t, standard(1), func(w *world) {
+		deadline := fmt.Sprint(clock{}.wall(w.now + w.timeouts(4)))
+		for i := range 300 {
+			w.expect("OK", "SET", fmt.Sprint("k", i), "v", "PXAT", deadline, "MEMGEST", standardMemgests[1+i%2])
+		}
+		w.expect("OK", "SET", "stays", "v")
+		// The successor must find the deadlines in the records.
+		w.owner(0).kill()
+		w.await("the recovery", w.settled)
+		if keys, _ := w.totals(); keys != 301 {
+			w.failf("%d keys before the deadline, want 301", keys)
+		}
+		w.await("the collection", func() bool { keys, _ := w.totals(); return keys == 1 })
+		w.expect("v", "GET", "stays")
+		w.audit()
+	})
+}
+
+func TestCompactionReturnsMemory(t *testing.T) {
+	for _, mg := range standardMemgests {
+		scenario(t, standard(0), func(w *world) {
+			const n = 2000
+			_, empty := w.totals()
+			value := func(i int) string { return fmt.Sprintf("%0150d", i) }
+			for i := range n {
+				w.expect("OK", "SET", fmt.Sprint("k", i), value(i), "MEMGEST", mg)
+			}
+			_, full := w.totals()
+			for i := range n {
+				if i%10 != 0 {
+					w.expect("1", "DEL", fmt.Sprint("k", i))
+				}
+			}
+			w.await(mg+" to give back half of its memory", func() bool {
+				_, used := w.totals()
+				return used-empty < (full-empty)/2
+			})
+			for i := 0; i < n; i += 10 {
+				w.expect(value(i), "GET", fmt.Sprint("k", i))
+			}
+			w.audit()
+		})
+	}
+}
+
+// One sequence of commands, with a crash in the middle wherever the scheme
+// survives one, must get the same answers under every scheme.
+func TestEverySchemeAnswersAlike(t *testing.T) {
+	var want []string
+	for _, scheme := range schemesFor(standard(1).settings) {
+		p := standard(1)
+		p.schemes = []string{scheme}
+		scenario(t, p, func(w *world) {
+			w.demand(adminmsg.Request{Op: adminmsg.DefaultMemgest, Name: "m1"})
+			w.await("the new default", w.settled)
+			for i, args := range fixedCommands() {
+				if i == 200 && survives(w.raft.current().MemgestNamed("m1").Scheme) > 0 {
+					w.owner(1).kill()
+				}
+				if i < len(want) {
+					w.expect(want[i], args...)
+				} else {
+					want = append(want, w.do(args...))
+				}
+			}
+			w.await("the recovery", w.settled)
+			w.audit()
+		})
+	}
+}
+
+func fixedCommands() (all [][]string) {
+	w := newWorld(standard(0), nil)
+	for range 400 {
+		tag := fmt.Sprintf("{%d}", w.rng.IntN(6))
+		a, b := tag+pick(w.rng, "a", "b", "c"), tag+pick(w.rng, "a", "b", "c")
+		all = append(all, pick(w.rng,
+			[]string{"SET", a, w.someValue(), "GET"},
+			[]string{"SET", a, w.someValue(), "NX"},
+			[]string{"MSET", a, w.someValue(), b, "7"},
+			[]string{"MGET", a, b},
+			[]string{"APPEND", a, w.someValue()},
+			[]string{"SETRANGE", a, fmt.Sprint(w.rng.IntN(900)), "patch"},
+			[]string{"INCR", a},
+			[]string{"RENAME", a, b},
+			[]string{"GETDEL", a},
+			[]string{"DEL", a, b},
+		))
+	}
+	return all
+}
