@@ -1,133 +1,49 @@
 package admin
 
+import "github.com/ringkv/ring/libring/internal/model/view"
+
 // Health sums up a cluster.
-type Health string
+type Health = view.Health
 
 // The states of health, from best to worst.
 const (
 	// OK means that every memgest survives all that its scheme states.
-	OK Health = "ok"
+	OK = view.OK
 	// Degraded means that every key is served, with less redundancy.
-	Degraded Health = "degraded"
+	Degraded = view.Degraded
 	// Unavailable means that some slots are not being served.
-	Unavailable Health = "unavailable"
+	Unavailable = view.Unavailable
 	// Lost means that data is gone and the loss has not been accepted.
-	Lost Health = "lost"
+	Lost = view.Lost
 )
 
 // Status is the leader's view of the cluster.
-type Status struct {
-	Health Health `json:"health"`
-	// Reasons say, a sentence each, why Health is not OK.
-	Reasons    []string  `json:"reasons"`
-	MapVersion uint64    `json:"map_version"`
-	Shards     int       `json:"shards"`
-	Redundant  int       `json:"redundant"`
-	Nodes      []Node    `json:"nodes"`
-	Groups     []Group   `json:"groups"`
-	Memgests   []Memgest `json:"memgests"`
-	Losses     []Loss    `json:"losses"`
-	Slices     []Slice   `json:"slices"`
-	// Resharding is set while a committed plan runs.
-	Resharding bool `json:"resharding"`
-	// Rebuilt of Rebuilding bytes are done; both are zero when none is due.
-	Rebuilt    int64 `json:"rebuilt_bytes"`
-	Rebuilding int64 `json:"rebuilding_bytes"`
-}
+type Status = view.Status
 
 // Node is one process.
-type Node struct {
-	Name string `json:"name"`
-	// Role is coord, parity, spare or leader: what the process was started as.
-	Role string `json:"role"`
-	Addr string `json:"addr"`
-	// State is up, rebuilding, leaving, silent or down.
-	State  string `json:"state"`
-	Domain string `json:"domain"`
-	// Duty is what it does now: coordinator, parity, both ("coordinator+parity")
-	// or spare; for a leader, active, standby or joining.
-	Duty      string `json:"duty"`
-	Memory    int64  `json:"memory_bytes"`
-	MaxMemory int64  `json:"max_memory_bytes"`
-	// Keys counts those that it coordinates.
-	Keys   int64   `json:"keys"`
-	Stores []Store `json:"stores"`
-}
+type Node = view.Node
 
 // Store is the memory that a node gives to one memgest in one seat.
-type Store struct {
-	Memgest string `json:"memgest"`
-	Group   int    `json:"group"`
-	Seat    int    `json:"seat"`
-	Bytes   int64  `json:"bytes"`
-}
+type Store = view.Store
 
 // Slice is a run of slots, both ends included, and who coordinates it.
-type Slice struct {
-	First int    `json:"first"`
-	Last  int    `json:"last"`
-	Group int    `json:"group"`
-	Shard int    `json:"shard"`
-	Node  string `json:"node"`
-}
+type Slice = view.Slice
 
 // Group is a set of seats that code together, shards first. One with no seats
 // has been retired.
-type Group struct {
-	Epoch uint64 `json:"epoch"`
-	Seats []Seat `json:"seats"`
-}
+type Group = view.Group
 
 // Seat names the node in one position, if any, and the one taking over from it.
-type Seat struct {
-	Node string `json:"node"`
-	Heir string `json:"heir,omitempty"`
-	// Since is the epoch at which Node took the seat.
-	Since uint64 `json:"since"`
-}
+type Seat = view.Seat
 
 // Memgest is a named scheme and its state.
-type Memgest struct {
-	Name      string `json:"name"`
-	Scheme    string `json:"scheme"`
-	Default   bool   `json:"default"`
-	Evictable bool   `json:"evictable"`
-	// Survives is the failures that the scheme states; SurvivesNow, those that
-	// the memgest would survive at this moment.
-	Survives    int `json:"survives"`
-	SurvivesNow int `json:"survives_now"`
-	// Overhead is the scheme's bytes stored for a byte of data.
-	Overhead float64 `json:"overhead"`
-	Keys     int64   `json:"keys"`
-	// DataBytes is the records' size; Memory, what they take on all nodes.
-	DataBytes int64 `json:"data_bytes"`
-	Memory    int64 `json:"memory_bytes"`
-}
+type Memgest = view.Memgest
 
 // Loss says that keys of one memgest in some slots may be gone.
-type Loss struct {
-	Memgest string `json:"memgest"`
-	Group   int    `json:"group"`
-	Shard   int    `json:"shard"`
-	// Slots are ranges, both ends included.
-	Slots [][2]int `json:"slots"`
-}
+type Loss = view.Loss
 
 // Scrub is the result of checking redundancy against the data.
-type Scrub struct {
-	Bytes      int64      `json:"checked_bytes"`
-	Mismatches []Mismatch `json:"mismatches"`
-}
+type Scrub = view.Scrub
 
 // Mismatch is one block that disagreed with the rest.
-type Mismatch struct {
-	Memgest  string `json:"memgest"`
-	Node     string `json:"node"`
-	Group    int    `json:"group"`
-	Seat     int    `json:"seat"`
-	Block    int    `json:"block"`
-	Repaired bool   `json:"repaired"`
-	// Doubtful means that the evidence could not tell which side was right,
-	// so the coordinator's bytes stand.
-	Doubtful bool `json:"doubtful"`
-}
+type Mismatch = view.Mismatch

@@ -3,9 +3,9 @@ package control
 import (
 	"slices"
 
-	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/view"
 )
 
 // recordLosses resets what cannot be recovered. It waits until every shard has
@@ -41,14 +41,14 @@ func (p *Policy) acceptLosses(g int) {
 }
 
 // losses lists the losses that have not been accepted.
-func (p *Policy) losses() []admin.Loss {
-	losses := []admin.Loss{}
+func (p *Policy) losses() []view.Loss {
+	losses := []view.Loss{}
 	for g, group := range p.m.Groups {
 		for _, r := range group.Resets {
 			if !r.Lost {
 				continue
 			}
-			loss := admin.Loss{Memgest: p.m.Memgest(r.Memgest).Name, Group: g, Shard: r.Shard}
+			loss := view.Loss{Memgest: p.m.Memgest(r.Memgest).Name, Group: g, Shard: r.Shard}
 			for _, s := range p.m.Slices {
 				if s.Group == g && s.Shard == r.Shard {
 					loss.Slots = append(loss.Slots, [2]int{int(s.First), int(s.Last)})

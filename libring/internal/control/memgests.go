@@ -1,8 +1,6 @@
 package control
 
 import (
-	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -11,25 +9,16 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/scheme"
 )
 
-var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$`)
-
-// CheckMemgestName says why a memgest cannot have a name.
-func CheckMemgestName(name string) error {
-	if !validName.MatchString(name) {
-		return fmt.Errorf("memgest %q: a name is 1 to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit", name)
-	}
-	return nil
-}
-
 func (p *Policy) createMemgest(r *request) {
 	settings := p.m.Settings
 	sc, err := scheme.Parse(r.Scheme, settings.Shards)
 	if err == nil {
 		_, err = sc.Place(settings.Shards, settings.Redundant)
 	}
+	nameErr := cluster.CheckMemgestName(r.Name)
 	switch old := p.m.MemgestNamed(r.Name); {
-	case !validName.MatchString(r.Name):
-		p.fail(r, adminmsg.Invalid, "%v", CheckMemgestName(r.Name))
+	case nameErr != nil:
+		p.fail(r, adminmsg.Invalid, "%v", nameErr)
 	case err != nil:
 		p.fail(r, adminmsg.Invalid, "memgest %q: %v", r.Name, err)
 	case old != nil:

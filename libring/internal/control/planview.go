@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 	"github.com/ringkv/ring/libring/internal/model/keyslot"
+	"github.com/ringkv/ring/libring/internal/model/view"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/slicing"
 )
@@ -72,16 +72,16 @@ func (p *Policy) loads(layout slicing.Layout) map[string]load {
 	return loads
 }
 
-func (p *Policy) describePlan(strategy slicing.Strategy) admin.Plan {
-	plan := admin.Plan{State: admin.PlanIdle, BytesMoved: p.m.Plan.Moved, BytesRegrouped: p.m.Plan.Regrouped}
+func (p *Policy) describePlan(strategy slicing.Strategy) view.Plan {
+	plan := view.Plan{State: view.PlanIdle, BytesMoved: p.m.Plan.Moved, BytesRegrouped: p.m.Plan.Regrouped}
 	from := p.currentLayout()
 	to := from
 	if p.m.Plan.Running() {
-		plan.State, plan.Slots, plan.Problem = admin.PlanRunning, p.m.Plan.Slots, p.planWaitsFor()
+		plan.State, plan.Slots, plan.Problem = view.PlanRunning, p.m.Plan.Slots, p.planWaitsFor()
 		to.Slices = plainSlices(p.m.Plan.Target)
 	} else {
 		if len(p.m.Plan.Staged) > 0 {
-			plan.State = admin.PlanStaged
+			plan.State = view.PlanStaged
 		}
 		layout, err := p.draftLayout(strategy)
 		if err != nil {
@@ -97,7 +97,7 @@ func (p *Policy) describePlan(strategy slicing.Strategy) admin.Plan {
 		mg := &p.m.Memgests[i]
 		bytes, _ := p.perSlot(mg.ID)
 		slotBytes += bytes
-		plan.Tolerance = append(plan.Tolerance, admin.Tolerance{Memgest: mg.Name, Survives: p.memgestStatus(&statusReport{}, mg).SurvivesNow})
+		plan.Tolerance = append(plan.Tolerance, view.Tolerance{Memgest: mg.Name, Survives: p.memgestStatus(&statusReport{}, mg).SurvivesNow})
 	}
 	for _, s := range shifts(p.m.Slices, mapSlices(to.Slices)) {
 		plan.SlotsLeft += s.slots()
@@ -113,20 +113,20 @@ func (p *Policy) describePlan(strategy slicing.Strategy) admin.Plan {
 	return plan
 }
 
-func (p *Policy) planNodes(before, after map[string]load) (nodes []admin.PlanNode) {
+func (p *Policy) planNodes(before, after map[string]load) (nodes []view.PlanNode) {
 	roster := p.stagedRoster()
 	for _, r := range slices.Concat(roster, p.m.Roster, p.m.Plan.Before, p.m.Plan.Staged) {
-		if slices.ContainsFunc(nodes, func(n admin.PlanNode) bool { return n.Name == r.Name }) {
+		if slices.ContainsFunc(nodes, func(n view.PlanNode) bool { return n.Name == r.Name }) {
 			continue
 		}
 		next, _ := resident(roster, r.Name)
-		nodes = append(nodes, admin.PlanNode{
+		nodes = append(nodes, view.PlanNode{
 			Name: r.Name, Domain: r.Domain, Coordinates: r.Coordinates, Weight: next.Weight,
 			ShareBefore: float64(before[r.Name].slots) / keyslot.Count, ShareAfter: float64(after[r.Name].slots) / keyslot.Count,
 			BytesBefore: before[r.Name].bytes, BytesAfter: after[r.Name].bytes,
 		})
 	}
-	slices.SortFunc(nodes, func(a, b admin.PlanNode) int {
+	slices.SortFunc(nodes, func(a, b view.PlanNode) int {
 		return cmp.Or(boolInt(b.Coordinates)-boolInt(a.Coordinates), len(a.Name)-len(b.Name), cmp.Compare(a.Name, b.Name))
 	})
 	return nodes

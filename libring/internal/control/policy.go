@@ -69,7 +69,7 @@ type seatID struct{ group, seat int }
 
 // Found returns the first map of a new cluster.
 func Found(clusterID uint64, s cluster.Settings) *cluster.Map {
-	return &cluster.Map{Version: 1, ClusterID: clusterID, Settings: s}
+	return &cluster.Map{Version: 1, ClusterID: clusterID, Settings: s, ClusterVersion: cluster.Latest}
 }
 
 // New starts a term from the committed map.

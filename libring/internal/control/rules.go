@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/view"
 )
 
 // Every new key is compared with every prefix, and every node gets them all.
@@ -34,12 +34,12 @@ func (p *Policy) serveRules(r *request) {
 	if !slices.Equal(rules.Prefixes, p.m.Rules.Prefixes) || !slices.Equal(rules.Temperatures, p.m.Rules.Temperatures) {
 		p.edit().Rules = rules
 	}
-	policy := admin.Policy{}
+	policy := view.Policy{}
 	for _, rule := range rules.Prefixes {
-		policy.Prefixes = append(policy.Prefixes, admin.PrefixRule{Prefix: rule.Prefix, Memgest: p.m.Memgest(rule.Memgest).Name})
+		policy.Prefixes = append(policy.Prefixes, view.PrefixRule{Prefix: rule.Prefix, Memgest: p.m.Memgest(rule.Memgest).Name})
 	}
 	for _, rule := range rules.Temperatures {
-		policy.Temperatures = append(policy.Temperatures, admin.TemperatureRule{
+		policy.Temperatures = append(policy.Temperatures, view.TemperatureRule{
 			Prefix: rule.Prefix, Hot: p.m.Memgest(rule.Hot).Name, Cold: p.m.Memgest(rule.Cold).Name,
 			Idle: rule.Idle, Hits: rule.Hits, AllowWeaker: rule.AllowWeaker,
 		})

@@ -3,9 +3,9 @@ package control
 import (
 	"slices"
 
-	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/view"
 )
 
 func (p *Policy) scrub(r *request) {
@@ -40,8 +40,8 @@ func (p *Policy) endScrub() {
 	}
 }
 
-func (p *Policy) scrubResult() (result admin.Scrub, done bool) {
-	result.Mismatches, done = []admin.Mismatch{}, true
+func (p *Policy) scrubResult() (result view.Scrub, done bool) {
+	result.Mismatches, done = []view.Mismatch{}, true
 	for g := range p.m.Live() {
 		group, reports := &p.m.Groups[g], p.coordinators(g)
 		done = done && reports != nil
@@ -52,7 +52,7 @@ func (p *Policy) scrubResult() (result admin.Scrub, done bool) {
 			result.Bytes += r.Scrub.Bytes
 			for _, f := range r.Scrub.Findings {
 				if mg := p.m.Memgest(f.Memgest); mg != nil && uint(f.Seat) < uint(len(group.Seats)) {
-					result.Mismatches = append(result.Mismatches, admin.Mismatch{
+					result.Mismatches = append(result.Mismatches, view.Mismatch{
 						Memgest: mg.Name, Node: p.name(group.Seats[f.Seat].Owner.Node), Group: g, Seat: f.Seat,
 						Block: f.Block, Repaired: f.Repaired, Doubtful: f.Doubtful,
 					})

@@ -6,15 +6,15 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/view"
 )
 
-var healthOrder = []admin.Health{admin.OK, admin.Degraded, admin.Unavailable, admin.Lost}
+var healthOrder = []view.Health{view.OK, view.Degraded, view.Unavailable, view.Lost}
 
-type statusReport struct{ admin.Status }
+type statusReport struct{ view.Status }
 
-func (s *statusReport) note(health admin.Health, format string, args ...any) {
+func (s *statusReport) note(health view.Health, format string, args ...any) {
 	if slices.Index(healthOrder, health) > slices.Index(healthOrder, s.Health) {
 		s.Health = health
 	}
@@ -23,19 +23,19 @@ func (s *statusReport) note(health admin.Health, format string, args ...any) {
 	}
 }
 
-func (p *Policy) status() admin.Status {
-	s := statusReport{admin.Status{
-		Health: admin.OK, MapVersion: p.m.Version, Shards: p.m.Settings.Shards, Redundant: p.m.Settings.Redundant,
+func (p *Policy) status() view.Status {
+	s := statusReport{view.Status{
+		Health: view.OK, MapVersion: p.m.Version, Shards: p.m.Settings.Shards, Redundant: p.m.Settings.Redundant,
 		Losses: p.losses(), Slices: p.slices(), Resharding: p.m.Plan.Running(),
 	}}
 	if !p.m.Formed() {
-		s.note(admin.Unavailable, "%s", p.awaiting())
+		s.note(view.Unavailable, "%s", p.awaiting())
 	}
 	for _, loss := range s.Losses {
-		s.note(admin.Lost, "memgest %q has lost keys; a miss in its slots is answered LOST until you run accept-loss", loss.Memgest)
+		s.note(view.Lost, "memgest %q has lost keys; a miss in its slots is answered LOST until you run accept-loss", loss.Memgest)
 	}
 	if ids := p.awaited(); len(ids) > 0 {
-		s.note(admin.Degraded, "waiting for %s, whose data is nowhere else; if they are certain to be dead, run accept-loss --force", p.names(ids))
+		s.note(view.Degraded, "waiting for %s, whose data is nowhere else; if they are certain to be dead, run accept-loss --force", p.names(ids))
 	}
 	for g := range p.m.Groups {
 		s.Groups = append(s.Groups, p.groupStatus(&s, g))
@@ -46,38 +46,38 @@ func (p *Policy) status() admin.Status {
 	for _, n := range p.m.Nodes {
 		s.Nodes = append(s.Nodes, p.nodeStatus(n))
 	}
-	slices.SortStableFunc(s.Nodes, func(a, b admin.Node) int {
+	slices.SortStableFunc(s.Nodes, func(a, b view.Node) int {
 		return cmp.Or(cmp.Compare(a.Role, b.Role), cmp.Compare(len(a.Name), len(b.Name)), cmp.Compare(a.Name, b.Name))
 	})
 	return s.Status
 }
 
-func (p *Policy) groupStatus(s *statusReport, g int) admin.Group {
+func (p *Policy) groupStatus(s *statusReport, g int) view.Group {
 	group := &p.m.Groups[g]
-	status := admin.Group{Epoch: group.Epoch}
+	status := view.Group{Epoch: group.Epoch}
 	for i, seat := range group.Seats {
-		status.Seats = append(status.Seats, admin.Seat{Node: p.name(seat.Owner.Node), Heir: p.name(seat.Heir.Node), Since: seat.Took})
+		status.Seats = append(status.Seats, view.Seat{Node: p.name(seat.Owner.Node), Heir: p.name(seat.Heir.Node), Since: seat.Took})
 		if i >= p.m.Settings.Shards {
 			continue
 		}
 		id := seat.Owner.Node
 		switch r := p.lastReport(g, p.owner(g, i)); {
 		case !p.fresh(id) && p.vouched(id):
-			s.note(admin.Degraded, "%s reaches its peers but not the leader", p.name(id))
+			s.note(view.Degraded, "%s reaches its peers but not the leader", p.name(id))
 		case !p.fresh(id):
-			s.note(admin.Unavailable, "shard %d of group %d is not served: %s does not answer", i, g, p.name(id))
+			s.note(view.Unavailable, "shard %d of group %d is not served: %s does not answer", i, g, p.name(id))
 		case seat.Yield || r != nil && r.Epoch < seat.Took:
-			s.note(admin.Degraded, "shard %d of group %d is being handed over", i, g)
+			s.note(view.Degraded, "shard %d of group %d is being handed over", i, g)
 		case (r == nil || !r.Serving) && p.ownsSlots(cluster.ShardID{Group: g, Shard: i}):
-			s.note(admin.Unavailable, "shard %d of group %d is not served yet: %s is taking it over", i, g, p.name(id))
+			s.note(view.Unavailable, "shard %d of group %d is not served yet: %s is taking it over", i, g, p.name(id))
 		}
 	}
 	return status
 }
 
-func (p *Policy) memgestStatus(s *statusReport, mg *cluster.Memgest) admin.Memgest {
+func (p *Policy) memgestStatus(s *statusReport, mg *cluster.Memgest) view.Memgest {
 	l := p.layout(mg)
-	status := admin.Memgest{
+	status := view.Memgest{
 		Name: mg.Name, Scheme: mg.Scheme.String(), Default: mg.ID == p.m.Default, Evictable: mg.Evictable,
 		Survives: l.Survives(), SurvivesNow: l.Survives(), Overhead: l.Overhead(), Keys: p.keys(mg.ID),
 	}
@@ -88,7 +88,7 @@ func (p *Policy) memgestStatus(s *statusReport, mg *cluster.Memgest) admin.Memge
 		tolerance := l.Tolerance(p.stock(g, mg, nobody), l.All())
 		status.SurvivesNow = min(status.SurvivesNow, max(tolerance, 0))
 		if tolerance < 0 && l.Redundant() {
-			s.note(admin.Degraded, "memgest %q cannot be recovered in full from the nodes that answer", mg.Name)
+			s.note(view.Degraded, "memgest %q cannot be recovered in full from the nodes that answer", mg.Name)
 		}
 		for _, place := range p.m.Groups[g].Places() {
 			if r := p.lastReport(g, place); r != nil && r.Epoch >= mg.Created && p.fresh(place.Node) {
@@ -101,7 +101,7 @@ func (p *Policy) memgestStatus(s *statusReport, mg *cluster.Memgest) admin.Memge
 		}
 	}
 	if status.SurvivesNow < status.Survives {
-		s.note(admin.Degraded, "memgest %q survives %d more failures, not %d", mg.Name, status.SurvivesNow, status.Survives)
+		s.note(view.Degraded, "memgest %q survives %d more failures, not %d", mg.Name, status.SurvivesNow, status.Survives)
 	}
 	return status
 }
@@ -123,9 +123,9 @@ func (p *Policy) rebuilt() (n int64) {
 	return n
 }
 
-func (p *Policy) nodeStatus(n cluster.Node) admin.Node {
+func (p *Policy) nodeStatus(n cluster.Node) view.Node {
 	hb := &p.nodes[n.ID].hb
-	status := admin.Node{
+	status := view.Node{
 		Name: n.Name, Role: string(n.Role), Addr: n.ClientAddr, Domain: n.Domain, State: "up",
 		Memory: hb.Memory, MaxMemory: hb.MaxMemory,
 	}
@@ -133,7 +133,7 @@ func (p *Policy) nodeStatus(n cluster.Node) admin.Node {
 		for _, mr := range r.Memgests {
 			status.Keys += mr.Keys
 			if mg := p.m.Memgest(mr.ID); mg != nil && mr.Bytes > 0 && !n.Gone {
-				status.Stores = append(status.Stores, admin.Store{Memgest: mg.Name, Group: r.Group, Seat: r.Seat, Bytes: mr.Bytes})
+				status.Stores = append(status.Stores, view.Store{Memgest: mg.Name, Group: r.Group, Seat: r.Seat, Bytes: mr.Bytes})
 			}
 		}
 	}
@@ -186,10 +186,10 @@ func (p *Policy) names(ids []cluster.NodeID) string {
 	return strings.Join(names, ", ")
 }
 
-func (p *Policy) slices() []admin.Slice {
-	table := make([]admin.Slice, len(p.m.Slices))
+func (p *Policy) slices() []view.Slice {
+	table := make([]view.Slice, len(p.m.Slices))
 	for i, s := range p.m.Slices {
-		table[i] = admin.Slice{First: int(s.First), Last: int(s.Last), Group: s.Group, Shard: s.Shard, Node: p.name(p.m.Seat(s.Owner()).Owner.Node)}
+		table[i] = view.Slice{First: int(s.First), Last: int(s.Last), Group: s.Group, Shard: s.Shard, Node: p.name(p.m.Seat(s.Owner()).Owner.Node)}
 	}
 	return table
 }

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/control"
 	"github.com/ringkv/ring/libring/internal/daemon/declared"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
 	"github.com/ringkv/ring/libring/internal/model/scheme"
 )
 
@@ -20,7 +20,7 @@ func (top *table) declared() (s declared.Set) {
 			m.Evictable = &evictable
 		}
 		t.finish("name", "scheme")
-		if err := control.CheckMemgestName(m.Name); err != nil {
+		if err := cluster.CheckMemgestName(m.Name); err != nil {
 			t.fail("name", "%v", err)
 		}
 		if slices.ContainsFunc(s.Memgests, func(other declared.Memgest) bool { return other.Name == m.Name }) {

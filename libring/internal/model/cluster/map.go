@@ -53,6 +53,8 @@ type Map struct {
 	Plan     Plan       `msgpack:"plan"`
 	Handoffs []Handoff  `msgpack:"handoffs"`
 	Restored Restored   `msgpack:"restored"`
+	// ClusterVersion says which formats and features may be used; see Has.
+	ClusterVersion Version `msgpack:"cluster_version"`
 }
 
 // Restored records the latest restore, if any: map At followed map From. The

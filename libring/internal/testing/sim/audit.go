@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/engine/node"
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/view"
 	"github.com/ringkv/ring/libring/srs"
 )
 
@@ -154,10 +154,10 @@ func (w *world) flipAndScrub() {
 	target.Bytes[at] ^= 1 << w.rng.IntN(8)
 	w.operator.flipped = true
 	w.logf("a bit flips in byte %d of %v", at, target)
-	found := bodyOf[admin.Scrub](w, w.demand(adminmsg.Request{Op: adminmsg.Scrub, Repair: true})).Mismatches
+	found := bodyOf[view.Scrub](w, w.demand(adminmsg.Request{Op: adminmsg.Scrub, Repair: true})).Mismatches
 	// A coordinator cannot tell that a dead record has changed, so the holders
 	// may get the blame. The reads below show that no live one was sacrificed.
-	blamed := func(x admin.Mismatch) bool { return x.Repaired && (target.Primary || x.Node == target.on.host.name) }
+	blamed := func(x view.Mismatch) bool { return x.Repaired && (target.Primary || x.Node == target.on.host.name) }
 	if !slices.ContainsFunc(found, blamed) {
 		w.failf("a bit flipped in byte %d of %v, and the scrub found %+v", at, target, found)
 	}

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/view"
 )
 
 var standardMemgests = []string{"rep1", "rep3", "srs32"}
@@ -35,7 +35,7 @@ func TestServesWithEveryLeaderDown(t *testing.T) {
 		if got := w.raft.current().Groups[0].Epoch; got != epoch {
 			w.failf("the new leader moved a healthy group from epoch %d to %d", epoch, got)
 		}
-		w.awaitHealth(admin.OK)
+		w.awaitHealth(view.OK)
 	})
 }
 
@@ -46,14 +46,14 @@ func TestDegradedModeAndHandBack(t *testing.T) {
 		lost := w.owner(0)
 		lost.kill()
 		w.await("a successor", func() bool { return w.owner(0) != lost })
-		w.awaitHealth(admin.Degraded)
+		w.awaitHealth(view.Degraded)
 		probe := w.keyIn(0, "kept")
 		w.expect("OK", "SET", probe, "through the hand-back", "MEMGEST", "rep1")
 		w.expectService()
 
 		back := w.start(lost.host)
 		w.await("the hand-back", func() bool { return w.owner(0) == back && w.settled() })
-		w.awaitHealth(admin.OK)
+		w.awaitHealth(view.OK)
 		w.expect("through the hand-back", "GETDEL", probe)
 	})
 }
@@ -115,7 +115,7 @@ func TestRollingRestartFailsNoRequest(t *testing.T) {
 			for range keys {
 				work()
 			}
-			w.awaitHealth(admin.OK)
+			w.awaitHealth(view.OK)
 		})
 	}
 }
@@ -144,11 +144,11 @@ func TestLossIsReportedUntilAccepted(t *testing.T) {
 		w.run(w.timeouts(3))
 		w.expect("-LOST", "GET", weak)
 		s := w.status()
-		if s.Health != admin.Lost || len(s.Losses) != 2 || s.Losses[0].Memgest != "m1" || s.Losses[1].Memgest != "m1" {
+		if s.Health != view.Lost || len(s.Losses) != 2 || s.Losses[0].Memgest != "m1" || s.Losses[1].Memgest != "m1" {
 			w.failf("status says %s, with losses %+v", s.Health, s.Losses)
 		}
 		w.demand(adminmsg.Request{Op: adminmsg.AcceptLoss})
-		w.awaitHealth(admin.OK)
+		w.awaitHealth(view.OK)
 		w.expect("nil", "GET", weak)
 		w.expect("OK", "SET", weak, "again", "MEMGEST", "m1")
 		w.expect("again", "GET", weak)
@@ -162,7 +162,7 @@ func TestLossIsAcceptedAutomatically(t *testing.T) {
 	scenario(t, p, func(w *world) {
 		weak, strong := w.loseShard()
 		w.await("the recovery", w.settled)
-		w.awaitHealth(admin.OK)
+		w.awaitHealth(view.OK)
 		w.expect("nil", "GET", weak)
 		w.expect("strong", "GET", strong)
 	})
@@ -181,7 +181,7 @@ func TestRestartOfEverythingIsALoss(t *testing.T) {
 		w.expect("-LOST", "GET", key)
 		w.await("every loss to be known", func() bool { return w.repaired(w.raft.current(), 0) })
 		w.demand(adminmsg.Request{Op: adminmsg.AcceptLoss})
-		w.awaitHealth(admin.OK)
+		w.awaitHealth(view.OK)
 		w.expect("nil", "GET", key)
 		w.expectService()
 	})
@@ -194,6 +194,6 @@ func TestSilenceOfEverythingLosesNothing(t *testing.T) {
 			w.owner(seat).freeze(w.timeouts(4))
 		}
 		w.run(w.timeouts(4))
-		w.awaitHealth(admin.OK)
+		w.awaitHealth(view.OK)
 	})
 }

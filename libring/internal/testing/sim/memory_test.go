@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/view"
 )
 
 const limit = 256 << 10
@@ -38,7 +38,7 @@ func TestFullClusterReadsDeletesAndRecovers(t *testing.T) {
 		}
 		w.owner(0).kill()
 		w.await("the recovery", w.settled)
-		w.awaitHealth(admin.OK)
+		w.awaitHealth(view.OK)
 		for _, i := range stored {
 			w.expect(padded(i), "GET", fmt.Sprint("k", i))
 			w.expect("1", "DEL", fmt.Sprint("k", i))

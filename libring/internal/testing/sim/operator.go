@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/control"
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/view"
 )
 
 // operator is the person who runs the cluster.
@@ -75,8 +75,8 @@ func bodyOf[T any](w *world, reply adminmsg.Reply) (body T) {
 	return body
 }
 
-func (w *world) status() admin.Status {
-	return bodyOf[admin.Status](w, w.demand(adminmsg.Request{Op: adminmsg.Status}))
+func (w *world) status() view.Status {
+	return bodyOf[view.Status](w, w.demand(adminmsg.Request{Op: adminmsg.Status}))
 }
 
 // form starts the cluster, in any order, and creates the plan's memgests.
@@ -146,7 +146,7 @@ func (w *world) scrubUnderLoad() {
 			return
 		}
 		w.reached[scrubbed]++
-		if found := bodyOf[admin.Scrub](w, r).Mismatches; len(found) > 0 {
+		if found := bodyOf[view.Scrub](w, r).Mismatches; len(found) > 0 {
 			w.failf("a scrub found %+v in intact memory", found)
 		}
 	})
@@ -225,7 +225,7 @@ func (w *world) converge() {
 			w.acceptLoss(true)
 			forceAt = w.now + w.timeouts(1)
 		}
-		if w.operator.pending == 0 && w.settled() && w.status().Health == admin.OK {
+		if w.operator.pending == 0 && w.settled() && w.status().Health == view.OK {
 			w.logf("HEALTHY")
 			return
 		}

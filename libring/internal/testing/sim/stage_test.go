@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 	"github.com/ringkv/ring/libring/internal/model/keyslot"
+	"github.com/ringkv/ring/libring/internal/model/view"
 	"github.com/ringkv/ring/libring/resp"
 )
 
@@ -68,7 +68,7 @@ func (w *world) await(what string, done func() bool) {
 	}
 }
 
-func (w *world) awaitHealth(want admin.Health) {
+func (w *world) awaitHealth(want view.Health) {
 	for end := w.now + w.timeouts(10); w.status().Health != want; w.run(w.plan.settings.Beat()) {
 		if s := w.status(); w.now > end {
 			w.failf("health is %s %q, want %s", s.Health, s.Reasons, want)
