@@ -99,7 +99,7 @@ func (n *Node) redeliver(from cluster.NodeID, _ wire.Lane, frame []byte) {
 }
 
 // Receive takes the whole frames at the front of data, and keeps no reference
-// to it. After an error nothing more of that stream can be trusted.
+// to it. After an error nothing more on that connection can be trusted.
 func (n *Node) Receive(from cluster.NodeID, data []byte) (used int, err error) {
 	var f wire.Frame
 	for {

@@ -97,7 +97,7 @@ const (
 
 // Reserve says whether every holder has room for the arena to reach top
 // blocks, and asks those that have not yet said. A refusal comes with its node.
-func (s *Stream) Reserve(top int) (Credit, cluster.NodeID) {
+func (s *Primary) Reserve(top int) (Credit, cluster.NodeID) {
 	credit := Granted
 	for _, h := range s.holders {
 		switch {
@@ -116,19 +116,19 @@ func (s *Stream) Reserve(top int) (Credit, cluster.NodeID) {
 	return credit, 0
 }
 
-// Occupies reports whether the stream takes memory on a node.
-func (s *Stream) Occupies(node cluster.NodeID) bool {
+// Occupies reports whether the primary takes memory on a node.
+func (s *Primary) Occupies(node cluster.NodeID) bool {
 	return node == s.post.Self || slices.ContainsFunc(s.holders, func(h *holder) bool { return h.Node == node })
 }
 
 // AskAgain forgets refusals, because memory may have been freed.
-func (s *Stream) AskAgain() {
+func (s *Primary) AskAgain() {
 	for _, h := range s.holders {
 		h.refused = 0
 	}
 }
 
-func (s *Stream) granted(h *holder, f *wire.Frame) {
+func (s *Primary) granted(h *holder, f *wire.Frame) {
 	h.limit, h.want = int(f.Limit), 0
 	if f.Flag == wire.No {
 		h.refused, h.refusedAt = int(f.ID), s.post.Now

@@ -7,7 +7,7 @@ import (
 	"github.com/ringkv/ring/libring/srs"
 )
 
-// decoder brings back a stream's missing blocks: those that requests wait for
+// decoder brings back a primary's missing blocks: those that requests wait for
 // first, and the rest at a pace.
 type decoder struct {
 	fetches []*fetch
@@ -24,7 +24,7 @@ type fetch struct {
 	id    uint64
 	block int
 	timer Timer
-	// asked and answered are sets of indexes into the stream's holders.
+	// asked and answered are sets of indexes into the primary's holders.
 	asked, answered uint64
 	rows, sums      [][]byte
 }
@@ -41,7 +41,7 @@ const (
 func (d *decoder) restart() { *d = decoder{total: d.total} }
 
 // Demand asks for the missing blocks from first up to end, ahead of the rest.
-func (s *Stream) Demand(first, end int) {
+func (s *Primary) Demand(first, end int) {
 	for block := first; block < end && len(s.decoder.fetches) < maxFetches; block++ {
 		if s.wanted(block) {
 			s.startFetch(block)
@@ -49,7 +49,7 @@ func (s *Stream) Demand(first, end int) {
 	}
 }
 
-func (s *Stream) wanted(block int) bool {
+func (s *Primary) wanted(block int) bool {
 	d := &s.decoder
 	if _, hopeless := d.hopeless[block]; hopeless || !s.Arena.IsMissing(block) {
 		return false
@@ -57,13 +57,13 @@ func (s *Stream) wanted(block int) bool {
 	return !slices.ContainsFunc(d.fetches, func(f *fetch) bool { return f.block == block })
 }
 
-func (s *Stream) startFetch(block int) {
+func (s *Primary) startFetch(block int) {
 	s.lastID++
 	s.decoder.fetches = append(s.decoder.fetches, &fetch{id: s.lastID, block: block})
 	s.post.WakeAt(s.post.Now)
 }
 
-func (s *Stream) decode() {
+func (s *Primary) decode() {
 	d := &s.decoder
 	window := idleWindow
 	if s.post.Busy {
@@ -85,7 +85,7 @@ func (s *Stream) decode() {
 }
 
 // request asks holders about a block, and reports false if none is left to ask.
-func (s *Stream) request(f *fetch) bool {
+func (s *Primary) request(f *fetch) bool {
 	var copies, all []int
 	for i, h := range s.holders {
 		if h.has(f.block) && f.answered>>i&1 == 0 {
@@ -118,7 +118,7 @@ func (s *Stream) request(f *fetch) bool {
 }
 
 // equation takes the answer of holder i.
-func (s *Stream) equation(i int, frame *wire.Frame) {
+func (s *Primary) equation(i int, frame *wire.Frame) {
 	d := &s.decoder
 	at := slices.IndexFunc(d.fetches, func(f *fetch) bool { return f.id == frame.ID })
 	if n := len(frame.Body()); at < 0 || d.fetches[at].answered>>i&1 != 0 || n != 0 && n != s.post.BlockSize {

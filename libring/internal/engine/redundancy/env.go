@@ -1,7 +1,7 @@
 // Package redundancy keeps an arena's copies and parities in step with it, and
 // rebuilds either side from the other.
 //
-// A Stream is the coordinator's end: an arena, and a log of batches that go to
+// A Primary is the coordinator's end: an arena, and a log of batches that go to
 // every holder in order. A Store is a holder's end. A copy is treated as a
 // parity over one block, so both run the same code.
 //
@@ -26,7 +26,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
 )
 
-// Env is what all the streams and stores of one node share.
+// Env is what all the primaries and stores of one node share.
 type Env struct {
 	Now       time.Duration
 	Beat      time.Duration

@@ -7,7 +7,7 @@ const fillWindow = 8
 
 // fill sends a new holder the next block that is in use, or tells it that it
 // has them all. From then on the holder counts.
-func (s *Stream) fill(h *holder) {
+func (s *Primary) fill(h *holder) {
 	block := int(h.cursor)
 	for block < s.Arena.Top() && !s.Arena.IsOpen(block) {
 		block++
@@ -24,13 +24,13 @@ func (s *Stream) fill(h *holder) {
 }
 
 // Whole reports whether the coordinator has every block.
-func (s *Stream) Whole() bool {
+func (s *Primary) Whole() bool {
 	return s.takeover == nil && len(s.located) == 0 && s.Arena.Missing() == 0
 }
 
-// Protected reports whether the stream is whole and has a complete holder in
+// Protected reports whether the primary is whole and has a complete holder in
 // every seat that the scheme names.
-func (s *Stream) Protected() bool {
+func (s *Primary) Protected() bool {
 	complete := 0
 	for _, h := range s.holders {
 		if h.complete() && !h.Heir {
@@ -42,7 +42,7 @@ func (s *Stream) Protected() bool {
 
 // Rebuilding returns how many bytes of recovery and of filling new holders are
 // done, and due in all.
-func (s *Stream) Rebuilding() (done, total int64) {
+func (s *Primary) Rebuilding() (done, total int64) {
 	if s.Arena.Missing() > 0 {
 		done, total = int64(s.decoder.total-s.Arena.Missing()), int64(s.decoder.total)
 	}

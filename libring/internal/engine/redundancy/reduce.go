@@ -119,7 +119,7 @@ func (s *Store) mend(t *track, f *wire.Frame) {
 	}
 }
 
-// ask is a holder's request for one of a stream's blocks.
+// ask is a holder's request for one of a primary's blocks.
 type ask struct {
 	from  *holder
 	job   uint64
@@ -128,7 +128,7 @@ type ask struct {
 
 // answerAsks sends the blocks that holders have asked for. It runs right after
 // the log has been sent, so that each block follows the batch that it reflects.
-func (s *Stream) answerAsks() {
+func (s *Primary) answerAsks() {
 	s.asks = slices.DeleteFunc(s.asks, func(a ask) bool {
 		if a.from.probing || s.takeover != nil && s.takeover.phase != stuck {
 			return false

@@ -21,16 +21,16 @@ import (
 // Rebuilds, decodes and scrubs never meet any of this: the leader ends the relay
 // epoch first, and writes go to every parity directly, as without batching.
 
-func (s *Stream) relayEpoch() bool {
+func (s *Primary) relayEpoch() bool {
 	return s.post.Config.Relay && s.Layout.Batch > 0 && s.Layout.M > 1
 }
 
-func (s *Stream) startRelaying() {
+func (s *Primary) startRelaying() {
 	s.relaying = !slices.ContainsFunc(s.holders, func(h *holder) bool { return h.probing || h.acked < s.direct })
 }
 
 // stable takes the lead's word for the followers.
-func (s *Stream) stable(lead *holder, f *wire.Frame) {
+func (s *Primary) stable(lead *holder, f *wire.Frame) {
 	if !s.relaying || lead.Seat != s.Layout.Shards || f.Seq > s.tail.last() {
 		return
 	}

@@ -38,18 +38,18 @@ const (
 )
 
 // Scrub starts the pass that the map asks for, unless it has been started.
-func (s *Stream) Scrub(order cluster.Scrub) {
+func (s *Primary) Scrub(order cluster.Scrub) {
 	if order.ID != s.scrub.report.ID {
 		s.scrub = scrub{report: cluster.ScrubReport{ID: order.ID}, active: order.ID != 0, repair: order.Repair}
 	}
 }
 
 // ScrubReport returns the state of the pass.
-func (s *Stream) ScrubReport() cluster.ScrubReport { return s.scrub.report }
+func (s *Primary) ScrubReport() cluster.ScrubReport { return s.scrub.report }
 
 func (c *scrub) restartBlock() { c.request, c.timer, c.residue = 0, Timer{}, nil }
 
-func (s *Stream) scrubStep() {
+func (s *Primary) scrubStep() {
 	c := &s.scrub
 	for !s.nextStripe() {
 		i := slices.IndexFunc(s.holders, func(h *holder) bool {
@@ -72,7 +72,7 @@ func (s *Stream) scrubStep() {
 
 // nextStripe moves to a block whose stripe this shard checks, and reports
 // whether the holder has one left.
-func (s *Stream) nextStripe() bool {
+func (s *Primary) nextStripe() bool {
 	c := &s.scrub
 	if !slices.Contains(s.holders, c.holder) || !c.holder.complete() {
 		return false
@@ -90,7 +90,7 @@ func (s *Stream) nextStripe() bool {
 	return false
 }
 
-func (s *Stream) checked(f *wire.Frame) {
+func (s *Primary) checked(f *wire.Frame) {
 	c := &s.scrub
 	if !c.active || c.request == 0 || c.residue != nil || f.Seq != 0 {
 		return // a shard is still recovering; ask again later
@@ -109,7 +109,7 @@ func (s *Stream) checked(f *wire.Frame) {
 	}
 }
 
-func (s *Stream) finishStripe() {
+func (s *Primary) finishStripe() {
 	c := &s.scrub
 	if c.finding.Memgest != 0 && len(c.report.Findings) < maxFindings && !slices.Contains(c.report.Findings, c.finding) {
 		c.report.Findings = append(c.report.Findings, c.finding)
@@ -121,7 +121,7 @@ func (s *Stream) finishStripe() {
 
 // suspectBlock returns the block at the position that is being asked, and the
 // factor that turns the residue into that block's error.
-func (s *Stream) suspectBlock() (shard, block int, factor byte) {
+func (s *Primary) suspectBlock() (shard, block int, factor byte) {
 	c := &s.scrub
 	row, ok := s.Layout.Row(c.holder.Seat)
 	if !ok {
@@ -133,7 +133,7 @@ func (s *Stream) suspectBlock() (shard, block int, factor byte) {
 	return shard, block, inverse[0]
 }
 
-func (s *Stream) accuse() {
+func (s *Primary) accuse() {
 	c := &s.scrub
 	shard, block, factor := s.suspectBlock()
 	diff := make([]byte, len(c.residue))
@@ -147,7 +147,7 @@ func (s *Stream) accuse() {
 }
 
 // fromScrubber handles what one coordinator says to another.
-func (s *Stream) fromScrubber(from cluster.NodeID, f *wire.Frame) {
+func (s *Primary) fromScrubber(from cluster.NodeID, f *wire.Frame) {
 	if int(f.From) >= s.Layout.Shards || s.post.coordinator(int(f.From)).Node != from {
 		return
 	}
@@ -163,7 +163,7 @@ func (s *Stream) fromScrubber(from cluster.NodeID, f *wire.Frame) {
 	}
 }
 
-func (s *Stream) judged(verdict arena.Verdict) {
+func (s *Primary) judged(verdict arena.Verdict) {
 	c := &s.scrub
 	c.finding.Doubtful = c.finding.Doubtful || verdict == arena.Doubtful
 	switch {

@@ -87,7 +87,7 @@ func (s *Store) Close() {
 	*s = Store{StoreID: s.StoreID, post: s.post, layout: s.layout, closed: true}
 }
 
-// Closed reports whether the store has been closed, or adopted by a stream.
+// Closed reports whether the store has been closed, or adopted by a primary.
 func (s *Store) Closed() bool { return s.closed }
 
 // Holds returns the set of shards for which the store is complete.

@@ -8,7 +8,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/wire"
 )
 
-// takeover is how a new coordinator gets a stream from its holders. It starts
+// takeover is how a new coordinator gets a primary from its holders. It starts
 // again with each epoch, until the locators are here.
 type takeover struct {
 	phase phase
@@ -38,10 +38,10 @@ const (
 	stuck
 )
 
-// hasTail reports whether the stream knows where its log stands.
-func (s *Stream) hasTail() bool { return s.takeover == nil || s.takeover.phase >= levelling }
+// hasTail reports whether the primary knows where its log stands.
+func (s *Primary) hasTail() bool { return s.takeover == nil || s.takeover.phase >= levelling }
 
-func (s *Stream) takeOver() {
+func (s *Primary) takeOver() {
 	t := s.takeover
 	if t.phase == fencing && !slices.ContainsFunc(s.holders, func(h *holder) bool { return h.probing }) {
 		s.findLongest()
@@ -63,7 +63,7 @@ func (s *Stream) takeOver() {
 	}
 }
 
-func (s *Stream) findLongest() {
+func (s *Primary) findLongest() {
 	t := s.takeover
 	shortest := uint64(math.MaxUint64)
 	for _, h := range s.holders {
@@ -79,7 +79,7 @@ func (s *Stream) findLongest() {
 	t.phase = fetching
 }
 
-func (s *Stream) chooseSource() {
+func (s *Primary) chooseSource() {
 	t := s.takeover
 	var seats uint64
 	for _, h := range s.holders {
@@ -100,7 +100,7 @@ func (s *Stream) chooseSource() {
 	}
 }
 
-func (s *Stream) takeoverReceive(h *holder, f *wire.Frame) {
+func (s *Primary) takeoverReceive(h *holder, f *wire.Frame) {
 	t := s.takeover
 	switch {
 	case h != t.source:
@@ -125,7 +125,7 @@ func (s *Stream) takeoverReceive(h *holder, f *wire.Frame) {
 }
 
 // adopt turns the member's own copy into the arena, moving no bytes.
-func (s *Stream) adopt(own *Store) {
+func (s *Primary) adopt(own *Store) {
 	var lists []wire.BlockLocators
 	for block, b := range own.tracks[s.post.Seat].blocks {
 		if b.used {
@@ -139,7 +139,7 @@ func (s *Stream) adopt(own *Store) {
 }
 
 // locate ends the takeover.
-func (s *Stream) locate(lists []wire.BlockLocators, missing bool) {
+func (s *Primary) locate(lists []wire.BlockLocators, missing bool) {
 	s.takeover, s.located = nil, lists
 	for _, bl := range lists {
 		s.Arena.Expect(bl.Block, missing)
@@ -151,28 +151,28 @@ func (s *Stream) locate(lists []wire.BlockLocators, missing bool) {
 
 // Located returns the locators that a takeover has brought and the shard has
 // yet to index, and whether the takeover is over.
-func (s *Stream) Located() ([]wire.BlockLocators, bool) { return s.located, s.takeover == nil }
+func (s *Primary) Located() ([]wire.BlockLocators, bool) { return s.located, s.takeover == nil }
 
 // Indexed notes that the shard has indexed the first of the located blocks.
-func (s *Stream) Indexed() {
+func (s *Primary) Indexed() {
 	s.Arena.MarkLive(s.located[0])
 	if s.located = s.located[1:]; len(s.located) == 0 {
 		s.located, s.post.News = nil, true
 	}
 }
 
-// Stuck reports whether all that the stream lacks is beyond recovery in this
+// Stuck reports whether all that the primary lacks is beyond recovery in this
 // epoch.
-func (s *Stream) Stuck() bool {
+func (s *Primary) Stuck() bool {
 	if s.takeover != nil {
 		return s.takeover.phase == stuck
 	}
 	return s.Arena.Missing() > 0 && len(s.decoder.hopeless) == s.Arena.Missing()
 }
 
-// GiveUp makes a stuck stream whole with what it has. The leader has recorded
+// GiveUp makes a stuck primary whole with what it has. The leader has recorded
 // the loss, and every holder starts again from nothing in the same epoch.
-func (s *Stream) GiveUp() {
+func (s *Primary) GiveUp() {
 	if s.takeover != nil {
 		s.locate(nil, false)
 	}
@@ -182,7 +182,7 @@ func (s *Stream) GiveUp() {
 
 // census reads some blocks of a newly whole arena. It takes a few microseconds
 // for each, so it is not paced.
-func (s *Stream) census() {
+func (s *Primary) census() {
 	for range 8 {
 		if s.Arena.Census(); s.Arena.Counted() {
 			s.post.News = true

@@ -28,13 +28,13 @@ func (b *breather) rested(env *redundancy.Env) bool {
 
 // compactGently is compact for the garbage that a purge leaves. It waits for the
 // purge to end, or it would move many records only to delete them.
-func (s *Shard) compactGently(st *stream) bool {
-	if s.purging() || !st.Arena.Compactable(false) {
+func (s *Shard) compactGently(pr *primary) bool {
+	if s.purging() || !pr.Arena.Compactable(false) {
 		return false
 	}
-	if st.Committed() >= st.compacted && st.breather.rested(s.post.Env) && s.post.Pace() {
-		st.Arena.Compact(mover{s, st})
-		st.compacted, st.breather.began = st.Head(), s.post.Now
+	if pr.Committed() >= pr.compacted && pr.breather.rested(s.post.Env) && s.post.Pace() {
+		pr.Arena.Compact(mover{s, pr})
+		pr.compacted, pr.breather.began = pr.Head(), s.post.Now
 		s.post.WakeAt(s.post.Now)
 	}
 	return true

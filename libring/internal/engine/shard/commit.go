@@ -50,17 +50,17 @@ func (tx *Tx) admit() Outcome {
 		return Done
 	}
 	s := tx.s
-	for _, st := range s.streams {
-		st.need, st.inserts, st.cold = 0, 0, false
+	for _, pr := range s.primaries {
+		pr.need, pr.inserts, pr.cold = 0, 0, false
 	}
 	total := 0
 	for i := range tx.writes {
 		w := &tx.writes[i]
-		st := w.stream()
-		if st == nil {
+		pr := w.primary()
+		if pr == nil {
 			continue
 		}
-		if st.Congested() || w.to != nil && tx.mustAwait(st) {
+		if pr.Congested() || w.to != nil && tx.mustAwait(pr) {
 			return Retry
 		}
 		total += opOverhead
@@ -71,9 +71,9 @@ func (tx *Tx) admit() Outcome {
 			return OOM
 		}
 		if total += w.Size(); !w.fits() {
-			st.need += w.Size()
-			st.inserts++
-			st.cold = st.cold || w.old.st != st
+			pr.need += w.Size()
+			pr.inserts++
+			pr.cold = pr.cold || w.old.pr != pr
 		}
 	}
 	if total > MaxTx {
@@ -82,29 +82,29 @@ func (tx *Tx) admit() Outcome {
 	return s.findRoom()
 }
 
-// stream returns the stream that the write changes first, if any.
-func (w *write) stream() *stream {
+// primary returns the primary that the write changes first, if any.
+func (w *write) primary() *primary {
 	if w.to != nil {
 		return w.to
 	}
-	return w.old.st
+	return w.old.pr
 }
 
 // fits reports whether the new record can overwrite the old.
-func (w *write) fits() bool { return w.to == w.old.st && w.Size() <= w.to.Arena.Size(w.old.addr) }
+func (w *write) fits() bool { return w.to == w.old.pr && w.Size() <= w.to.Arena.Size(w.old.addr) }
 
-// mustAwait reports whether a new record in st would rest on an uncommitted change
-// in another stream. Streams commit independently, so a crash could then keep
+// mustAwait reports whether a new record in pr would rest on an uncommitted change
+// in another primary. Primaries commit independently, so a crash could then keep
 // the effect and lose its cause. Replacing one key's own uncommitted record is
 // safe, unless that record came with others; and it must not wait, or a key that
 // is written all the time could never move.
-func (tx *Tx) mustAwait(st *stream) bool {
+func (tx *Tx) mustAwait(pr *primary) bool {
 	for _, w := range tx.saw {
-		if w.st == st {
+		if w.pr == pr {
 			continue
 		}
-		replaces := len(tx.writes) == 1 && tx.writes[0].old.st == w.st && tx.writes[0].hash == tx.sawHash
-		if !replaces || tx.sawMore || w.st.multi > w.st.Committed() {
+		replaces := len(tx.writes) == 1 && tx.writes[0].old.pr == w.pr && tx.writes[0].hash == tx.sawHash
+		if !replaces || tx.sawMore || w.pr.multi > w.pr.Committed() {
 			return true
 		}
 	}
@@ -114,24 +114,24 @@ func (tx *Tx) mustAwait(st *stream) bool {
 // findRoom checks that this node and the holders can take the inserts.
 func (s *Shard) findRoom() Outcome {
 	outcome, growth := Done, int64(0)
-	for _, st := range s.streams {
-		if st.need == 0 {
+	for _, pr := range s.primaries {
+		if pr.need == 0 {
 			continue
 		}
-		if st.Arena.UseLane(arena.Hot); st.cold {
-			st.Arena.UseLane(arena.Cold)
+		if pr.Arena.UseLane(arena.Hot); pr.cold {
+			pr.Arena.UseLane(arena.Cold)
 		}
-		top := st.Arena.Reach(st.need, st.inserts == 1)
-		if top <= st.Arena.Top() {
+		top := pr.Arena.Reach(pr.need, pr.inserts == 1)
+		if top <= pr.Arena.Top() {
 			continue
 		}
-		growth += int64(top-st.Arena.Top()) * int64(s.post.BlockSize)
-		if top > st.Arena.MaxTop() || growth > s.post.Room() {
-			return s.shortOf(st.need, s.post.Self)
+		growth += int64(top-pr.Arena.Top()) * int64(s.post.BlockSize)
+		if top > pr.Arena.MaxTop() || growth > s.post.Room() {
+			return s.shortOf(pr.need, s.post.Self)
 		}
-		switch credit, full := st.Reserve(top); credit {
+		switch credit, full := pr.Reserve(top); credit {
 		case redundancy.Refused:
-			return s.shortOf(st.need, full)
+			return s.shortOf(pr.need, full)
 		case redundancy.Asking:
 			outcome = Retry // the flush that ends this turn sends the question
 		}
@@ -144,9 +144,9 @@ func (tx *Tx) apply() Ticket {
 	s.used = s.clock.Turn
 	t := Ticket{s: s, turn: s.used}
 	if len(tx.writes) > 1 {
-		for _, st := range s.streams {
-			if st.inserts > 1 {
-				st.Arena.Reserve(st.need)
+		for _, pr := range s.primaries {
+			if pr.inserts > 1 {
+				pr.Arena.Reserve(pr.need)
 			}
 		}
 	}
@@ -158,26 +158,26 @@ func (tx *Tx) apply() Ticket {
 	}
 	for i := range tx.writes {
 		w := &tx.writes[i]
-		if w.to == nil && w.old.st != nil {
+		if w.to == nil && w.old.pr != nil {
 			s.delete(w, &t)
 		}
 	}
 	for i := range tx.writes {
 		w := &tx.writes[i]
-		if st := w.stream(); st != nil {
+		if pr := w.primary(); pr != nil {
 			t.wrote = t.wrote || !w.expiry
-			if tx.depend(st, st.Head()); len(tx.writes) > 1 {
-				st.multi = st.Head()
+			if tx.depend(pr, pr.Head()); len(tx.writes) > 1 {
+				pr.multi = pr.Head()
 			}
 		}
 	}
 	if tx.sawAll {
-		for _, st := range s.streams {
-			tx.depend(st, st.Head())
+		for _, pr := range s.primaries {
+			tx.depend(pr, pr.Head())
 		}
 	}
 	for _, w := range tx.saw {
-		w.st.Boundary()
+		w.pr.Boundary()
 		t.add(w)
 	}
 	return t
@@ -187,7 +187,7 @@ func (s *Shard) put(w *write, t *Ticket) {
 	s.changed(w.Key, w.hash, true)
 	s.upkeep.wrote(w)
 	old, stays := w.old, w.retainsOld()
-	dropsKept := old.kept.st != nil && (stays || w.revives || old.st != w.to && (!w.keep || w.to.survives() >= old.kept.st.survives()))
+	dropsKept := old.kept.pr != nil && (stays || w.revives || old.pr != w.to && (!w.keep || w.to.survives() >= old.kept.pr.survives()))
 	fits, addr := w.fits(), old.addr
 	if fits {
 		w.to.Arena.Overwrite(addr, &w.Record)
@@ -199,21 +199,21 @@ func (s *Shard) put(w *write, t *Ticket) {
 	// only the fallback.
 	var first *move
 	if dropsKept {
-		s.index.Remove(w.hash, old.kept.st.at(old.kept.addr))
+		s.index.Remove(w.hash, old.kept.pr.at(old.kept.addr))
 		s.pairs.add(w.hash, -1)
 		first = s.retire(old.kept, w, t, nil)
 	}
 	switch {
 	case fits:
-	case old.st == nil:
+	case old.pr == nil:
 		s.index.Insert(w.hash, w.to.at(addr))
 	case stays:
 		s.index.Insert(w.hash, w.to.at(addr))
-		old.st.Arena.Keep(old.addr)
+		old.pr.Arena.Keep(old.addr)
 		s.pairs.add(w.hash, 1)
-		t.addMove(s.hold(w.hash, old.st))
+		t.addMove(s.hold(w.hash, old.pr))
 	default:
-		s.index.Entry(w.hash, old.st.at(old.addr)).MoveTo(w.to.at(addr))
+		s.index.Entry(w.hash, old.pr.at(old.addr)).MoveTo(w.to.at(addr))
 		s.retire(old.place, w, t, first)
 	}
 }
@@ -221,17 +221,17 @@ func (s *Shard) put(w *write, t *Ticket) {
 // retainsOld reports whether the key's present record is to become its fallback.
 func (w *write) retainsOld() bool {
 	old := w.old
-	return w.keep && old.st != nil && !w.revives && !old.st.Closing && old.st.survives() > w.to.survives() &&
-		(old.kept.st == nil || old.st.survives() >= old.kept.st.survives())
+	return w.keep && old.pr != nil && !w.revives && !old.pr.Closing && old.pr.survives() > w.to.survives() &&
+		(old.kept.pr == nil || old.pr.survives() >= old.kept.pr.survives())
 }
 
-func (st *stream) survives() int { return st.Layout.Survives() }
+func (pr *primary) survives() int { return pr.Layout.Survives() }
 
 // retire ends a record that is out of the index, together with the write that
-// replaces it or, in another stream, after it.
+// replaces it or, in another primary, after it.
 func (s *Shard) retire(at place, w *write, t *Ticket, after *move) *move {
-	if at.st.keys--; at.st == w.to {
-		at.st.Arena.Kill(at.addr)
+	if at.pr.keys--; at.pr == w.to {
+		at.pr.Arena.Kill(at.addr)
 		return nil
 	}
 	m := s.startMove(w.hash, at, wait{w.to, w.to.Head()})
@@ -247,24 +247,24 @@ func (s *Shard) delete(w *write, t *Ticket) {
 		s.clock.Expired++
 	}
 	kept := w.old.kept
-	if kept.st == nil {
+	if kept.pr == nil {
 		s.remove(w.old.place, w.hash)
 		return
 	}
 	s.remove(kept, w.hash)
 	s.pairs.add(w.hash, -1)
-	s.index.Remove(w.hash, w.old.st.at(w.old.addr))
-	w.old.st.keys--
-	t.addMove(s.startMove(w.hash, w.old.place, wait{kept.st, kept.st.Head()}))
+	s.index.Remove(w.hash, w.old.pr.at(w.old.addr))
+	w.old.pr.keys--
+	t.addMove(s.startMove(w.hash, w.old.place, wait{kept.pr, kept.pr.Head()}))
 }
 
 // remove deletes one record.
 func (s *Shard) remove(at place, hash uint32) {
-	s.index.Remove(hash, at.st.at(at.addr))
-	at.st.Arena.Kill(at.addr)
-	at.st.keys--
-	if !at.st.Idle() {
-		at.st.graves.add(hash, at.st.Head())
+	s.index.Remove(hash, at.pr.at(at.addr))
+	at.pr.Arena.Kill(at.addr)
+	at.pr.keys--
+	if !at.pr.Idle() {
+		at.pr.graves.add(hash, at.pr.Head())
 	}
 }
 

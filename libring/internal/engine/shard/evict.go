@@ -37,9 +37,9 @@ func (s *Shard) shortOf(n int, full cluster.NodeID) Outcome {
 	if int64(n) > s.post.MaxMemory/2 {
 		return OOM // emptying the cache would not help
 	}
-	for _, st := range s.streams {
-		evictable := st.Evictable && st.keys > 0 && s.post.Now >= s.upkeep.cache.barren
-		if st.Occupies(full) && (evictable || st.Arena.Compactable(true)) {
+	for _, pr := range s.primaries {
+		evictable := pr.Evictable && pr.keys > 0 && s.post.Now >= s.upkeep.cache.barren
+		if pr.Occupies(full) && (evictable || pr.Arena.Compactable(true)) {
 			s.upkeep.short, s.upkeep.cache.full = true, full
 			return Retry
 		}
@@ -51,7 +51,7 @@ func (s *Shard) age() {
 	c := &s.upkeep.cache
 	s.walk(&c.hand, maxWalk, func(_ uint32, run []index.Entry) bool {
 		for i := range run {
-			if st := s.byID[run[i].Memgest()]; st.Evictable && !st.agesByTime() {
+			if pr := s.byID[run[i].Memgest()]; pr.Evictable && !pr.agesByTime() {
 				run[i].SetAge(min(run[i].Age()+1, index.MaxAge))
 				c.owed--
 			}
@@ -67,11 +67,11 @@ func (s *Shard) evict() bool {
 	c := &s.upkeep.cache
 	var sheds uint64
 	var keys int64
-	for _, st := range s.streams {
+	for _, pr := range s.primaries {
 		// Until the census is over, evicting would free nothing.
-		if st.Evictable && st.Arena.Counted() && st.Occupies(c.full) {
-			sheds |= 1 << st.ID
-			keys += st.keys
+		if pr.Evictable && pr.Arena.Counted() && pr.Occupies(c.full) {
+			sheds |= 1 << pr.ID
+			keys += pr.keys
 		}
 	}
 	for range min(keys, 1+keys/256, 64) {

@@ -172,7 +172,7 @@ func (e *export) add(key []byte, records []found) {
 	for i := range records {
 		if r := &records[i]; bytes.Equal(r.Key, key) {
 			e.state.Versions = append(e.state.Versions, wire.KeyVersion{
-				Memgest: uint8(r.st.ID), Kept: r.Kept, Version: r.Version, Deadline: r.Deadline, Value: r.Value,
+				Memgest: uint8(r.pr.ID), Kept: r.Kept, Version: r.Version, Deadline: r.Deadline, Value: r.Value,
 			})
 		}
 	}

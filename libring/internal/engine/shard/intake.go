@@ -70,27 +70,27 @@ func (s *Shard) take(k *wire.KeyState) bool {
 	if s.foreign -= dropped; !ok {
 		return false
 	}
-	for _, st := range s.streams {
-		st.need, st.inserts, st.cold = 0, 0, true
+	for _, pr := range s.primaries {
+		pr.need, pr.inserts, pr.cold = 0, 0, true
 	}
 	var records [2]arena.Record
 	for i, v := range k.Versions {
 		records[i] = arena.Record{Key: k.Key, Value: v.Value, Version: v.Version, Deadline: v.Deadline, Kept: v.Kept}
-		st := s.byID[v.Memgest%(cluster.MaxMemgests+1)]
-		if st == nil {
+		pr := s.byID[v.Memgest%(cluster.MaxMemgests+1)]
+		if pr == nil {
 			return false // the leader ends a handoff when the memgests change
 		}
-		st.need += records[i].Size()
-		st.inserts++
+		pr.need += records[i].Size()
+		pr.inserts++
 	}
 	if s.findRoom() != Done {
 		return false
 	}
 	for i, v := range k.Versions {
-		st := s.byID[v.Memgest%(cluster.MaxMemgests+1)]
-		s.index.Insert(hash, st.at(st.Arena.Insert(&records[i], hash)))
-		st.keys++
-		st.Boundary()
+		pr := s.byID[v.Memgest%(cluster.MaxMemgests+1)]
+		s.index.Insert(hash, pr.at(pr.Arena.Insert(&records[i], hash)))
+		pr.keys++
+		pr.Boundary()
 	}
 	if len(k.Versions) > 0 {
 		s.intake.keys++

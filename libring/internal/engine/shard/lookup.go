@@ -16,7 +16,7 @@ func (tx *Tx) find(key []byte, hash uint32, r *arena.Record, use bool) holding {
 		tx.retry = true
 	case len(run) == 1:
 		p := place{s.byID[run[0].Memgest()], run[0].Addr()}
-		if !p.st.fetch(p.addr, r) {
+		if !p.pr.fetch(p.addr, r) {
 			tx.retry = true
 		} else if bytes.Equal(r.Key, key) {
 			if at.place = p; use && run[0].Age() != 0 {
@@ -34,38 +34,38 @@ func (tx *Tx) find(key []byte, hash uint32, r *arena.Record, use bool) holding {
 			}
 		}
 	}
-	if at.st == nil {
+	if at.pr == nil {
 		tx.missed(hash)
 		return at
 	}
-	if use && at.st.thermostat != nil {
-		at.st.thermostat.used(hash, at.st)
+	if use && at.pr.thermostat != nil {
+		at.pr.thermostat.used(hash, at.pr)
 	}
-	if at.st.Pending(r.Version) {
+	if at.pr.Pending(r.Version) {
 		tx.sawMore = tx.sawMore || len(tx.saw) > 0 && tx.sawHash != hash
 		tx.sawHash = hash
-		tx.depend(at.st, at.st.Head())
+		tx.depend(at.pr, at.pr.Head())
 	}
 	return at
 }
 
 // missed makes a miss wait for the delete that may be its cause.
 func (tx *Tx) missed(hash uint32) {
-	for _, st := range tx.s.streams {
-		if seq := st.graves.find(hash); seq > st.Committed() {
-			tx.depend(st, seq)
+	for _, pr := range tx.s.primaries {
+		if seq := pr.graves.find(hash); seq > pr.Committed() {
+			tx.depend(pr, seq)
 			tx.sawMore = true
 		}
 	}
 }
 
 // fetch points r at a record, or else asks for its blocks and reports false.
-func (st *stream) fetch(addr uint64, r *arena.Record) bool {
-	if first, end := st.Arena.Lacks(addr); first < end {
-		st.Demand(first, end)
+func (pr *primary) fetch(addr uint64, r *arena.Record) bool {
+	if first, end := pr.Arena.Lacks(addr); first < end {
+		pr.Demand(first, end)
 		return false
 	}
-	st.Arena.Read(addr, r)
+	pr.Arena.Read(addr, r)
 	return true
 }
 
@@ -90,7 +90,7 @@ func (s *Shard) readRun(hash uint32) ([]found, bool) {
 	for _, e := range s.index.Find(hash) {
 		run = append(run, found{holding: holding{place: place{s.byID[e.Memgest()], e.Addr()}}})
 		f := &run[len(run)-1]
-		present = f.st.fetch(f.addr, &f.Record) && present
+		present = f.pr.fetch(f.addr, &f.Record) && present
 	}
 	if s.run = run; !present {
 		return nil, false
@@ -103,8 +103,8 @@ func (s *Shard) readRun(hash uint32) ([]found, bool) {
 			case old.Kept && !newer.Kept:
 				old.behind, newer.kept = true, old.place
 			default:
-				s.index.Remove(hash, old.st.at(old.addr))
-				old.st.keys--
+				s.index.Remove(hash, old.pr.at(old.addr))
+				old.pr.keys--
 				s.startMove(hash, old.place, wait{})
 				return nil, false
 			}

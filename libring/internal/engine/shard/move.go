@@ -7,7 +7,7 @@ import "slices"
 // one is committed, so a crash at any point leaves at least one of them.
 type move struct {
 	hash uint32
-	from *stream
+	from *primary
 	addr uint64
 	// awaited is first the new record's batch, and then the kill's.
 	awaited      wait
@@ -19,7 +19,7 @@ type move struct {
 }
 
 func (s *Shard) startMove(hash uint32, old place, awaited wait) *move {
-	m := &move{hash: hash, from: old.st, addr: old.addr, awaited: awaited, purge: s.purge}
+	m := &move{hash: hash, from: old.pr, addr: old.addr, awaited: awaited, purge: s.purge}
 	if s.moving == nil {
 		s.moving = map[uint32]int{}
 	}
@@ -30,8 +30,8 @@ func (s *Shard) startMove(hash uint32, old place, awaited wait) *move {
 }
 
 // hold keeps a key from requests until a change to its fallback is committed.
-func (s *Shard) hold(hash uint32, st *stream) *move {
-	m := s.startMove(hash, place{st: st}, wait{st, st.Head()})
+func (s *Shard) hold(hash uint32, pr *primary) *move {
+	m := s.startMove(hash, place{pr: pr}, wait{pr, pr.Head()})
 	m.killed = true
 	return m
 }

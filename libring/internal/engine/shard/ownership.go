@@ -128,13 +128,13 @@ func (s *Shard) handOff() {
 
 func (s *Shard) purging() bool { return s.purge != s.purged && s.purge != 0 }
 
-func (s *Shard) congested() bool { return slices.ContainsFunc(s.streams, (*stream).Congested) }
+func (s *Shard) congested() bool { return slices.ContainsFunc(s.primaries, (*primary).Congested) }
 
 // heads returns waits for every change so far.
 func (s *Shard) heads() []wait {
-	waits := make([]wait, len(s.streams))
-	for i, st := range s.streams {
-		waits[i] = wait{st, st.Head()}
+	waits := make([]wait, len(s.primaries))
+	for i, pr := range s.primaries {
+		waits[i] = wait{pr, pr.Head()}
 	}
 	return waits
 }
@@ -185,9 +185,9 @@ func (s *Shard) purgeStep() {
 	}
 	if allOver(s.purgeWaits) {
 		s.purged, s.foreign, s.post.News = s.purge, 0, true
-		for _, st := range s.streams {
-			st.Arena.Tighten()
-			st.whileIdle = false
+		for _, pr := range s.primaries {
+			pr.Arena.Tighten()
+			pr.whileIdle = false
 		}
 	}
 }

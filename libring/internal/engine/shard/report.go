@@ -19,27 +19,27 @@ func (s *Shard) Report(r *cluster.SeatReport) {
 	}
 	for i := range r.Memgests {
 		mr := &r.Memgests[i]
-		st := s.byID[mr.ID]
-		mr.Whole, mr.Stuck = st.Whole(), st.Stuck()
-		mr.Empty = s.isEmpty(st)
-		mr.Keys, mr.LiveBytes = st.keys, st.Arena.Live()
-		mr.Rebuilt, mr.Rebuilding = st.Rebuilding()
-		mr.Bytes += st.Arena.Bytes()
-		r.Bytes += st.Arena.Bytes()
+		pr := s.byID[mr.ID]
+		mr.Whole, mr.Stuck = pr.Whole(), pr.Stuck()
+		mr.Empty = s.isEmpty(pr)
+		mr.Keys, mr.LiveBytes = pr.keys, pr.Arena.Live()
+		mr.Rebuilt, mr.Rebuilding = pr.Rebuilding()
+		mr.Bytes += pr.Arena.Bytes()
+		r.Bytes += pr.Arena.Bytes()
 
-		scrub := st.ScrubReport()
+		scrub := pr.ScrubReport()
 		r.Scrub.ID, r.Scrub.Done = scrub.ID, r.Scrub.Done && scrub.Done
 		r.Scrub.Bytes += scrub.Bytes
 		r.Scrub.Findings = append(r.Scrub.Findings, scrub.Findings...)
 	}
 }
 
-func (s *Shard) isEmpty(st *stream) bool {
-	if st.keys > 0 || !s.ready || !st.Idle() {
+func (s *Shard) isEmpty(pr *primary) bool {
+	if pr.keys > 0 || !s.ready || !pr.Idle() {
 		return false
 	}
 	for _, m := range s.moves {
-		if m.from == st || m.awaited.st == st {
+		if m.from == pr || m.awaited.pr == pr {
 			return false
 		}
 	}
@@ -49,8 +49,8 @@ func (s *Shard) isEmpty(st *stream) bool {
 // Charge returns the memory that counts against the node's limit.
 func (s *Shard) Charge() int64 {
 	n := s.index.Bytes()
-	for _, st := range s.streams {
-		n += st.Arena.Extent()
+	for _, pr := range s.primaries {
+		n += pr.Arena.Extent()
 	}
 	return n
 }
@@ -58,17 +58,17 @@ func (s *Shard) Charge() int64 {
 // Bytes returns the memory in use.
 func (s *Shard) Bytes() int64 {
 	n := s.index.Bytes()
-	for _, st := range s.streams {
-		n += st.Arena.Bytes()
+	for _, pr := range s.primaries {
+		n += pr.Arena.Bytes()
 	}
 	return n
 }
 
 // Keys returns the number of keys, and of those that have a deadline.
 func (s *Shard) Keys() (keys, expiring int64) {
-	for _, st := range s.streams {
-		keys += st.keys
-		expiring += st.Arena.Expiring()
+	for _, pr := range s.primaries {
+		keys += pr.keys
+		expiring += pr.Arena.Expiring()
 	}
 	return max(0, keys-int64(s.pairs.total)-s.foreign), expiring
 }
@@ -79,8 +79,8 @@ func (s *Shard) Whole(id cluster.MemgestID) bool { return s.byID[id].Whole() }
 // Arenas yields each memgest's arena.
 func (s *Shard) Arenas() iter.Seq2[cluster.MemgestID, *arena.Arena] {
 	return func(yield func(cluster.MemgestID, *arena.Arena) bool) {
-		for _, st := range s.streams {
-			if !yield(st.ID, st.Arena) {
+		for _, pr := range s.primaries {
+			if !yield(pr.ID, pr.Arena) {
 				return
 			}
 		}

@@ -10,7 +10,7 @@ import (
 )
 
 // home returns the memgest for a new key.
-func (s *Shard) home(key []byte) *stream {
+func (s *Shard) home(key []byte) *primary {
 	for _, rule := range s.rules.Prefixes {
 		if hasPrefix(key, rule.Prefix) {
 			return s.byID[rule.Memgest]
@@ -52,16 +52,16 @@ const (
 
 func (s *Shard) setRules(rules cluster.Rules) {
 	s.rules = rules
-	for _, st := range s.streams {
-		old := st.thermostat
-		st.thermostat = nil
+	for _, pr := range s.primaries {
+		old := pr.thermostat
+		pr.thermostat = nil
 		for _, rule := range rules.Temperatures {
 			switch {
-			case rule.Hot != st.ID:
+			case rule.Hot != pr.ID:
 			case old != nil && old.TemperatureRule == rule:
-				st.thermostat = old
+				pr.thermostat = old
 			default:
-				st.thermostat = &thermostat{TemperatureRule: rule, moved: s.post.Now}
+				pr.thermostat = &thermostat{TemperatureRule: rule, moved: s.post.Now}
 			}
 		}
 	}
@@ -70,9 +70,9 @@ func (s *Shard) setRules(rules cluster.Rules) {
 	}
 }
 
-func (st *stream) agesByTime() bool { return st.thermostat != nil && st.thermostat.Hot == st.ID }
+func (pr *primary) agesByTime() bool { return pr.thermostat != nil && pr.thermostat.Hot == pr.ID }
 
-func (t *thermostat) used(hash uint32, in *stream) {
+func (t *thermostat) used(hash uint32, in *primary) {
 	if in.ID != t.Cold || t.Hits == 0 {
 		return
 	}
@@ -89,9 +89,9 @@ func (t *thermostat) used(hash uint32, in *stream) {
 	}
 }
 
-func (s *Shard) regulate(st *stream) {
-	t := st.thermostat
-	if st.ID == t.Hot {
+func (s *Shard) regulate(pr *primary) {
+	t := pr.thermostat
+	if pr.ID == t.Hot {
 		s.cool(t)
 		return
 	}
@@ -104,7 +104,7 @@ func (s *Shard) regulate(st *stream) {
 		t.warm = t.warm[:len(t.warm)-1]
 		for _, e := range s.index.Find(hash) {
 			if e.Memgest() == uint8(t.Cold) {
-				s.shift(t, hash, place{st, e.Addr()}, s.byID[t.Hot])
+				s.shift(t, hash, place{pr, e.Addr()}, s.byID[t.Hot])
 				break
 			}
 		}
@@ -158,15 +158,15 @@ func (s *Shard) cool(t *thermostat) {
 
 // shift moves a key by a rule, unless that would get in a client's way or leave
 // the key less safe. A key that is passed over comes up again later.
-func (s *Shard) shift(t *thermostat, hash uint32, at place, to *stream) {
+func (s *Shard) shift(t *thermostat, hash uint32, at place, to *primary) {
 	if s.pairs.byHash[hash] > 0 || s.watches[hash] != nil {
 		return
 	}
-	if !t.AllowWeaker && (to.survives() < at.st.survives() || !to.Protected() || to.Evictable && !at.st.Evictable) {
+	if !t.AllowWeaker && (to.survives() < at.pr.survives() || !to.Protected() || to.Evictable && !at.pr.Evictable) {
 		return
 	}
 	var r arena.Record
-	if at.st.fetch(at.addr, &r) && hasPrefix(r.Key, t.Prefix) && !r.Kept {
+	if at.pr.fetch(at.addr, &r) && hasPrefix(r.Key, t.Prefix) && !r.Kept {
 		s.relocate(at, to)
 	}
 }

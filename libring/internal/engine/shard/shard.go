@@ -1,5 +1,5 @@
 // Package shard is a coordinator's work for one shard: one index over the
-// streams of all memgests, transactions on it, and the upkeep between them.
+// primaries of all memgests, transactions on it, and the upkeep between them.
 //
 // Invariants:
 //   - A change takes effect at once and is never rolled back. Its reply, and
@@ -56,15 +56,15 @@ type Shard struct {
 	seed  uint64
 	epoch uint64
 
-	index   *index.Index
-	streams []*stream
-	byID    [cluster.MaxMemgests + 1]*stream
-	// usual is the default memgest's stream.
-	usual *stream
+	index     *index.Index
+	primaries []*primary
+	byID      [cluster.MaxMemgests + 1]*primary
+	// usual is the default memgest's primary.
+	usual *primary
 	rules cluster.Rules
 
 	era, version uint64
-	// ready: every stream's locators are in the index.
+	// ready: every primary's locators are in the index.
 	ready, fenced, yielding, lost, closed bool
 	lease                                 time.Duration
 	// leased is the last turn that began under the lease; used, the last turn
@@ -85,9 +85,9 @@ type Shard struct {
 	upkeep upkeep
 }
 
-// stream is a redundancy.Stream and the shard's bookkeeping for it.
-type stream struct {
-	*redundancy.Stream
+// primary is a redundancy.Primary and the shard's bookkeeping for it.
+type primary struct {
+	*redundancy.Primary
 	cluster.Memgest
 	reset    uint64
 	keys     int64
@@ -122,8 +122,8 @@ func New(post *redundancy.Post, clock *Clock, seed uint64) *Shard {
 func (s *Shard) Close() {
 	s.closed = true
 	s.index.Close()
-	for _, st := range s.streams {
-		st.Close()
+	for _, pr := range s.primaries {
+		pr.Close()
 	}
 	s.post.Progress++
 }
@@ -143,34 +143,34 @@ func (s *Shard) Configure(m *cluster.Map, own func(cluster.MemgestID) *redundanc
 	s.era, s.version = seat.Era, max(s.version, seat.Era<<counterBits)
 	s.lost = slices.ContainsFunc(group.Resets, func(r cluster.Reset) bool { return r.Shard == s.post.Seat && r.Lost })
 
-	s.streams = slices.DeleteFunc(s.streams, func(st *stream) bool {
-		if mg := m.Memgest(st.ID); mg != nil && mg.Created == st.Created {
+	s.primaries = slices.DeleteFunc(s.primaries, func(pr *primary) bool {
+		if mg := m.Memgest(pr.ID); mg != nil && mg.Created == pr.Created {
 			return false
 		}
-		if st.keys > 0 {
-			s.index.Filter(func(e index.Entry) bool { return e.Memgest() != uint8(st.ID) })
+		if pr.keys > 0 {
+			s.index.Filter(func(e index.Entry) bool { return e.Memgest() != uint8(pr.ID) })
 		}
-		st.Close()
-		st.deleted, s.byID[st.ID] = true, nil
+		pr.Close()
+		pr.deleted, s.byID[pr.ID] = true, nil
 		return true
 	})
 	for i := range m.Memgests {
 		mg := &m.Memgests[i]
 		reset := group.ResetEpoch(mg.ID, s.post.Seat)
-		st := s.byID[mg.ID]
-		if st == nil {
-			st = &stream{Stream: redundancy.NewStream(s.post, s, mg, m.Layout(mg)), reset: reset}
-			s.streams, s.byID[mg.ID] = append(s.streams, st), st
+		pr := s.byID[mg.ID]
+		if pr == nil {
+			pr = &primary{Primary: redundancy.NewPrimary(s.post, s, mg, m.Layout(mg)), reset: reset}
+			s.primaries, s.byID[mg.ID] = append(s.primaries, pr), pr
 		}
-		st.Memgest = *mg
-		if reset > st.reset {
-			s.giveUp(st)
-			st.reset = reset
+		pr.Memgest = *mg
+		if reset > pr.reset {
+			s.giveUp(pr)
+			pr.reset = reset
 		}
 		if group.Epoch != s.epoch {
-			st.NewEpoch(own(mg.ID))
+			pr.NewEpoch(own(mg.ID))
 		}
-		st.Scrub(m.Scrub)
+		pr.Scrub(m.Scrub)
 	}
 	s.epoch, s.usual = group.Epoch, s.byID[m.Default]
 	s.setRules(m.Rules)
@@ -178,19 +178,19 @@ func (s *Shard) Configure(m *cluster.Map, own func(cluster.MemgestID) *redundanc
 	s.load()
 }
 
-// giveUp forgets the keys of a stream that cannot be recovered.
-func (s *Shard) giveUp(st *stream) {
+// giveUp forgets the keys of a primary that cannot be recovered.
+func (s *Shard) giveUp(pr *primary) {
 	s.index.Filter(func(e index.Entry) bool {
-		if e.Memgest() != uint8(st.ID) {
+		if e.Memgest() != uint8(pr.ID) {
 			return true
 		}
-		first, end := st.Arena.Lacks(e.Addr())
+		first, end := pr.Arena.Lacks(e.Addr())
 		if first < end {
-			st.keys--
+			pr.keys--
 		}
 		return first == end
 	})
-	st.GiveUp()
+	pr.GiveUp()
 	s.twins = append(s.twins, slices.Sorted(maps.Keys(s.pairs.byHash))...)
 	s.pairs = pairs{}
 }
@@ -199,19 +199,19 @@ func (s *Shard) giveUp(st *stream) {
 func (s *Shard) load() {
 	budget := 1 << 16
 	s.ready = true
-	for _, st := range s.streams {
-		lists, located := st.Located()
-		if located && !st.reserved && len(lists) > 0 {
+	for _, pr := range s.primaries {
+		lists, located := pr.Located()
+		if located && !pr.reserved && len(lists) > 0 {
 			n := 0
 			for _, bl := range lists {
 				n += bl.List.Len()
 			}
 			s.index.Reserve(n)
-			st.reserved = true
+			pr.reserved = true
 		}
 		for ; len(lists) > 0 && budget > 0; lists = lists[1:] {
-			budget -= s.loadBlock(st, lists[0]) + 1
-			st.Indexed()
+			budget -= s.loadBlock(pr, lists[0]) + 1
+			pr.Indexed()
 		}
 		if len(lists) > 0 {
 			s.post.WakeAt(s.post.Now)
@@ -223,15 +223,15 @@ func (s *Shard) load() {
 	}
 }
 
-func (s *Shard) loadBlock(st *stream, bl wire.BlockLocators) int {
+func (s *Shard) loadBlock(pr *primary, bl wire.BlockLocators) int {
 	base := uint64(bl.Block) * uint64(s.post.BlockSize)
 	for i := range bl.List.Len() {
 		offset, hash := bl.List.At(i)
-		if s.index.Insert(hash, st.at(base+offset)) && s.spansMemgests(hash) {
+		if s.index.Insert(hash, pr.at(base+offset)) && s.spansMemgests(hash) {
 			s.twins = append(s.twins, hash)
 		}
 	}
-	st.keys += int64(bl.List.Len())
+	pr.keys += int64(bl.List.Len())
 	return bl.List.Len()
 }
 
@@ -240,7 +240,7 @@ func (s *Shard) spansMemgests(hash uint32) bool {
 	return slices.ContainsFunc(run, func(e index.Entry) bool { return e.Memgest() != run[0].Memgest() })
 }
 
-func (st *stream) at(addr uint64) index.Entry { return index.At(uint8(st.ID), addr) }
+func (pr *primary) at(addr uint64) index.Entry { return index.At(uint8(pr.ID), addr) }
 
 // Extend lengthens the lease.
 func (s *Shard) Extend(until time.Duration) {
@@ -268,8 +268,8 @@ func (s *Shard) Begin() *Tx { return &s.tx }
 
 // yielded reports whether an heir can take over with no reply left in doubt.
 func (s *Shard) yielded() bool {
-	busy := func(st *stream) bool { return !st.Idle() }
-	return s.yielding && s.ready && s.leased > s.used && len(s.moves) == 0 && !slices.ContainsFunc(s.streams, busy)
+	busy := func(pr *primary) bool { return !pr.Idle() }
+	return s.yielding && s.ready && s.leased > s.used && len(s.moves) == 0 && !slices.ContainsFunc(s.primaries, busy)
 }
 
 // Receive handles a frame that is addressed to the coordinator.
@@ -288,9 +288,9 @@ func (s *Shard) Flush() {
 	if s.ready && !s.fenced && !s.yielding {
 		s.keepUp()
 	}
-	for _, st := range s.streams {
-		st.Flush()
-		st.graves.forget(st.Committed())
+	for _, pr := range s.primaries {
+		pr.Flush()
+		pr.graves.forget(pr.Committed())
 	}
 	if len(s.moves) > 0 && s.moveDue() || s.yielding && s.leased <= s.used && s.post.Now < s.lease {
 		s.post.WakeAt(s.post.Now)
@@ -302,7 +302,7 @@ func (s *Shard) Flush() {
 
 // Tidy drops what has gone stale. It is due every beat.
 func (s *Shard) Tidy() {
-	for _, st := range s.streams {
-		st.Tidy()
+	for _, pr := range s.primaries {
+		pr.Tidy()
 	}
 }

@@ -25,14 +25,14 @@ type Ticket struct {
 	wrote bool
 }
 
-// wait is over when a stream has committed a batch.
+// wait is over when a primary has committed a batch.
 type wait struct {
-	st  *stream
+	pr  *primary
 	seq uint64
 }
 
 // A memgest is deleted only once no key depends on its log.
-func (w wait) over() bool { return w.st == nil || w.st.deleted || w.st.Committed() >= w.seq }
+func (w wait) over() bool { return w.pr == nil || w.pr.deleted || w.pr.Committed() >= w.seq }
 
 type moreWaits struct {
 	waits []wait
@@ -47,7 +47,7 @@ func (t *Ticket) more() *moreWaits {
 }
 
 func (t *Ticket) add(w wait) {
-	if t.first.st == nil {
+	if t.first.pr == nil {
 		t.first = w
 	} else {
 		t.more().waits = append(t.more().waits, w)

@@ -48,7 +48,7 @@ type Tx struct {
 type write struct {
 	arena.Record
 	hash uint32
-	to   *stream // nil for a delete
+	to   *primary // nil for a delete
 	old  holding
 	// keep asks for the old record to stay, if the new one is less reliable.
 	keep bool
@@ -60,9 +60,9 @@ type write struct {
 	sameHash int
 }
 
-// place is where a record lies. st is nil if there is none.
+// place is where a record lies. pr is nil if there is none.
 type place struct {
-	st   *stream
+	pr   *primary
 	addr uint64
 }
 
@@ -97,11 +97,11 @@ func (tx *Tx) read(key []byte) (item Item, ok, staged bool) {
 		if w.to == nil {
 			return Item{}, false, true
 		}
-		return holding{place: place{st: w.to}}.item(&w.Record), true, true
+		return holding{place: place{pr: w.to}}.item(&w.Record), true, true
 	}
 	var r arena.Record
 	at := tx.find(key, hash, &r, !tx.upkeep)
-	if at.st == nil {
+	if at.pr == nil {
 		return Item{}, false, false
 	}
 	if tx.s.expired(&r) {
@@ -113,9 +113,9 @@ func (tx *Tx) read(key []byte) (item Item, ok, staged bool) {
 }
 
 func (h holding) item(r *arena.Record) Item {
-	item := Item{Key: r.Key, Value: r.Value, Version: r.Version, Deadline: r.Deadline, Memgest: h.st.ID, Fallback: r.Kept}
-	if h.kept.st != nil {
-		item.Kept = h.kept.st.ID
+	item := Item{Key: r.Key, Value: r.Value, Version: r.Version, Deadline: r.Deadline, Memgest: h.pr.ID, Fallback: r.Kept}
+	if h.kept.pr != nil {
+		item.Kept = h.kept.pr.ID
 	}
 	return item
 }
@@ -141,7 +141,7 @@ func (tx *Tx) Put(key, value []byte, memgest cluster.MemgestID, deadline int64) 
 		w.to = s.home(key)
 	}
 	if w.to.Closing && w.to.MoveTo != 0 {
-		w.to, w.keep = s.byID[w.to.MoveTo], w.keep || w.old.st == w.to
+		w.to, w.keep = s.byID[w.to.MoveTo], w.keep || w.old.pr == w.to
 	}
 	if (s.version+1)>>counterBits != s.era {
 		tx.retry = true // the leader has been asked for a new era
@@ -177,9 +177,9 @@ func (tx *Tx) open(key []byte) *write {
 	var r arena.Record
 	at := tx.find(key, hash, &r, !tx.upkeep)
 	w := tx.stage(key, hash, at)
-	if at.st != nil {
+	if at.pr != nil {
 		if w.expiry = tx.s.expired(&r); !w.expiry {
-			w.to = at.st
+			w.to = at.pr
 		}
 	}
 	return w
@@ -222,8 +222,8 @@ func (tx *Tx) staged(key []byte, hash uint32) *write {
 
 // hold returns b, or a copy if the commit could move or overwrite it.
 func (tx *Tx) hold(b []byte) []byte {
-	for _, st := range tx.s.streams {
-		if st.Arena.Contains(b) {
+	for _, pr := range tx.s.primaries {
+		if pr.Arena.Contains(b) {
 			// Growing the buffer would copy what earlier writes still point into.
 			if len(b) > cap(tx.copies)-len(tx.copies) {
 				tx.copies = make([]byte, 0, max(len(b), min(2*cap(tx.copies), 64<<10)))
@@ -235,14 +235,14 @@ func (tx *Tx) hold(b []byte) []byte {
 	return b
 }
 
-func (tx *Tx) depend(st *stream, seq uint64) {
+func (tx *Tx) depend(pr *primary, seq uint64) {
 	for i := range tx.saw {
-		if tx.saw[i].st == st {
+		if tx.saw[i].pr == pr {
 			tx.saw[i].seq = max(tx.saw[i].seq, seq)
 			return
 		}
 	}
-	tx.saw = append(tx.saw, wait{st, seq})
+	tx.saw = append(tx.saw, wait{pr, seq})
 }
 
 // Abort ends the transaction with no effect.

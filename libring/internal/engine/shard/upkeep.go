@@ -21,7 +21,7 @@ type upkeep struct {
 
 func (u *upkeep) wrote(w *write) {
 	// An overwrite of the same size leaves no garbage.
-	if w.to != w.old.st || w.Size() != w.to.Arena.Size(w.old.addr) {
+	if w.to != w.old.pr || w.Size() != w.to.Arena.Size(w.old.addr) {
 		u.earned = min(u.earned+8*w.Size(), MaxTx)
 	}
 	if w.to.Evictable && !w.to.agesByTime() {
@@ -36,16 +36,16 @@ func (s *Shard) keepUp() {
 	}
 	s.handOff()
 	compacting := false
-	for _, st := range s.streams {
-		compacting = s.compact(st) || compacting
-		if st.Arena.Expiring() > 0 {
-			s.collect(st)
+	for _, pr := range s.primaries {
+		compacting = s.compact(pr) || compacting
+		if pr.Arena.Expiring() > 0 {
+			s.collect(pr)
 		}
-		if st.Closing {
-			s.vacate(st)
+		if pr.Closing {
+			s.vacate(pr)
 		}
-		if st.thermostat != nil {
-			s.regulate(st)
+		if pr.thermostat != nil {
+			s.regulate(pr)
 		}
 	}
 	if !compacting {
@@ -59,34 +59,34 @@ func (s *Shard) keepUp() {
 		if s.congested() || !compacting && !s.evict() {
 			return // nothing has changed; the write stays parked
 		}
-		for _, st := range s.streams {
-			st.AskAgain()
+		for _, pr := range s.primaries {
+			pr.AskAgain()
 		}
 		s.post.Progress++
 	}
 }
 
 // compact does a step of compaction, and reports whether there was any to do.
-func (s *Shard) compact(st *stream) bool {
+func (s *Shard) compact(pr *primary) bool {
 	u := &s.upkeep
 	switch {
-	case !s.post.Busy && st.Arena.Shrunk():
-		st.Arena.Tighten()
-		st.whileIdle = true
-	case s.post.Busy && st.whileIdle:
-		if st.whileIdle = false; st.Arena.Tight() {
-			st.Arena.Loosen()
+	case !s.post.Busy && pr.Arena.Shrunk():
+		pr.Arena.Tighten()
+		pr.whileIdle = true
+	case s.post.Busy && pr.whileIdle:
+		if pr.whileIdle = false; pr.Arena.Tight() {
+			pr.Arena.Loosen()
 		}
 	}
-	if s.post.Busy && u.earned <= 0 && !u.short && (s.purging() || st.Arena.Tight()) {
-		return s.compactGently(st)
+	if s.post.Busy && u.earned <= 0 && !u.short && (s.purging() || pr.Arena.Tight()) {
+		return s.compactGently(pr)
 	}
-	for steps := 0; st.Arena.Compactable(u.short); steps++ {
-		if st.Congested() || u.earned <= 0 && !u.short && (st.Backlogged() || !s.post.Pace()) {
+	for steps := 0; pr.Arena.Compactable(u.short); steps++ {
+		if pr.Congested() || u.earned <= 0 && !u.short && (pr.Backlogged() || !s.post.Pace()) {
 			return true
 		}
-		u.earned = max(0, u.earned-st.Arena.Compact(mover{s, st}))
-		st.Boundary()
+		u.earned = max(0, u.earned-pr.Arena.Compact(mover{s, pr}))
+		pr.Boundary()
 		if steps >= 4 && u.earned == 0 || steps >= 256 || u.short {
 			s.post.WakeAt(s.post.Now)
 			return true
@@ -95,44 +95,44 @@ func (s *Shard) compact(st *stream) bool {
 	return false
 }
 
-// mover keeps the index in step with a stream's compaction.
+// mover keeps the index in step with a primary's compaction.
 type mover struct {
 	s  *Shard
-	st *stream
+	pr *primary
 }
 
 func (m mover) Movable(addr uint64, key []byte) (uint32, bool) {
 	hash := m.s.Hash(key)
-	return hash, m.s.index.Entry(hash, m.st.at(addr)) != nil // else a move is retiring it
+	return hash, m.s.index.Entry(hash, m.pr.at(addr)) != nil // else a move is retiring it
 }
 
 func (m mover) Moved(hash uint32, from, to uint64) {
-	m.s.index.Entry(hash, m.st.at(from)).MoveTo(m.st.at(to))
+	m.s.index.Entry(hash, m.pr.at(from)).MoveTo(m.pr.at(to))
 }
 
-// sweep is a pass over a stream's blocks in search of expired records.
+// sweep is a pass over a primary's blocks in search of expired records.
 type sweep struct {
 	block, looked int
 	due           time.Duration
 }
 
 // collect does a step of the sweep.
-func (s *Shard) collect(st *stream) {
+func (s *Shard) collect(pr *primary) {
 	const (
 		step = 2048
 		// restPerRecord keeps sweeping to a few percent of a core.
 		restPerRecord = 500 * time.Nanosecond
 	)
-	w := &st.sweep
-	if s.post.Now < w.due || st.Congested() || !s.post.Pace() {
+	w := &pr.sweep
+	if s.post.Now < w.due || pr.Congested() || !s.post.Pace() {
 		return
 	}
-	for stop := w.looked + step; w.block < st.Arena.Top(); w.block++ {
+	for stop := w.looked + step; w.block < pr.Arena.Top(); w.block++ {
 		if w.looked >= stop {
 			s.post.WakeAt(s.post.Now)
 			return
 		}
-		w.looked += st.Arena.Expired(w.block, s.clock.Wall, func(addr uint64) bool { return s.discard(place{st, addr}, true) })
+		w.looked += pr.Arena.Expired(w.block, s.clock.Wall, func(addr uint64) bool { return s.discard(place{pr, addr}, true) })
 	}
 	*w = sweep{due: s.post.Now + max(s.post.Beat, time.Duration(w.looked)*restPerRecord)}
 }
@@ -141,9 +141,9 @@ func (s *Shard) collect(st *stream) {
 // more than one batch. It reports whether it did.
 func (s *Shard) discard(at place, expiry bool) bool {
 	var r arena.Record
-	at.st.Arena.Read(at.addr, &r)
+	at.pr.Arena.Read(at.addr, &r)
 	hash := s.Hash(r.Key)
-	if s.moving[hash] > 0 || s.index.Entry(hash, at.st.at(at.addr)) == nil || !s.mine(r.Key) {
+	if s.moving[hash] > 0 || s.index.Entry(hash, at.pr.at(at.addr)) == nil || !s.mine(r.Key) {
 		return false
 	}
 	var self found
@@ -154,7 +154,7 @@ func (s *Shard) discard(at place, expiry bool) bool {
 		}
 		self = records[slices.IndexFunc(records, func(f found) bool { return f.place == at })]
 	}
-	if self.kept.st != nil {
+	if self.kept.pr != nil {
 		s.tx.upkeep = true
 		s.tx.Peek(r.Key) // Deleting both halves takes a transaction.
 		s.tx.Commit()
@@ -164,7 +164,7 @@ func (s *Shard) discard(at place, expiry bool) bool {
 	s.remove(at, hash)
 	if self.behind {
 		s.pairs.add(hash, -1)
-		s.hold(hash, at.st)
+		s.hold(hash, at.pr)
 	} else if expiry {
 		s.clock.Expired++
 	}
@@ -172,17 +172,17 @@ func (s *Shard) discard(at place, expiry bool) bool {
 }
 
 // vacate moves some keys out of a memgest that is being deleted.
-func (s *Shard) vacate(st *stream) {
+func (s *Shard) vacate(pr *primary) {
 	const step, maxMoves = 256, 1024
 	// A purge goes first: the keys that it deletes cannot be moved.
-	if st.MoveTo == 0 || st.keys == 0 || s.purging() || len(s.moves) >= maxMoves || !s.post.Pace() {
+	if pr.MoveTo == 0 || pr.keys == 0 || s.purging() || len(s.moves) >= maxMoves || !s.post.Pace() {
 		return
 	}
 	blocked := false
-	s.walk(&st.vacated, step, func(_ uint32, run []index.Entry) bool {
+	s.walk(&pr.vacated, step, func(_ uint32, run []index.Entry) bool {
 		for _, e := range run {
-			if e.Memgest() == uint8(st.ID) {
-				blocked = !s.relocate(place{st, e.Addr()}, s.byID[st.MoveTo])
+			if e.Memgest() == uint8(pr.ID) {
+				blocked = !s.relocate(place{pr, e.Addr()}, s.byID[pr.MoveTo])
 				break
 			}
 		}
@@ -195,9 +195,9 @@ func (s *Shard) vacate(st *stream) {
 
 // relocate moves the key of the record at a place to another memgest, and reports
 // false if that must wait. It is an ordinary transaction, so it races nothing.
-func (s *Shard) relocate(at place, to *stream) bool {
+func (s *Shard) relocate(at place, to *primary) bool {
 	var r arena.Record
-	if !at.st.fetch(at.addr, &r) {
+	if !at.pr.fetch(at.addr, &r) {
 		return false
 	}
 	if !s.mine(r.Key) {

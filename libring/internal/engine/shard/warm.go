@@ -11,9 +11,9 @@ func (s *Shard) WarmIndex(key []byte) (hash uint32) {
 // blocks are missing it asks for them, so that a pipeline waits once for them all.
 func (s *Shard) WarmRecord(hash uint32) {
 	for _, e := range s.index.Find(hash) {
-		st := s.byID[e.Memgest()]
-		if st.Arena.Prefetch(e.Addr()); s.ready && st.Arena.Missing() > 0 {
-			st.Demand(st.Arena.Lacks(e.Addr()))
+		pr := s.byID[e.Memgest()]
+		if pr.Arena.Prefetch(e.Addr()); s.ready && pr.Arena.Missing() > 0 {
+			pr.Demand(pr.Arena.Lacks(e.Addr()))
 		}
 	}
 }

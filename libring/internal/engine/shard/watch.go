@@ -24,7 +24,7 @@ func (tx *Tx) Watch(key []byte) *Watch {
 	s := tx.s
 	w := &Watch{s: s, hash: s.Hash(key), handoffs: s.handedOff}
 	var r arena.Record
-	if tx.find(key, w.hash, &r, false).st != nil && !s.expired(&r) {
+	if tx.find(key, w.hash, &r, false).pr != nil && !s.expired(&r) {
 		w.deadline = r.Deadline
 	}
 	if s.watches == nil {

@@ -10,15 +10,15 @@ import (
 	"github.com/ringkv/ring/libring/internal/storage/arena"
 )
 
-// Owner is what a stream needs from its shard.
+// Owner is what a primary needs from its shard.
 type Owner interface {
 	Hash(key []byte) uint32
 	// Version returns the highest version given out so far.
 	Version() uint64
 }
 
-// Stream is the coordinator's end of one shard of one memgest.
-type Stream struct {
+// Primary is the coordinator's end of one shard of one memgest.
+type Primary struct {
 	Arena  *arena.Arena
 	Layout *scheme.Layout
 
@@ -75,11 +75,11 @@ const (
 	maxTail   = 32 << 20
 )
 
-// NewStream returns the stream of a memgest for the member at post, which must
+// NewPrimary returns the primary of a memgest for the member at post, which must
 // then be configured. If the memgest is older than the member's time as
-// coordinator, the stream starts by taking over from its holders.
-func NewStream(post *Post, owner Owner, mg *cluster.Memgest, layout *scheme.Layout) *Stream {
-	s := &Stream{
+// coordinator, the primary starts by taking over from its holders.
+func NewPrimary(post *Post, owner Owner, mg *cluster.Memgest, layout *scheme.Layout) *Primary {
+	s := &Primary{
 		Arena: arena.New(post.Memory, post.BlockSize), Layout: layout,
 		post: post, owner: owner, memgest: mg.ID,
 	}
@@ -99,15 +99,15 @@ func NewStream(post *Post, owner Owner, mg *cluster.Memgest, layout *scheme.Layo
 	return s
 }
 
-// Close frees the stream's memory. What is not committed then never will be.
-func (s *Stream) Close() {
+// Close frees the primary's memory. What is not committed then never will be.
+func (s *Primary) Close() {
 	s.Arena.Close()
 	s.holders, s.asks, s.decoder = nil, nil, decoder{}
 }
 
 // NewEpoch starts a new epoch. own is the complete copy of the shard that the
 // member holds as a former heir, if any.
-func (s *Stream) NewEpoch(own *Store) {
+func (s *Primary) NewEpoch(own *Store) {
 	s.seal()
 	if s.takeover != nil {
 		s.takeover, s.holders = &takeover{own: own}, nil
@@ -125,7 +125,7 @@ func (s *Stream) NewEpoch(own *Store) {
 }
 
 // seat brings the list of holders in line with the map.
-func (s *Stream) seat(own *Store) {
+func (s *Primary) seat(own *Store) {
 	old := s.holders
 	s.holders = nil
 	for _, p := range s.post.Config.Places() {
@@ -144,19 +144,19 @@ func (s *Stream) seat(own *Store) {
 	s.setJournal()
 }
 
-func (s *Stream) setJournal() {
+func (s *Primary) setJournal() {
 	if s.Arena.Journal = nil; len(s.holders) > 0 {
 		s.Arena.Journal = &s.tail.Ops
 	}
 }
 
-func (s *Stream) probe(h *holder) {
+func (s *Primary) probe(h *holder) {
 	s.lastID++
 	h.probing, h.round, h.timer = true, s.lastID, Timer{}
 }
 
 // Head returns the batch that holds the latest change.
-func (s *Stream) Head() uint64 {
+func (s *Primary) Head() uint64 {
 	if s.tail.pending() > 0 {
 		return s.tail.last() + 1
 	}
@@ -164,34 +164,34 @@ func (s *Stream) Head() uint64 {
 }
 
 // Committed returns the last batch that the scheme counts as stored.
-func (s *Stream) Committed() uint64 { return s.committed }
+func (s *Primary) Committed() uint64 { return s.committed }
 
 // Idle reports whether every change is committed.
-func (s *Stream) Idle() bool { return s.committed >= s.Head() }
+func (s *Primary) Idle() bool { return s.committed >= s.Head() }
 
 // Pending reports whether the record with this version may be uncommitted.
-func (s *Stream) Pending(version uint64) bool { return version > s.committedMark && !s.Idle() }
+func (s *Primary) Pending(version uint64) bool { return version > s.committedMark && !s.Idle() }
 
 // Congested reports whether writes must wait for a slow holder.
-func (s *Stream) Congested() bool {
+func (s *Primary) Congested() bool {
 	return int64(s.tail.size()) > min(maxTail, max(s.post.MaxMemory/16, 16*int64(s.post.BlockSize)))
 }
 
 // Backlogged reports whether work that can wait should. Left to run until the
-// stream is Congested, it would take that much memory on every holder.
-func (s *Stream) Backlogged() bool { return s.tail.size() > 16*s.post.BlockSize }
+// primary is Congested, it would take that much memory on every holder.
+func (s *Primary) Backlogged() bool { return s.tail.size() > 16*s.post.BlockSize }
 
 // Boundary marks a point between changes that need not share a batch.
-func (s *Stream) Boundary() {
+func (s *Primary) Boundary() {
 	if s.tail.pending() >= fullBatch {
 		s.seal()
 	}
 }
 
-func (s *Stream) seal() { s.tail.seal(s.owner.Version()) }
+func (s *Primary) seal() { s.tail.seal(s.owner.Version()) }
 
-// Receive handles a frame that is addressed to this stream.
-func (s *Stream) Receive(from cluster.NodeID, f *wire.Frame) {
+// Receive handles a frame that is addressed to this primary.
+func (s *Primary) Receive(from cluster.NodeID, f *wire.Frame) {
 	if f.Kind == wire.Suspect || f.Kind == wire.Verdict {
 		s.fromScrubber(from, f)
 		return
@@ -231,7 +231,7 @@ func (s *Stream) Receive(from cluster.NodeID, f *wire.Frame) {
 	}
 }
 
-func (s *Stream) resume(h *holder, f *wire.Frame) {
+func (s *Primary) resume(h *holder, f *wire.Frame) {
 	h.probing, h.begun, h.fills = false, f.Flag == wire.Yes, nil
 	h.sent, h.acked, h.cursor, h.limit = f.Seq, f.Seq, f.Block, int(f.Limit)
 	h.timer.snooze(s.post.Env)
@@ -242,7 +242,7 @@ func (s *Stream) resume(h *holder, f *wire.Frame) {
 	s.advance()
 }
 
-func (s *Stream) acked(h *holder, f *wire.Frame) {
+func (s *Primary) acked(h *holder, f *wire.Frame) {
 	if int(f.Limit) > h.limit && h.want != 0 {
 		s.post.Progress++
 	}
@@ -253,7 +253,7 @@ func (s *Stream) acked(h *holder, f *wire.Frame) {
 }
 
 // advance moves the commit point, and forgets what every holder has.
-func (s *Stream) advance() {
+func (s *Primary) advance() {
 	if !s.hasTail() {
 		return
 	}
@@ -287,7 +287,7 @@ func (s *Stream) advance() {
 }
 
 // Flush sends all that is ready, and does a step of rebuilding.
-func (s *Stream) Flush() {
+func (s *Primary) Flush() {
 	if s.tail.pending() > 0 {
 		s.seal()
 		s.advance()
@@ -315,7 +315,7 @@ func (s *Stream) Flush() {
 	}
 }
 
-func (s *Stream) pump(h *holder) {
+func (s *Primary) pump(h *holder) {
 	env := s.post.Env
 	if !h.probing {
 		if h.acked == h.sent && len(h.fills) == 0 {
@@ -352,7 +352,7 @@ func (s *Stream) pump(h *holder) {
 	}
 }
 
-func (s *Stream) sendLog(h *holder) {
+func (s *Primary) sendLog(h *holder) {
 	header, last := s.header(wire.Header{Kind: wire.Batch, Block: s.tail.base}), s.tail.last()
 	switch {
 	case !s.relayEpoch():
@@ -372,7 +372,7 @@ func (s *Stream) sendLog(h *holder) {
 }
 
 // Tidy lets idle holders forget their tails, and drops what has gone stale.
-func (s *Stream) Tidy() {
+func (s *Primary) Tidy() {
 	s.tail.tidy()
 	s.post.unreturned += s.Arena.Tidy(s.post.Env)
 	for _, h := range s.holders {
@@ -386,11 +386,11 @@ func (s *Stream) Tidy() {
 	}
 }
 
-func (s *Stream) header(h wire.Header) wire.Header {
+func (s *Primary) header(h wire.Header) wire.Header {
 	h.Memgest, h.Shard = uint8(s.memgest), uint8(s.post.Seat)
 	return h
 }
 
-func (s *Stream) send(to *holder, h wire.Header, body []byte) {
+func (s *Primary) send(to *holder, h wire.Header, body []byte) {
 	s.post.send(to.Place, s.header(h), body)
 }
