@@ -18,6 +18,7 @@ import (
 // meanwhile sleep until it is back.
 type conn struct {
 	local, remote addr
+	pinned        int64
 	// writing keeps the bytes of one Write together.
 	writing sync.Mutex
 	// released is closed once the device's resources are free.
@@ -41,7 +42,7 @@ type conn struct {
 
 func newConn(e *endpoint, q *queue, s settings) *conn {
 	c := &conn{
-		local: e.localAddr(), remote: e.remoteAddr(), released: make(chan struct{}),
+		local: e.localAddr(), remote: e.remoteAddr(), pinned: int64(len(q.ring) + len(q.staging)), released: make(chan struct{}),
 		endpoint: e, queue: q, window: newWindow(uint32(len(q.ring))), ring: q.ring,
 	}
 	c.changed.L = &c.mu
@@ -168,3 +169,6 @@ func (c *conn) opError(op string, err error) error {
 
 func (c *conn) LocalAddr() net.Addr  { return c.local }
 func (c *conn) RemoteAddr() net.Addr { return c.remote }
+
+// PinnedMemory returns the size of the two buffers that the device can reach.
+func (c *conn) PinnedMemory() int64 { return c.pinned }
