@@ -1,6 +1,7 @@
 package ring
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/ringkv/ring/libring/admin"
 	"github.com/ringkv/ring/libring/internal/model/keyslot"
 	"github.com/ringkv/ring/libring/internal/net/router"
+	"github.com/ringkv/ring/libring/setting"
 )
 
 // Client talks to one cluster. It is safe for concurrent use.
@@ -44,6 +46,9 @@ func WithUser(name, password string) Option {
 // yet. If none does, Dial fails with [ErrUnavailable] and does not try again.
 // The context bounds Dial, not the Client.
 //
+// An address may also be a URL, redis://[[USER]:PASSWORD@]HOST:PORT, or
+// rediss:// for TLS. [WithUser] and [WithTLS] override what it says.
+//
 // If the addresses are written rdma://HOST:PORT, the Client reaches every node
 // by RDMA. That needs the build tag "rdma".
 func Dial(ctx context.Context, addrs []string, options ...Option) (*Client, error) {
@@ -56,7 +61,19 @@ func Dial(ctx context.Context, addrs []string, options ...Option) (*Client, erro
 	if config.Timeout <= 0 {
 		return nil, router.Fail(ErrInvalid, "the timeout is %v; it must be positive", config.Timeout)
 	}
-	r, err := router.Dial(ctx, addrs, config)
+	nodes, err := setting.ParseAddresses(addrs)
+	if err != nil {
+		return nil, router.Fail(ErrInvalid, "%v", err)
+	}
+	if nodes[0].TLS && config.TLS == nil {
+		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
+	}
+	config.User, config.Password = cmp.Or(config.User, nodes[0].User), cmp.Or(config.Password, nodes[0].Password)
+	seeds := make([]string, len(nodes))
+	for i, node := range nodes {
+		seeds[i] = node.String()
+	}
+	r, err := router.Dial(ctx, seeds, config)
 	if err != nil {
 		return nil, err
 	}

@@ -12,16 +12,16 @@ import (
 // PutOption adjusts [Client.Put]. Of two that set the same thing, the later
 // wins; [TTL] and [Deadline] set the same thing.
 type PutOption struct {
-	setting setting
+	setting putSetting
 	// word and value are the option as RING.PUT spells it. No word means the default.
 	word, value string
 	err         error
 }
 
-type setting uint8
+type putSetting uint8
 
 const (
-	_ setting = iota // the zero PutOption, which does nothing
+	_ putSetting = iota // the zero PutOption, which does nothing
 	placement
 	expiry
 	condition

@@ -23,10 +23,13 @@ type credentials struct {
 	PasswordFile string `env:"RING_PASSWORD_FILE" placeholder:"FILE" help:"A file that holds the password."`
 	TLS          bool   `name:"tls" env:"RING_TLS" help:"Reach the nodes by TLS."`
 	TLSCA        string `name:"tls-ca" env:"RING_TLS_CA" placeholder:"FILE" help:"The PEM authorities to trust instead of the system's. It implies --tls."`
+
+	// urlPassword is from --addr, and counts only if there is no other.
+	urlPassword string
 }
 
 func (c credentials) access() (a endpoint.Access, _ error) {
-	password := os.Getenv(passwordVariable)
+	password := cmp.Or(os.Getenv(passwordVariable), c.urlPassword)
 	if c.PasswordFile != "" {
 		text, err := readSmall(c.PasswordFile)
 		if password = strings.TrimRight(text, "\r\n"); err == nil && password == "" {

@@ -16,7 +16,6 @@ import (
 	"path/filepath"
 	"reflect"
 	"runtime/debug"
-	"strings"
 	"syscall"
 	"time"
 
@@ -24,6 +23,7 @@ import (
 	"github.com/willabides/kongplete"
 
 	ring "github.com/ringkv/ring/libring"
+	"github.com/ringkv/ring/libring/setting"
 	"github.com/ringkv/ring/ring-client/internal/bench"
 	"github.com/ringkv/ring/ring-client/internal/endpoint"
 	"github.com/ringkv/ring/ring-client/internal/model"
@@ -45,7 +45,7 @@ Examples:
 Exit codes: 0 done, 1 no such key or condition not met, 2 wrong usage, 3 failed with no effect, 4 outcome unknown.`
 
 type commandLine struct {
-	Addr     []string         `env:"RING_ADDR" default:"127.0.0.1:7400" placeholder:"HOST:PORT" help:"Any data nodes of the cluster; rdma://HOST:PORT uses RDMA (default: ${default})."`
+	Addr     []string         `env:"RING_ADDR" default:"127.0.0.1:7400" placeholder:"HOST:PORT" help:"Any data nodes of the cluster. A redis:// or rediss:// URL will do; rdma://HOST:PORT uses RDMA (default: ${default})."`
 	Timeout  time.Duration    `env:"RING_TIMEOUT" default:"15s" help:"How long a key or cluster command keeps trying each request."`
 	LogLevel string           `env:"RING_LOG_LEVEL" default:"info" enum:"debug,info,warn,error" help:"The least important messages to log: ${enum}."`
 	Version  kong.VersionFlag `help:"Print the version."`
@@ -81,18 +81,15 @@ func (c *commandLine) Validate() error {
 	if c.Timeout <= 0 {
 		return fmt.Errorf("--timeout is %v; it must be positive", c.Timeout)
 	}
-	if len(c.Addr) == 0 {
-		return errors.New("--addr is empty; name at least one data node as HOST:PORT")
+	nodes, err := setting.ParseAddresses(c.Addr)
+	if err != nil {
+		return fmt.Errorf("--addr: %w", err)
 	}
-	for i, addr := range c.Addr {
-		c.Addr[i] = strings.TrimSpace(addr)
-		if !strings.Contains(addr, ":") {
-			return fmt.Errorf("--addr: %q is not HOST:PORT; write it like 127.0.0.1:7400", addr)
-		}
-		if endpoint.Like(c.Addr[0], c.Addr[i]) != c.Addr[i] {
-			return fmt.Errorf("--addr: %q and %q differ in transport; write rdma:// before every address or none", c.Addr[0], c.Addr[i])
-		}
+	// The commands get plain addresses, and what else a URL says as if by flags.
+	for i, node := range nodes {
+		c.Addr[i] = node.String()
 	}
+	c.TLS, c.User, c.urlPassword = c.TLS || nodes[0].TLS, cmp.Or(c.User, nodes[0].User), nodes[0].Password
 	return nil
 }
 
@@ -122,6 +119,7 @@ func run(ctx context.Context, args []string, s *session) int {
 		kong.Vars{"version": "ring-client " + version()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.KindMapper(reflect.String, kong.MapperFunc(exactString)),
+		kong.TypeMapper(reflect.TypeFor[time.Duration](), kong.MapperFunc(readDuration)),
 		kong.Writers(s.out, s.err),
 		kong.Exit(func(int) { answered = true }),
 		kong.BindTo(ctx, (*context.Context)(nil)),
@@ -179,6 +177,17 @@ func exactString(ctx *kong.DecodeContext, target reflect.Value) error {
 	}
 	target.SetString(fmt.Sprint(token.Value))
 	return nil
+}
+
+// readDuration replaces kong's decoder of durations, which knows no days.
+func readDuration(ctx *kong.DecodeContext, target reflect.Value) error {
+	var text string
+	if err := ctx.Scan.PopValueInto("duration", &text); err != nil {
+		return err
+	}
+	d, err := setting.ParseDuration(text)
+	target.SetInt(int64(d))
+	return err
 }
 
 // release is set by the linker in scripts/install.

@@ -4,13 +4,19 @@ import (
 	"context"
 
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+	"github.com/ringkv/ring/libring/internal/net/router"
+	"github.com/ringkv/ring/libring/setting"
 )
 
 // AddLeader makes a leader of the process that was started at addr with --join
 // and this name. It returns once that has the log and a vote. [Client.Status]
 // lists the leaders.
 func (c *Client) AddLeader(ctx context.Context, name, addr string) error {
-	_, err := c.send(ctx, adminmsg.Request{Op: adminmsg.LeaderAdd, Name: name, Addr: addr})
+	parsed, err := setting.ParseAddress(addr)
+	if err != nil {
+		return router.Fail(ErrInvalid, "%v", err)
+	}
+	_, err = c.send(ctx, adminmsg.Request{Op: adminmsg.LeaderAdd, Name: name, Addr: parsed.String()})
 	return err
 }
 

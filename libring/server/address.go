@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/ringkv/ring/libring/internal/net/transport"
+	"github.com/ringkv/ring/libring/setting"
 )
 
 // address is a checked [TRANSPORT://]HOST:PORT.
@@ -17,16 +18,18 @@ type address struct {
 }
 
 func parseAddress(flag, text string) (address, error) {
-	text = strings.TrimSpace(text)
-	hostPort, err := transport.HostPort(text)
-	if err != nil {
+	parsed, err := setting.ParseAddress(text)
+	switch {
+	case err != nil:
 		return address{}, usagef("%s: %w", flag, err)
+	case parsed.User != "" || parsed.Password != "":
+		return address{}, usagef("%s: a daemon's address takes no user or password; write %s", flag, parsed)
+	case parsed.TLS:
+		return address{}, usagef("%s: a daemon's address cannot turn on TLS; write %s, and give a certificate with --tls-cert or --peer-cert", flag, parsed)
 	}
-	host, port, _ := net.SplitHostPort(hostPort)
-	n, _ := strconv.Atoi(port)
-	a := address{prefix: strings.TrimSuffix(text, hostPort), host: host, port: n}
-	if a.prefix == "tcp://" {
-		a.prefix = ""
+	a := address{host: parsed.Host, port: parsed.Port}
+	if parsed.RDMA {
+		a.prefix = "rdma://"
 	}
 	return a, nil
 }

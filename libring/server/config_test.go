@@ -86,9 +86,10 @@ func TestVersion1ReadsAlikeHoweverItIsSaved(t *testing.T) {
 func TestFlagsOverrideTheEnvironmentWhichOverridesTheFile(t *testing.T) {
 	t.Setenv("RING_CONFIG", sample)
 	t.Setenv("RING_MAX_CLIENTS", "2")
-	t.Setenv("RING_MAX_MEMORY", "2GiB")
+	t.Setenv("RING_MAX_MEMORY", "2Gi")
+	t.Setenv("RING_DRAIN_TIMEOUT", "1d")
 	got := parseFor("coord", "--max-clients=3").flags.(*nodeFlags)
-	if got.MaxClients != 3 || got.MaxMemory != 2<<30 || got.Listen != "127.0.0.1:7410" {
+	if got.MaxClients != 3 || got.MaxMemory != 2<<30 || got.DrainTimeout != 24*time.Hour || got.Listen != "127.0.0.1:7410" {
 		t.Errorf("got %+v", got)
 	}
 	const secret = "from the environment"

@@ -9,11 +9,13 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/alecthomas/kong"
 
 	"github.com/ringkv/ring/libring/internal/daemon/config"
 	"github.com/ringkv/ring/libring/internal/daemon/reload"
+	"github.com/ringkv/ring/libring/setting"
 )
 
 const leaderRole = "leader"
@@ -44,7 +46,22 @@ func newParser(role string, options ...kong.Option) (daemonFlags, *kong.Kong) {
 		flags = new(leaderFlags)
 	}
 	name := "ring-" + role
-	return flags, kong.Must(flags, append([]kong.Option{kong.Name(name), kong.Vars{"version": name + " " + version()}}, options...)...)
+	return flags, kong.Must(flags, append([]kong.Option{
+		kong.Name(name),
+		kong.Vars{"version": name + " " + version()},
+		kong.TypeMapper(reflect.TypeFor[time.Duration](), kong.MapperFunc(readDuration)),
+	}, options...)...)
+}
+
+// readDuration replaces kong's decoder of durations, which knows no days.
+func readDuration(ctx *kong.DecodeContext, target reflect.Value) error {
+	var text string
+	if err := ctx.Scan.PopValueInto("duration", &text); err != nil {
+		return err
+	}
+	d, err := setting.ParseDuration(text)
+	target.SetInt(int64(d))
+	return err
 }
 
 func keyOf(flag string) string { return strings.ReplaceAll(flag, "-", "_") }
@@ -120,12 +137,12 @@ func (s *source) parse(files *reload.Files) (*parsed, error) {
 		if fileErr != nil || flag.Name == "version" || inEnvironment(flag) {
 			return nil, fileErr
 		}
-		setting, ok := p.file.Setting(s.role, keyOf(flag.Name))
+		inFile, ok := p.file.Setting(s.role, keyOf(flag.Name))
 		if !ok {
 			return nil, nil
 		}
-		p.places[flag.Name] = setting.At
-		return flagText(setting.Values), nil
+		p.places[flag.Name] = inFile.At
+		return flagText(inFile.Values), nil
 	})
 	var parser *kong.Kong
 	p.flags, parser = newParser(s.role, append(slices.Clone(s.options), kong.Resolvers(fromFile))...)

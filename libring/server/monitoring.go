@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"crypto/tls"
+	"strings"
 	"sync"
 
 	"github.com/ringkv/ring/libring/internal/daemon/monitor"
@@ -31,7 +32,11 @@ func (l *live) httpAddress() (address, error) {
 		}
 		return address{}, nil
 	}
-	a, err := parseAddress("--http", c.HTTP)
+	hostPort, https := strings.CutPrefix(strings.TrimPrefix(c.HTTP, "http://"), "https://")
+	if https && c.HTTPCert == "" {
+		return address{}, usagef("--http starts with https://, which needs --http-cert and --http-key")
+	}
+	a, err := parseAddress("--http", hostPort)
 	if err != nil {
 		return a, err
 	}

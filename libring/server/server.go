@@ -10,13 +10,13 @@ package server
 
 import (
 	"fmt"
-	"math"
 	"runtime/debug"
 	"strings"
 	"unicode"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
-	"github.com/docker/go-units"
+
+	"github.com/ringkv/ring/libring/setting"
 )
 
 // release is set by the linker in scripts/install.
@@ -33,19 +33,8 @@ func version() string {
 	return "devel"
 }
 
-// Size is a number of bytes.
-type Size int64
-
-// UnmarshalText reads a size such as 1048576, 4GiB, 1.5g or "512 mb". Every
-// unit is a power of 1024.
-func (s *Size) UnmarshalText(text []byte) error {
-	n, err := units.RAMInBytes(strings.Join(strings.Fields(string(text)), " "))
-	if err != nil || n < 0 || n > math.MaxInt64/4 {
-		return fmt.Errorf("%q is not a size; write it like 4GiB or 512mb", text)
-	}
-	*s = Size(n)
-	return nil
-}
+// Size is a number of bytes. Its text is like 1048576, 4GiB, 4Gi or "512 mb".
+type Size = setting.Size
 
 // usageError is a fault in the configuration itself.
 type usageError struct{ error }

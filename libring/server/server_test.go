@@ -11,36 +11,13 @@ import (
 	"github.com/ringkv/ring/libring/internal/daemon/leader"
 )
 
-func TestSize(t *testing.T) {
-	for text, want := range map[string]Size{"0": 0, "1048576": 1 << 20, "4GiB": 4 << 30, "512 mb": 512 << 20, " 1.5g ": 3 << 29, "64KB": 64 << 10} {
-		var got Size
-		if err := got.UnmarshalText([]byte(text)); err != nil || got != want {
-			t.Errorf("%q is %d, %v; want %d", text, got, err, want)
-		}
-	}
-	for _, text := range []string{"", "-1", "lots", "4 GiB more", "50%", "NaN", "Inf", "1e30", "99999999PiB", "1,5g"} {
-		var got Size
-		if err := got.UnmarshalText([]byte(text)); err == nil {
-			t.Errorf("%q was taken for %d", text, got)
-		}
-	}
-}
-
-func FuzzSize(f *testing.F) {
-	f.Add("4GiB")
-	f.Add("1e9 kb")
-	f.Fuzz(func(t *testing.T, text string) {
-		var s Size
-		if s.UnmarshalText([]byte(text)) == nil && s < 0 {
-			t.Errorf("%q is %d", text, s)
-		}
-	})
-}
-
 func TestAdvertised(t *testing.T) {
 	for _, c := range []struct{ listen, advertise, want string }{
 		{"127.0.0.1:7400", "", "127.0.0.1:7400"},
 		{"tcp://127.0.0.1:7400", "", "127.0.0.1:7400"},
+		{"redis://127.0.0.1:7400", "redis://cache.example.com:17400/0", "cache.example.com:17400"},
+		{"redis://app:secret@127.0.0.1:7400", "", ""},
+		{"rediss://127.0.0.1:7400", "", ""},
 		{"0.0.0.0:7400", "cache.example.com", "cache.example.com:7400"},
 		{":7400", "cache.example.com:17400", "cache.example.com:17400"},
 		{"[::]:7400", "::1", "[::1]:7400"},

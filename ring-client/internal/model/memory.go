@@ -5,6 +5,8 @@ import (
 	"io"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/ringkv/ring/libring/setting"
 )
 
 // The engine's layout. The test in tests/model holds these to a real cluster.
@@ -28,8 +30,8 @@ const (
 type byteSize int
 
 func (b *byteSize) UnmarshalText(text []byte) error {
-	n, err := humanize.ParseBytes(string(text))
-	if err != nil || n > maxValueSize {
+	var n setting.Size
+	if err := n.UnmarshalText(text); err != nil || n > maxValueSize {
 		return fmt.Errorf("%.40q is not a size up to 256MiB; write it like 100 or 4KiB", text)
 	}
 	*b = byteSize(n)

@@ -56,7 +56,7 @@ func TestRecordSizes(t *testing.T) {
 		"--value-size=128":              160,
 		"--key-size=64 --value-size=0":  80,
 		"--value-size=1KiB --expires":   1064,
-		"--key-size=0 --value-size=1kB": 1016,
+		"--key-size=0 --value-size=1kB": 1040,
 	} {
 		got := ask[memoryReport](t, "memory srs:3,2 "+flags).Schemes[0]
 		near(t, flags, got.Record, want, 0)

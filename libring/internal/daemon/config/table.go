@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/ringkv/ring/libring/setting"
 )
 
 // document is a decoded file, with the first fault found in it.
@@ -102,10 +104,9 @@ func (t *table) texts(key string) (texts []string) {
 }
 
 func (t *table) duration(key string) time.Duration {
-	const kind = `a time in quotes, such as "90s" or "24h"`
-	d, err := time.ParseDuration(strings.Join(strings.Fields(get[string](t, key, kind)), ""))
+	d, err := setting.ParseDuration(get[string](t, key, `a time in quotes, such as "90s" or "7d"`))
 	if err != nil && t.has(key) {
-		t.fail(key, "%s must be %s", key, kind)
+		t.fail(key, "%s: %v", key, err)
 	}
 	return d
 }

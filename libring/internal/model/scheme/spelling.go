@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/ringkv/ring/libring/setting"
 )
 
 const spellings = "write rep(3), rep(3,ack=quorum), srs(3,2), srs(3,2,batch=1ms) or re(3,1)"
@@ -58,7 +60,7 @@ func (sc *Scheme) setOption(name, option, value string) error {
 	case name == "rep" && option == "ack" && (value == "quorum" || value == "all"):
 		sc.Quorum = value == "quorum"
 	case name == "srs" && option == "batch":
-		t, err := time.ParseDuration(strings.ReplaceAll(value, " ", ""))
+		t, err := setting.ParseDuration(strings.ReplaceAll(value, " ", ""))
 		if err != nil || t < time.Microsecond || t > maxBatch {
 			return fmt.Errorf("batch=%q is not a time from 1us to %v; try batch=1ms", value, maxBatch)
 		}

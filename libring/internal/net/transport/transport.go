@@ -14,12 +14,11 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"strconv"
 	"strings"
 	"syscall"
-	"unicode"
 
 	"github.com/ringkv/ring/libring/rdma"
+	"github.com/ringkv/ring/libring/setting"
 )
 
 // Dial connects to addr. The context bounds the attempt, not the connection.
@@ -53,26 +52,20 @@ func Listen(addr string) (net.Listener, error) {
 	return l, err
 }
 
-// HostPort checks addr and returns it without its transport's name.
+// HostPort checks addr and returns it without its transport's name. Addresses
+// pass between processes, and older ones read only the forms in the package
+// comment, so the other spellings that a person may type are refused here.
 func HostPort(addr string) (string, error) {
-	hostPort := addr
-	if name, rest, ok := strings.Cut(addr, "://"); ok {
-		if name != "tcp" && name != "rdma" {
-			return "", fmt.Errorf("address %q: unknown transport %q; write HOST:PORT, tcp://HOST:PORT or rdma://HOST:PORT", addr, name)
-		}
-		hostPort = rest
+	a, err := setting.ParseAddress(addr)
+	if err != nil {
+		return "", err
 	}
-	host, port, err := net.SplitHostPort(hostPort)
-	if err != nil || strings.ContainsFunc(host, notInHost) {
-		return "", fmt.Errorf("address %q: not HOST:PORT; write it like 127.0.0.1:7400 or [::1]:7400", addr)
-	}
-	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
-		return "", fmt.Errorf("address %q: the port must be a number from 0 to 65535", addr)
+	hostPort := strings.TrimPrefix(strings.TrimPrefix(addr, rdmaPrefix), "tcp://")
+	if strings.ContainsAny(hostPort, "/") || addr != strings.TrimSpace(addr) {
+		return "", fmt.Errorf("an address is not HOST:PORT; write it as %s", a)
 	}
 	return hostPort, nil
 }
-
-func notInHost(r rune) bool { return r == ' ' || r == '/' || !unicode.IsPrint(r) }
 
 // Host returns the host in addr, which is what a certificate must name.
 func Host(addr string) string {
