@@ -3,7 +3,7 @@
 
 mutant ack-before-one-parity engine/redundancy/primary.go \
 	'case !h.complete():' \
-	'case !h.complete(), h.parity && h.Seat == s.Layout.Shards+1:'
+	'case !h.complete(), h.parity && h.Seat == p.Layout.Shards+1:'
 mutant skip-levelling engine/redundancy/takeover.go \
 	'return h.begun && h.acked < t.longest' \
 	'return false'

@@ -124,11 +124,11 @@ func TestAStreamIsReadBothWaysUntilANewerOneComes(t *testing.T) {
 			t.Helper()
 			frame := wire.Start(nil)
 			wire.Seal(frame)
-			header := wire.Header{Kind: wire.Ping, Seq: stamp}
+			header := wire.Header{Message: wire.Ping{Sent: time.Duration(stamp)}.Pack()}
 			header.Address(frame)
 			_, err := conn.Write(append(sequence, frame...))
 			must(t, err)
-			for f := (wire.Frame{}); f.Kind != wire.Pong || f.Seq != stamp; {
+			for f := (wire.Frame{}); f.Kind != wire.KindPong || f.Pong().PingSent != time.Duration(stamp); {
 				f = readFrame(t, conn)
 			}
 		}

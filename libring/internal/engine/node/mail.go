@@ -117,22 +117,22 @@ func (n *Node) dispatch(from cluster.NodeID, f *wire.Frame) {
 		g = &n.groups[f.Group]
 	}
 	switch f.Kind {
-	case wire.Map:
+	case wire.KindMap:
 		n.receiveMap(f)
 		return
-	case wire.Pong:
+	case wire.KindPong:
 		n.pong(from, g, f)
 		return
-	case wire.Import, wire.Imported:
+	case wire.KindImport, wire.KindImported:
 		n.handoffFrame(from, g, f)
 		return
-	case wire.Ping:
+	case wire.KindPing:
 		n.answerPing(from, g, f)
 	}
 	switch {
 	case g == nil || f.Epoch > g.epoch:
 		n.mail.keepEarly(from, f)
-	case f.Epoch == g.epoch && f.Kind != wire.Ping:
+	case f.Epoch == g.epoch && f.Kind != wire.KindPing:
 		if i := slices.IndexFunc(g.members, func(m *member) bool { return m.Seat == int(f.To) }); i >= 0 {
 			n.stirred = true
 			g.members[i].receive(from, f)

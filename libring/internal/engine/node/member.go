@@ -25,7 +25,7 @@ type group struct {
 // holds, and the shard if it coordinates one.
 type member struct {
 	cluster.Place
-	post   redundancy.Post
+	post   redundancy.SeatEnv
 	stores []*redundancy.Store
 	shard  *shard.Shard
 }
@@ -67,7 +67,7 @@ func (n *Node) adoptGroup(index int) {
 		i := slices.IndexFunc(g.members, func(m *member) bool { return m.is(p) })
 		if i < 0 {
 			i = len(g.members)
-			g.members = append(g.members, &member{post: redundancy.Post{Env: &n.env, Self: self, Group: index, Seat: p.Seat}})
+			g.members = append(g.members, &member{post: redundancy.SeatEnv{Env: &n.env, Self: self, Group: index, Seat: p.Seat}})
 		}
 		m := g.members[i]
 		if m.Place != p {

@@ -14,7 +14,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/engine/redundancy"
+	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/engine/shard"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 	"github.com/ringkv/ring/libring/internal/model/wire"
@@ -50,7 +50,7 @@ type Outbox interface {
 type Node struct {
 	config Config
 	log    *slog.Logger
-	env    redundancy.Env
+	env    sched.Env
 	clock  shard.Clock
 
 	current *cluster.Map
@@ -80,7 +80,7 @@ func New(config Config) *Node {
 	if config.MaxMemory <= 0 {
 		config.MaxMemory = math.MaxInt64 / 2
 	}
-	n.env = redundancy.Env{
+	n.env = sched.Env{
 		Beat:   cluster.Settings{FailureTimeout: cluster.DefaultFailureTimeout}.Beat(),
 		Memory: config.Memory, MaxMemory: config.MaxMemory, Room: n.room,
 		Send: func(to cluster.NodeID, frame []byte) { n.send(to, wire.Data, frame) },

@@ -90,7 +90,8 @@ func (n *Node) overslept(gap time.Duration) {
 	}
 }
 
-func (n *Node) pulse(to cluster.NodeID, h wire.Header) {
+func (n *Node) pulse(to cluster.NodeID, route wire.Route, m wire.Message) {
+	h := wire.Header{Route: route, Message: m}
 	n.mail.frame = wire.Start(n.mail.frame[:0])
 	wire.Seal(n.mail.frame)
 	h.Address(n.mail.frame)
@@ -108,7 +109,7 @@ func (n *Node) ping(index int) {
 	g := &n.groups[index]
 	g.pingDue = false
 	for _, o := range g.others {
-		n.pulse(o.id, wire.Header{Kind: wire.Ping, Group: uint16(index), Epoch: g.epoch, Seq: uint64(n.env.Now), Limit: n.current.Version})
+		n.pulse(o.id, wire.Route{Group: uint16(index), Epoch: g.epoch}, wire.Ping{Sent: n.env.Now, MapVersion: n.current.Version}.Pack())
 	}
 }
 
@@ -116,36 +117,37 @@ func (n *Node) answerPing(from cluster.NodeID, g *group, f *wire.Frame) {
 	if n.current == nil {
 		return // it has no address to answer to
 	}
-	h := wire.Header{Kind: wire.Pong, Group: f.Group, Epoch: f.Epoch, Seq: f.Seq, Limit: n.current.Version}
+	ping := f.Ping()
+	pong := wire.Pong{PingSent: ping.Sent, MapVersion: n.current.Version}
 	if g != nil && g.epoch == f.Epoch {
-		h.Flag, h.Block = wire.Yes, n.stocked(g)
+		pong.Grants, pong.Stocked = true, n.stocked(g)
 	}
-	n.pulse(from, h)
-	if f.Limit < n.current.Version && findPeer(n.peers, from) == nil {
+	n.pulse(from, wire.Route{Group: f.Group, Epoch: f.Epoch}, pong.Pack())
+	if ping.MapVersion < n.current.Version && findPeer(n.peers, from) == nil {
 		n.sendMap(from) // it has lost its seat and may not hear the leader
 	}
 }
 
 func (n *Node) pong(from cluster.NodeID, g *group, f *wire.Frame) {
-	p := findPeer(n.peers, from)
+	p, pong := findPeer(n.peers, from), f.Pong()
 	if p == nil || g == nil {
 		return
 	}
 	// An answer may have waited out a pause of this node's, so it says only
 	// that the peer was there after the ping.
-	p.heard = max(p.heard, min(time.Duration(f.Seq), n.env.Now))
+	p.heard = max(p.heard, min(pong.PingSent, n.env.Now))
 	// The leader's own copy of a map is usually just ahead, so wait one round.
-	if f.Limit < n.current.Version && (p.behind != f.Limit+1 || time.Duration(f.Seq) > p.overdue) {
-		if p.behind == f.Limit+1 {
+	if pong.MapVersion < n.current.Version && (p.behind != pong.MapVersion+1 || pong.PingSent > p.overdue) {
+		if p.behind == pong.MapVersion+1 {
 			n.sendMap(from)
 		}
-		p.behind, p.overdue = f.Limit+1, n.env.Now
+		p.behind, p.overdue = pong.MapVersion+1, n.env.Now
 	}
 	o := g.grantor(from)
-	if o == nil || f.Flag != wire.Yes || f.Epoch != g.epoch {
+	if o == nil || !pong.Grants || f.Epoch != g.epoch {
 		return
 	}
-	o.granted, o.stocked = max(o.granted, min(time.Duration(f.Seq), n.env.Now)), f.Block
+	o.granted, o.stocked = max(o.granted, min(pong.PingSent, n.env.Now)), pong.Stocked
 	all := o.granted
 	for _, other := range g.others {
 		all = min(all, other.granted)
@@ -189,13 +191,13 @@ func (n *Node) sendMap(to cluster.NodeID) {
 		}
 		n.encoded = append(wire.Start(nil), body...)
 		wire.Seal(n.encoded)
-		(&wire.Header{Kind: wire.Map, Seq: n.current.Version}).Address(n.encoded)
+		(&wire.Header{Message: wire.Map{Version: n.current.Version}.Pack()}).Address(n.encoded)
 	}
 	n.send(to, wire.Pulse, n.encoded)
 }
 
 func (n *Node) receiveMap(f *wire.Frame) {
-	if n.current == nil || f.Seq <= n.current.Version {
+	if n.current == nil || f.Map().Version <= n.current.Version {
 		return
 	}
 	m := new(cluster.Map)

@@ -22,11 +22,11 @@ func (s *Store) stripe(n int) []byte {
 	if n >= len(s.users) {
 		return nil
 	}
-	return s.mem.Bytes()[n*s.post.BlockSize : (n+1)*s.post.BlockSize]
+	return s.mem.Bytes()[n*s.env.BlockSize : (n+1)*s.env.BlockSize]
 }
 
 func (s *Store) apply(t *track, ops []byte) {
-	size := uint64(s.post.BlockSize)
+	size := uint64(s.env.BlockSize)
 	var op wire.Op
 	for warm := 0; len(ops) > 0; warm-- {
 		if warm == 0 {
@@ -50,7 +50,7 @@ func (s *Store) apply(t *track, ops []byte) {
 // misses overlap, and returns how many it has looked at.
 func (s *Store) warm(t *track, ops []byte) (n int) {
 	const ahead = 32
-	size := uint64(s.post.BlockSize)
+	size := uint64(s.env.BlockSize)
 	var op wire.Op
 	for ; n < ahead && len(ops) > 0; n++ {
 		if ops, _ = op.Read(ops); op.Kind != wire.OpWrite {
@@ -68,7 +68,7 @@ func (s *Store) warm(t *track, ops []byte) (n int) {
 
 // note does an operation's part in the locators and the table of blocks.
 func (s *Store) note(t *track, op *wire.Op) {
-	block, offset := int(op.Addr/uint64(s.post.BlockSize)), op.Addr%uint64(s.post.BlockSize)
+	block, offset := int(op.Addr/uint64(s.env.BlockSize)), op.Addr%uint64(s.env.BlockSize)
 	switch {
 	case op.Kind == wire.OpInsert:
 		t.setList(block, t.blocks[block].list.Add(offset, op.Hash))
@@ -120,7 +120,7 @@ func (s *Store) pin(stripe int) {
 		s.users = append(s.users, 0)
 	}
 	if s.users[stripe]++; s.users[stripe] == 1 {
-		s.mem.Touch(stripe*s.post.BlockSize, s.post.BlockSize)
+		s.mem.Touch(stripe*s.env.BlockSize, s.env.BlockSize)
 		s.resident++
 	}
 }
@@ -148,7 +148,7 @@ func (s *Store) unpin(stripe int) {
 	if s.users[stripe]--; s.users[stripe] > 0 {
 		return
 	}
-	s.mem.Release(stripe*s.post.BlockSize, s.post.BlockSize)
+	s.mem.Release(stripe*s.env.BlockSize, s.env.BlockSize)
 	s.resident--
 	for len(s.users) > 0 && s.users[len(s.users)-1] == 0 {
 		s.users = s.users[:len(s.users)-1]
@@ -160,14 +160,14 @@ func (t *track) setList(block int, list wire.LocatorList) {
 	t.blocks[block].list = list
 }
 
-func (s *Store) fill(t *track, f *wire.Frame) {
+func (s *Store) fill(t *track, f wire.Fill, body []byte) {
 	if f.Block == wire.Complete {
-		t.cursor, t.ackDue, s.post.News = wire.Complete, true, true
+		t.cursor, t.ackDue, s.env.News = wire.Complete, true, true
 		return
 	}
 	var bl wire.BlockLocators
-	data, ok := bl.Read(f.Body(), s.post.BlockSize)
-	if !ok || uint64(bl.Block) != f.Block || len(data) != s.post.BlockSize {
+	data, ok := bl.Read(body, s.env.BlockSize)
+	if !ok || uint64(bl.Block) != f.Block || len(data) != s.env.BlockSize {
 		return
 	}
 	s.add(t, bl.Block, 0, data)
@@ -176,8 +176,8 @@ func (s *Store) fill(t *track, f *wire.Frame) {
 }
 
 func (s *Store) sendLocators(t *track, from uint64) {
-	frame, next := s.post.draft(), from
-	for ; next < uint64(len(t.blocks)) && len(frame) < 16*s.post.BlockSize; next++ {
+	frame, next := s.env.NewFrame(), from
+	for ; next < uint64(len(t.blocks)) && len(frame) < 16*s.env.BlockSize; next++ {
 		if b := t.blocks[next]; b.used {
 			frame = wire.BlockLocators{Block: int(next), List: b.list}.Append(frame)
 		}
@@ -185,5 +185,5 @@ func (s *Store) sendLocators(t *track, from uint64) {
 	if next >= uint64(len(t.blocks)) {
 		next = wire.Complete
 	}
-	s.post.post(s.post.coordinator(t.shard), s.header(t, wire.Header{Kind: wire.Locators, Block: from, ID: next}), frame)
+	s.env.sendFrame(s.env.coordinator(t.shard), s.header(t, wire.Locators{FromBlock: from, NextBlock: next}.Pack()), frame)
 }

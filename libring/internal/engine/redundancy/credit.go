@@ -3,6 +3,7 @@ package redundancy
 import (
 	"slices"
 
+	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 )
@@ -14,10 +15,10 @@ import (
 const maxWindow = 1024 // blocks
 
 // Bytes returns the memory in use.
-func (s *Store) Bytes() int64 { return int64(s.resident*s.post.BlockSize) + s.locatorBytes() }
+func (s *Store) Bytes() int64 { return int64(s.resident*s.env.BlockSize) + s.locatorBytes() }
 
 // Charge returns the memory in use or promised.
-func (s *Store) Charge() int64 { return int64(s.promised()*s.post.BlockSize) + s.locatorBytes() }
+func (s *Store) Charge() int64 { return int64(s.promised()*s.env.BlockSize) + s.locatorBytes() }
 
 func (s *Store) locatorBytes() (n int64) {
 	for _, t := range s.tracks {
@@ -55,7 +56,7 @@ func (s *Store) stripesFor(blocks int) int {
 }
 
 func (s *Store) promise(t *track, limit int) bool {
-	if cost := s.stripesFor(limit) - s.promised(); cost > 0 && int64(cost)*int64(s.post.BlockSize) > s.post.Room() {
+	if cost := s.stripesFor(limit) - s.promised(); cost > 0 && int64(cost)*int64(s.env.BlockSize) > s.env.Room() {
 		return false
 	}
 	t.limit = max(t.limit, limit)
@@ -71,18 +72,17 @@ func (s *Store) topUp(t *track) {
 // extend promises a window of blocks past from. Windows shrink with the free
 // memory, so that idle shards never sit on much of it.
 func (s *Store) extend(t *track, from int) {
-	t.window = int(min(max(s.post.Room(), 0)/int64(s.post.BlockSize)/128, maxWindow))
+	t.window = int(min(max(s.env.Room(), 0)/int64(s.env.BlockSize)/128, maxWindow))
 	s.promise(t, from+t.window)
 }
 
 func (s *Store) grant(t *track, want int) {
-	h := wire.Header{Kind: wire.Grant, Flag: wire.No, ID: uint64(want)}
-	if s.promise(t, want) {
-		h.Flag = wire.Yes
+	grant := wire.Grant{Wanted: uint64(want), Refused: !s.promise(t, want)}
+	if !grant.Refused {
 		s.extend(t, want)
 	}
-	h.Limit, t.told = uint64(t.limit), t.limit
-	s.reply(t, h, nil)
+	grant.Limit, t.told = uint64(t.limit), t.limit
+	s.reply(t, grant.Pack(), nil)
 }
 
 // Credit is the holders' answer on growing an arena.
@@ -97,9 +97,9 @@ const (
 
 // Reserve says whether every holder has room for the arena to reach top
 // blocks, and asks those that have not yet said. A refusal comes with its node.
-func (s *Primary) Reserve(top int) (Credit, cluster.NodeID) {
+func (p *Primary) Reserve(top int) (Credit, cluster.NodeID) {
 	credit := Granted
-	for _, h := range s.holders {
+	for _, h := range p.holders {
 		switch {
 		case !h.begun || top <= h.limit:
 		case h.refused != 0 && top >= h.refused:
@@ -108,7 +108,7 @@ func (s *Primary) Reserve(top int) (Credit, cluster.NodeID) {
 			// The smallest need goes first, so that a write too large to fit
 			// does not starve those that would.
 			if h.want == 0 || top < h.want {
-				h.want, h.wantTimer = top, Timer{}
+				h.want, h.wantTimer = top, sched.Timer{}
 			}
 			credit = Asking
 		}
@@ -117,21 +117,21 @@ func (s *Primary) Reserve(top int) (Credit, cluster.NodeID) {
 }
 
 // Occupies reports whether the primary takes memory on a node.
-func (s *Primary) Occupies(node cluster.NodeID) bool {
-	return node == s.post.Self || slices.ContainsFunc(s.holders, func(h *holder) bool { return h.Node == node })
+func (p *Primary) Occupies(node cluster.NodeID) bool {
+	return node == p.env.Self || slices.ContainsFunc(p.holders, func(h *holder) bool { return h.Node == node })
 }
 
 // AskAgain forgets refusals, because memory may have been freed.
-func (s *Primary) AskAgain() {
-	for _, h := range s.holders {
+func (p *Primary) AskAgain() {
+	for _, h := range p.holders {
 		h.refused = 0
 	}
 }
 
-func (s *Primary) granted(h *holder, f *wire.Frame) {
-	h.limit, h.want = int(f.Limit), 0
-	if f.Flag == wire.No {
-		h.refused, h.refusedAt = int(f.ID), s.post.Now
+func (p *Primary) granted(h *holder, grant wire.Grant) {
+	h.limit, h.want = int(grant.Limit), 0
+	if grant.Refused {
+		h.refused, h.refusedAt = int(grant.Wanted), p.env.Now
 	}
-	s.post.Progress++
+	p.env.Progress++
 }

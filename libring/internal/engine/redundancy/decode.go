@@ -3,6 +3,7 @@ package redundancy
 import (
 	"slices"
 
+	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/srs"
 )
@@ -23,7 +24,7 @@ type decoder struct {
 type fetch struct {
 	id    uint64
 	block int
-	timer Timer
+	timer sched.Timer
 	// asked and answered are sets of indexes into the primary's holders.
 	asked, answered uint64
 	rows, sums      [][]byte
@@ -41,53 +42,53 @@ const (
 func (d *decoder) restart() { *d = decoder{total: d.total} }
 
 // Demand asks for the missing blocks from first up to end, ahead of the rest.
-func (s *Primary) Demand(first, end int) {
-	for block := first; block < end && len(s.decoder.fetches) < maxFetches; block++ {
-		if s.wanted(block) {
-			s.startFetch(block)
+func (p *Primary) Demand(first, end int) {
+	for block := first; block < end && len(p.decoder.fetches) < maxFetches; block++ {
+		if p.wanted(block) {
+			p.startFetch(block)
 		}
 	}
 }
 
-func (s *Primary) wanted(block int) bool {
-	d := &s.decoder
-	if _, hopeless := d.hopeless[block]; hopeless || !s.Arena.IsMissing(block) {
+func (p *Primary) wanted(block int) bool {
+	d := &p.decoder
+	if _, hopeless := d.hopeless[block]; hopeless || !p.Arena.IsMissing(block) {
 		return false
 	}
 	return !slices.ContainsFunc(d.fetches, func(f *fetch) bool { return f.block == block })
 }
 
-func (s *Primary) startFetch(block int) {
-	s.lastID++
-	s.decoder.fetches = append(s.decoder.fetches, &fetch{id: s.lastID, block: block})
-	s.post.WakeAt(s.post.Now)
+func (p *Primary) startFetch(block int) {
+	p.lastID++
+	p.decoder.fetches = append(p.decoder.fetches, &fetch{id: p.lastID, block: block})
+	p.env.WakeAt(p.env.Now)
 }
 
-func (s *Primary) decode() {
-	d := &s.decoder
+func (p *Primary) decode() {
+	d := &p.decoder
 	window := idleWindow
-	if s.post.Busy {
+	if p.env.Busy {
 		window = busyWindow
 	}
-	for d.next < s.Arena.Top() && len(d.fetches) < window {
-		if s.wanted(d.next) {
-			if !s.post.Pace() {
+	for d.next < p.Arena.Top() && len(d.fetches) < window {
+		if p.wanted(d.next) {
+			if !p.env.Pace() {
 				break
 			}
-			s.startFetch(d.next)
+			p.startFetch(d.next)
 		}
 		d.next++
 	}
 	d.fetches = slices.DeleteFunc(d.fetches, func(f *fetch) bool {
 		window--
-		return window >= 0 && f.timer.Fire(s.post.Env) && !s.request(f)
+		return window >= 0 && f.timer.Fire(p.env.Env) && !p.request(f)
 	})
 }
 
 // request asks holders about a block, and reports false if none is left to ask.
-func (s *Primary) request(f *fetch) bool {
+func (p *Primary) request(f *fetch) bool {
 	var copies, all []int
-	for i, h := range s.holders {
+	for i, h := range p.holders {
 		if h.has(f.block) && f.answered>>i&1 == 0 {
 			if all = append(all, i); !h.parity {
 				copies = append(copies, i)
@@ -95,46 +96,46 @@ func (s *Primary) request(f *fetch) bool {
 		}
 	}
 	if len(all) == 0 {
-		if s.decoder.hopeless == nil {
-			s.decoder.hopeless = map[int]struct{}{}
+		if p.decoder.hopeless == nil {
+			p.decoder.hopeless = map[int]struct{}{}
 		}
-		s.decoder.hopeless[f.block] = struct{}{}
-		s.post.News = s.post.News || s.Stuck()
-		s.post.WakeAt(s.post.Now)
+		p.decoder.hopeless[f.block] = struct{}{}
+		p.env.News = p.env.News || p.Stuck()
+		p.env.WakeAt(p.env.Now)
 		return false
 	}
 	switch {
 	case f.asked != 0:
 	case len(copies) > 0:
 		all = copies[f.block%len(copies):][:1]
-	case !s.decoder.wide:
+	case !p.decoder.wide:
 		all = all[f.block%len(all):][:1]
 	}
 	for _, i := range all {
 		f.asked |= 1 << i
-		s.send(s.holders[i], wire.Header{Kind: wire.Reduce, ID: f.id, Block: uint64(f.block)}, nil)
+		p.send(p.holders[i], wire.Reduce{Request: f.id, Block: uint64(f.block)}.Pack(), nil)
 	}
 	return true
 }
 
 // equation takes the answer of holder i.
-func (s *Primary) equation(i int, frame *wire.Frame) {
-	d := &s.decoder
-	at := slices.IndexFunc(d.fetches, func(f *fetch) bool { return f.id == frame.ID })
-	if n := len(frame.Body()); at < 0 || d.fetches[at].answered>>i&1 != 0 || n != 0 && n != s.post.BlockSize {
+func (p *Primary) equation(i int, eq wire.Equation, body []byte) {
+	d := &p.decoder
+	at := slices.IndexFunc(d.fetches, func(f *fetch) bool { return f.id == eq.Request })
+	if n := len(body); at < 0 || d.fetches[at].answered>>i&1 != 0 || n != 0 && n != p.env.BlockSize {
 		return
 	}
 	f := d.fetches[at]
 	f.answered |= 1 << i
 
-	own, row := 0, make([]byte, max(s.Layout.K, 1))
-	if s.Layout.Code != nil {
-		_, own = s.Layout.Code.Stripe(s.post.Seat, f.block)
+	own, row := 0, make([]byte, max(p.Layout.K, 1))
+	if p.Layout.Code != nil {
+		_, own = p.Layout.Code.Stripe(p.env.Seat, f.block)
 	}
-	if parity, ok := s.Layout.Row(s.holders[i].Seat); ok {
+	if parity, ok := p.Layout.Row(p.holders[i].Seat); ok {
 		for position := range row {
-			if frame.Seq>>position&1 != 0 {
-				row[position] = s.Layout.Code.Coefficient(parity, position)
+			if eq.Unknown>>position&1 != 0 {
+				row[position] = p.Layout.Code.Coefficient(parity, position)
 			}
 		}
 	} else {
@@ -144,19 +145,19 @@ func (s *Primary) equation(i int, frame *wire.Frame) {
 
 	weights, solved := srs.Solve(f.rows, own)
 	if d.wide = len(f.rows) > 1 || !solved; !solved {
-		f.sums = append(f.sums, s.post.copyBlock(frame.Body()))
+		f.sums = append(f.sums, p.env.CopyBlock(body))
 		if f.answered == f.asked {
-			f.timer = Timer{}
+			f.timer = sched.Timer{}
 		}
 		return
 	}
-	mem := s.Arena.Install(f.block)
+	mem := p.Arena.Install(f.block)
 	for n, sum := range f.sums {
 		srs.MulAdd(weights[n], sum, mem)
-		s.post.recycle(sum)
+		p.env.Recycle(sum)
 	}
-	srs.MulAdd(weights[len(f.sums)], frame.Body(), mem[:len(frame.Body())])
+	srs.MulAdd(weights[len(f.sums)], body, mem[:len(body)])
 	d.fetches = slices.Delete(d.fetches, at, at+1)
-	s.post.Progress++
-	s.post.News = s.post.News || s.Whole() || s.Stuck()
+	p.env.Progress++
+	p.env.News = p.env.News || p.Whole() || p.Stuck()
 }

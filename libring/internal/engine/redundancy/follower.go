@@ -1,6 +1,7 @@
 package redundancy
 
 import (
+	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/srs"
 )
@@ -16,11 +17,11 @@ type follower struct {
 	unsettled bool
 	cut       uint64
 	answered  uint64 // a set of rows
-	timer     Timer
+	timer     sched.Timer
 }
 
 func (s *Store) stage(f *wire.Frame) {
-	w := &s.follower
+	w, sum := &s.follower, f.Sum()
 	if w.unsettled {
 		return
 	}
@@ -28,34 +29,34 @@ func (s *Store) stage(f *wire.Frame) {
 		w.epoch = f.Epoch
 		w.staged.restart(0)
 	}
-	s.applySums(f.Block)
-	if _, _, ok := wire.SplitSum(f.Body(), len(s.tracks), s.post.BlockSize); ok && f.Seq == w.staged.last()+1 {
+	s.applySums(sum.Stable)
+	if _, _, ok := wire.SplitSum(f.Body(), len(s.tracks), s.env.BlockSize); ok && sum.Seq == w.staged.last()+1 {
 		w.staged.add(f.Raw)
 	}
-	w.ackDue = f.Seq != 0 || w.ackDue
+	w.ackDue = sum.Seq != 0 || w.ackDue
 }
 
 func (w *follower) unsettle() {
 	w.unsettled, w.cut = w.staged.last() > w.staged.base, w.staged.last()
-	w.ackDue, w.answered, w.timer = false, 0, Timer{}
+	w.ackDue, w.answered, w.timer = false, 0, sched.Timer{}
 }
 
 func (s *Store) follow() {
 	w := &s.follower
 	if w.ackDue {
 		w.ackDue = false
-		s.tell(0, wire.Header{Kind: wire.Staged, Seq: w.staged.last(), Block: w.staged.base})
+		s.tell(0, wire.Staged{Arrived: w.staged.last(), Applied: w.staged.base}.Pack())
 	}
 	if !w.unsettled {
 		return
 	}
-	ask, waiting := w.timer.Fire(s.post.Env), false
+	ask, waiting := w.timer.Fire(s.env.Env), false
 	for row := 1; row < s.layout.M; row++ {
 		if p := s.parity(row); row == s.row || p.Node == 0 || p.Since > w.epoch || w.answered>>row&1 != 0 {
 			continue
 		}
 		if waiting = true; ask {
-			s.tell(row, wire.Header{Kind: wire.AskCut, ID: w.epoch})
+			s.tell(row, wire.AskCut{OfEpoch: w.epoch}.Pack())
 		}
 	}
 	if waiting {
@@ -79,13 +80,13 @@ func (s *Store) applySums(seq uint64) {
 	for _, t := range s.tracks {
 		if s.topUp(t); t.limit != t.told {
 			t.told = t.limit
-			s.reply(t, wire.Header{Kind: wire.Grant, Flag: wire.Yes, Limit: uint64(t.limit)}, nil)
+			s.reply(t, wire.Grant{Limit: uint64(t.limit)}.Pack(), nil)
 		}
 	}
 }
 
 func (s *Store) applySum(body []byte) {
-	steps, extents, _ := wire.SplitSum(body, len(s.tracks), s.post.BlockSize)
+	steps, extents, _ := wire.SplitSum(body, len(s.tracks), s.env.BlockSize)
 	// A step may free a stripe that a later one uses again, while the extents
 	// already hold the end result. So those stripes stay pinned throughout.
 	var e wire.Extent
@@ -96,7 +97,7 @@ func (s *Store) applySum(body []byte) {
 		srs.MulAdd(1, e.Bytes, s.stripe(e.Stripe)[e.Offset:][:len(e.Bytes)])
 	}
 	var step wire.Step
-	for size := s.post.BlockSize; len(steps) > 0; {
+	for size := s.env.BlockSize; len(steps) > 0; {
 		steps = step.Read(steps)
 		t := s.tracks[step.Shard]
 		if step.Kind == wire.EndOfBatch {

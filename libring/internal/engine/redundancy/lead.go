@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/srs"
 )
@@ -39,7 +40,7 @@ type relayLink struct {
 	tail        tail
 	sent, acked uint64
 	told        uint64 // the stable sum that the follower last heard of
-	timer       Timer
+	timer       sched.Timer
 }
 
 // piece is the part of a delta that lies in one stripe.
@@ -54,7 +55,7 @@ type piece struct {
 const maxSum = 8 << 20
 
 func (s *Store) enqueue(t *track, f *wire.Frame) {
-	l := &s.lead
+	l, batch := &s.lead, f.Batch()
 	if l.shards == nil {
 		l.shards = make([]relayed, s.layout.Shards)
 		for range s.layout.M - 1 {
@@ -64,9 +65,9 @@ func (s *Store) enqueue(t *track, f *wire.Frame) {
 		}
 	}
 	if len(l.steps) == 0 {
-		l.since = s.post.Now
+		l.since = s.env.Now
 	}
-	before, size := l.inserts, s.post.BlockSize
+	before, size := l.inserts, s.env.BlockSize
 	var op wire.Op
 	for rest := f.Body(); len(rest) > 0; {
 		rest, _ = op.Read(rest)
@@ -76,7 +77,7 @@ func (s *Store) enqueue(t *track, f *wire.Frame) {
 		}
 		at, end := len(f.Raw)-len(rest)-len(op.Delta), len(f.Raw)-len(rest)
 		for addr := int(op.Addr); at < end; {
-			p := piece{offset: addr % size, size: min(end-at, size-addr%size), shard: t.shard, seq: f.Seq, at: at}
+			p := piece{offset: addr % size, size: min(end-at, size-addr%size), shard: t.shard, seq: batch.Seq, at: at}
 			p.stripe, p.position, _ = s.locate(t.shard, addr/size)
 			l.pieces = append(l.pieces, p)
 			addr, at = addr+p.size, at+p.size
@@ -84,10 +85,10 @@ func (s *Store) enqueue(t *track, f *wire.Frame) {
 	}
 	l.steps = wire.Step{Shard: t.shard}.Append(l.steps)
 	r := &l.shards[t.shard]
-	r.queued, r.frontiers, l.changed = f.Seq, [2]uint64{f.ID, f.Limit}, true
+	r.queued, r.frontiers, l.changed = batch.Seq, [2]uint64{batch.ColdFrontier, batch.HotFrontier}, true
 	if l.inserts > before {
-		r.gap += (min(s.post.Now-r.arrived, 8*s.layout.Batch) - r.gap) / 4
-		r.arrived = s.post.Now
+		r.gap += (min(s.env.Now-r.arrived, 8*s.layout.Batch) - r.gap) / 4
+		r.arrived = s.env.Now
 	}
 	if l.bytes+len(l.steps) >= maxSum {
 		s.sum()
@@ -117,7 +118,7 @@ func (s *Store) full() bool {
 // mayFill reports whether waiting could fill the stripes: most of the bytes are
 // appends, and every shard has been appending more often than once in T.
 func (s *Store) mayFill() bool {
-	slow := func(r relayed) bool { return r.gap > 2*s.layout.Batch || s.post.Now-r.arrived > 4*s.layout.Batch }
+	slow := func(r relayed) bool { return r.gap > 2*s.layout.Batch || s.env.Now-r.arrived > 4*s.layout.Batch }
 	return 2*s.lead.inserts > s.lead.bytes && !slices.ContainsFunc(s.lead.shards, slow)
 }
 
@@ -128,27 +129,27 @@ func (s *Store) relay() {
 		switch {
 		case !s.mayFill() || l.changed && s.full():
 			s.sum()
-		case s.post.Now >= due:
+		case s.env.Now >= due:
 			for _, r := range l.shards { // they are out of step
 				l.levels = [2]uint64{max(l.levels[0], r.frontiers[0]), max(l.levels[1], r.frontiers[1])}
 			}
 			s.sum()
 		default:
-			s.post.WakeAt(due)
+			s.env.WakeAt(due)
 		}
 		l.changed = false
 	}
 	for i, link := range l.followers {
 		if link.acked == link.sent {
-			link.timer.snooze(s.post.Env)
-		} else if link.timer.Fire(s.post.Env) {
+			link.timer.Snooze(s.env.Env)
+		} else if link.timer.Fire(s.env.Env) {
 			link.sent = link.acked
 		}
 		for link.sent < link.tail.last() {
 			link.sent++
 			link.told = link.tail.base
-			h := wire.Header{Kind: wire.Sum, Memgest: uint8(s.Memgest), Seq: link.sent, Block: link.told}
-			s.post.forward(s.parity(i+1), h, link.tail.frame(link.sent))
+			h := header(s.Memgest, 0, wire.Sum{Seq: link.sent, Stable: link.told}.Pack())
+			s.env.sendSealed(s.parity(i+1), h, link.tail.frame(link.sent))
 		}
 	}
 }
@@ -188,7 +189,7 @@ func (s *Store) staged(row int, seq, applied uint64) {
 		return
 	}
 	link.acked, link.sent = seq, max(link.sent, seq)
-	link.timer.snooze(s.post.Env)
+	link.timer.Snooze(s.env.Env)
 	for _, other := range l.followers {
 		seq = min(seq, other.acked)
 	}
@@ -210,7 +211,7 @@ func (s *Store) staged(row int, seq, applied uint64) {
 
 func (s *Store) sendStable(shard int) {
 	l := &s.lead
-	s.reply(s.tracks[shard], wire.Header{Kind: wire.Stable, Seq: l.shards[shard].stable, ID: l.levels[0], Limit: l.levels[1]}, nil)
+	s.reply(s.tracks[shard], wire.Stable{Seq: l.shards[shard].stable, ColdLevel: l.levels[0], HotLevel: l.levels[1]}.Pack(), nil)
 }
 
 // tidyRelay repeats what may have been lost, and drops what has gone stale.
@@ -225,10 +226,10 @@ func (s *Store) tidyRelay() {
 	for i, link := range l.followers {
 		if link.tail.tidy(); link.told < link.tail.base {
 			link.told = link.tail.base
-			s.tell(i+1, wire.Header{Kind: wire.Sum, Block: link.told})
+			s.tell(i+1, wire.Sum{Stable: link.told}.Pack())
 		}
 	}
 	w := &s.follower
 	w.staged.tidy()
-	w.ackDue = w.ackDue || w.epoch == s.post.Config.Epoch && w.staged.last() > w.staged.base
+	w.ackDue = w.ackDue || w.epoch == s.env.Config.Epoch && w.staged.last() > w.staged.base
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 	"github.com/ringkv/ring/libring/internal/model/scheme"
 	"github.com/ringkv/ring/libring/internal/model/wire"
@@ -22,7 +23,7 @@ type Primary struct {
 	Arena  *arena.Arena
 	Layout *scheme.Layout
 
-	post    *Post
+	env     *SeatEnv
 	owner   Owner
 	memgest cluster.MemgestID
 	holders []*holder
@@ -51,7 +52,7 @@ type holder struct {
 	// then tells exactly what got through.
 	probing bool
 	round   uint64
-	timer   Timer
+	timer   sched.Timer
 
 	begun       bool
 	sent, acked uint64
@@ -61,7 +62,7 @@ type holder struct {
 	fills  []uint64
 
 	limit, want, refused int
-	wantTimer            Timer
+	wantTimer            sched.Timer
 	refusedAt            time.Duration
 }
 
@@ -75,322 +76,319 @@ const (
 	maxTail   = 32 << 20
 )
 
-// NewPrimary returns the primary of a memgest for the member at post, which must
+// NewPrimary returns the primary of a memgest for the member at env, which must
 // then be configured. If the memgest is older than the member's time as
 // coordinator, the primary starts by taking over from its holders.
-func NewPrimary(post *Post, owner Owner, mg *cluster.Memgest, layout *scheme.Layout) *Primary {
-	s := &Primary{
-		Arena: arena.New(post.Memory, post.BlockSize), Layout: layout,
-		post: post, owner: owner, memgest: mg.ID,
+func NewPrimary(env *SeatEnv, owner Owner, mg *cluster.Memgest, layout *scheme.Layout) *Primary {
+	p := &Primary{
+		Arena: arena.New(env.Memory, env.BlockSize), Layout: layout,
+		env: env, owner: owner, memgest: mg.ID,
 	}
-	s.Arena.Coded, s.Arena.Batched = layout.M > 0, layout.Batch > 0
-	born := post.Config.Born(mg)
-	s.tail.restart(0)
-	if post.Config.Seats[post.Seat].Took > born {
-		s.takeover = &takeover{}
-		return s
+	p.Arena.Coded, p.Arena.Batched = layout.M > 0, layout.Batch > 0
+	born := env.Config.Born(mg)
+	p.tail.restart(0)
+	if env.Config.Seats[env.Seat].Took > born {
+		p.takeover = &takeover{}
+		return p
 	}
-	s.seat(nil)
-	for _, h := range s.holders {
+	p.seat(nil)
+	for _, h := range p.holders {
 		if h.Since <= born {
 			h.begun, h.cursor = true, wire.Complete
 		}
 	}
-	return s
+	return p
 }
 
 // Close frees the primary's memory. What is not committed then never will be.
-func (s *Primary) Close() {
-	s.Arena.Close()
-	s.holders, s.asks, s.decoder = nil, nil, decoder{}
+func (p *Primary) Close() {
+	p.Arena.Close()
+	p.holders, p.asks, p.decoder = nil, nil, decoder{}
 }
 
 // NewEpoch starts a new epoch. own is the complete copy of the shard that the
 // member holds as a former heir, if any.
-func (s *Primary) NewEpoch(own *Store) {
-	s.seal()
-	if s.takeover != nil {
-		s.takeover, s.holders = &takeover{own: own}, nil
+func (p *Primary) NewEpoch(own *Store) {
+	p.seal()
+	if p.takeover != nil {
+		p.takeover, p.holders = &takeover{own: own}, nil
 	} else {
 		own = nil
 	}
-	s.seat(own)
-	s.asks, s.direct, s.relaying = nil, s.tail.last(), false
-	s.decoder.restart()
-	s.scrub.restartBlock()
-	for _, h := range s.holders {
-		s.probe(h)
+	p.seat(own)
+	p.asks, p.direct, p.relaying = nil, p.tail.last(), false
+	p.decoder.restart()
+	p.scrub.restartBlock()
+	for _, h := range p.holders {
+		p.probe(h)
 	}
-	s.advance()
+	p.advance()
 }
 
 // seat brings the list of holders in line with the map.
-func (s *Primary) seat(own *Store) {
-	old := s.holders
-	s.holders = nil
-	for _, p := range s.post.Config.Places() {
-		isOwn := own != nil && p.Seat == s.post.Seat && !p.Heir
-		if s.Layout.Holds(p.Seat, p.Heir)>>s.post.Seat&1 == 0 && !isOwn {
+func (p *Primary) seat(own *Store) {
+	old := p.holders
+	p.holders = nil
+	for _, place := range p.env.Config.Places() {
+		isOwn := own != nil && place.Seat == p.env.Seat && !place.Heir
+		if p.Layout.Holds(place.Seat, place.Heir)>>p.env.Seat&1 == 0 && !isOwn {
 			continue
 		}
 		h := &holder{}
-		if i := slices.IndexFunc(old, func(h *holder) bool { return h.Seat == p.Seat && h.Member == p.Member }); i >= 0 {
+		if i := slices.IndexFunc(old, func(h *holder) bool { return h.Seat == place.Seat && h.Member == place.Member }); i >= 0 {
 			h = old[i]
 		}
-		h.Place = p
-		_, h.parity = s.Layout.Row(p.Seat)
-		s.holders = append(s.holders, h)
+		h.Place = place
+		_, h.parity = p.Layout.Row(place.Seat)
+		p.holders = append(p.holders, h)
 	}
-	s.setJournal()
+	p.setJournal()
 }
 
-func (s *Primary) setJournal() {
-	if s.Arena.Journal = nil; len(s.holders) > 0 {
-		s.Arena.Journal = &s.tail.Ops
+func (p *Primary) setJournal() {
+	if p.Arena.Journal = nil; len(p.holders) > 0 {
+		p.Arena.Journal = &p.tail.Ops
 	}
 }
 
-func (s *Primary) probe(h *holder) {
-	s.lastID++
-	h.probing, h.round, h.timer = true, s.lastID, Timer{}
+func (p *Primary) probe(h *holder) {
+	p.lastID++
+	h.probing, h.round, h.timer = true, p.lastID, sched.Timer{}
 }
 
 // Head returns the batch that holds the latest change.
-func (s *Primary) Head() uint64 {
-	if s.tail.pending() > 0 {
-		return s.tail.last() + 1
+func (p *Primary) Head() uint64 {
+	if p.tail.pending() > 0 {
+		return p.tail.last() + 1
 	}
-	return s.tail.last()
+	return p.tail.last()
 }
 
 // Committed returns the last batch that the scheme counts as stored.
-func (s *Primary) Committed() uint64 { return s.committed }
+func (p *Primary) Committed() uint64 { return p.committed }
 
 // Idle reports whether every change is committed.
-func (s *Primary) Idle() bool { return s.committed >= s.Head() }
+func (p *Primary) Idle() bool { return p.committed >= p.Head() }
 
 // Pending reports whether the record with this version may be uncommitted.
-func (s *Primary) Pending(version uint64) bool { return version > s.committedMark && !s.Idle() }
+func (p *Primary) Pending(version uint64) bool { return version > p.committedMark && !p.Idle() }
 
 // Congested reports whether writes must wait for a slow holder.
-func (s *Primary) Congested() bool {
-	return int64(s.tail.size()) > min(maxTail, max(s.post.MaxMemory/16, 16*int64(s.post.BlockSize)))
+func (p *Primary) Congested() bool {
+	return int64(p.tail.size()) > min(maxTail, max(p.env.MaxMemory/16, 16*int64(p.env.BlockSize)))
 }
 
 // Backlogged reports whether work that can wait should. Left to run until the
 // primary is Congested, it would take that much memory on every holder.
-func (s *Primary) Backlogged() bool { return s.tail.size() > 16*s.post.BlockSize }
+func (p *Primary) Backlogged() bool { return p.tail.size() > 16*p.env.BlockSize }
 
 // Boundary marks a point between changes that need not share a batch.
-func (s *Primary) Boundary() {
-	if s.tail.pending() >= fullBatch {
-		s.seal()
+func (p *Primary) Boundary() {
+	if p.tail.pending() >= fullBatch {
+		p.seal()
 	}
 }
 
-func (s *Primary) seal() { s.tail.seal(s.owner.Version()) }
+func (p *Primary) seal() { p.tail.seal(p.owner.Version()) }
 
 // Receive handles a frame that is addressed to this primary.
-func (s *Primary) Receive(from cluster.NodeID, f *wire.Frame) {
-	if f.Kind == wire.Suspect || f.Kind == wire.Verdict {
-		s.fromScrubber(from, f)
+func (p *Primary) Receive(from cluster.NodeID, f *wire.Frame) {
+	if f.Kind == wire.KindSuspect || f.Kind == wire.KindVerdict {
+		p.fromScrubber(from, f)
 		return
 	}
-	i := slices.IndexFunc(s.holders, func(h *holder) bool { return h.Node == from && h.Seat == int(f.From) })
+	i := slices.IndexFunc(p.holders, func(h *holder) bool { return h.Node == from && h.Seat == int(f.From) })
 	if i < 0 {
 		return
 	}
-	h := s.holders[i]
+	h := p.holders[i]
 	switch f.Kind {
-	case wire.State:
-		if h.probing && f.ID == h.round {
-			s.resume(h, f)
+	case wire.KindState:
+		if state := f.State(); h.probing && state.Round == h.round {
+			p.resume(h, state)
 		}
-	case wire.Ack:
-		if !h.probing && f.Seq >= h.acked && f.Seq <= h.sent {
-			s.acked(h, f)
+	case wire.KindAck:
+		if ack := f.Ack(); !h.probing && ack.Applied >= h.acked && ack.Applied <= h.sent {
+			p.acked(h, ack)
 		}
-	case wire.Stable:
-		s.stable(h, f)
-	case wire.Grant:
-		s.granted(h, f)
-	case wire.Tail, wire.Locators:
-		if s.takeover != nil {
-			s.takeoverReceive(h, f)
+	case wire.KindStable:
+		p.stable(h, f.Stable())
+	case wire.KindGrant:
+		p.granted(h, f.Grant())
+	case wire.KindTail, wire.KindLocators:
+		if p.takeover != nil {
+			p.takeoverReceive(h, f)
 		}
-	case wire.Equation:
-		if f.ID == s.scrub.request {
-			s.checked(f)
+	case wire.KindEquation:
+		if eq := f.Equation(); eq.Request == p.scrub.request {
+			p.checked(eq, f.Body())
 		} else {
-			s.equation(i, f)
+			p.equation(i, eq, f.Body())
 		}
-	case wire.Ask:
-		if len(s.asks) < maxJobs && f.Block < wire.MaxAddr {
-			s.asks = append(s.asks, ask{h, f.ID, int(f.Block)})
+	case wire.KindAsk:
+		if a := f.Ask(); len(p.asks) < maxJobs && a.Block < wire.MaxAddr {
+			p.asks = append(p.asks, ask{h, a.Job, int(a.Block)})
 		}
 	}
 }
 
-func (s *Primary) resume(h *holder, f *wire.Frame) {
-	h.probing, h.begun, h.fills = false, f.Flag == wire.Yes, nil
-	h.sent, h.acked, h.cursor, h.limit = f.Seq, f.Seq, f.Block, int(f.Limit)
-	h.timer.snooze(s.post.Env)
-	if h.begun && s.hasTail() && (f.Seq < s.tail.base || f.Seq > s.tail.last()) {
+func (p *Primary) resume(h *holder, state wire.State) {
+	h.probing, h.begun, h.fills = false, state.Begun, nil
+	h.sent, h.acked, h.cursor, h.limit = state.Applied, state.Applied, state.Cursor, int(state.Limit)
+	h.timer.Snooze(p.env.Env)
+	if h.begun && p.hasTail() && (state.Applied < p.tail.base || state.Applied > p.tail.last()) {
 		panic("redundancy: a holder's log does not meet its coordinator's")
 	}
-	s.post.Progress++
-	s.advance()
+	p.env.Progress++
+	p.advance()
 }
 
-func (s *Primary) acked(h *holder, f *wire.Frame) {
-	if int(f.Limit) > h.limit && h.want != 0 {
-		s.post.Progress++
+func (p *Primary) acked(h *holder, ack wire.Ack) {
+	if int(ack.Limit) > h.limit && h.want != 0 {
+		p.env.Progress++
 	}
-	h.acked, h.limit = f.Seq, int(f.Limit)
-	h.fills = slices.DeleteFunc(h.fills, func(cursor uint64) bool { return cursor <= f.Block })
-	h.timer.snooze(s.post.Env)
-	s.advance()
+	h.acked, h.limit = ack.Applied, int(ack.Limit)
+	h.fills = slices.DeleteFunc(h.fills, func(cursor uint64) bool { return cursor <= ack.Cursor })
+	h.timer.Snooze(p.env.Env)
+	p.advance()
 }
 
 // advance moves the commit point, and forgets what every holder has.
-func (s *Primary) advance() {
-	if !s.hasTail() {
+func (p *Primary) advance() {
+	if !p.hasTail() {
 		return
 	}
-	commit, trim := s.tail.last(), s.tail.last()
+	commit, trim := p.tail.last(), p.tail.last()
 	var buf [scheme.MaxShards + scheme.MaxRedundant]uint64
 	votes := buf[:0]
-	for _, h := range s.holders {
+	for _, h := range p.holders {
 		if h.begun {
 			trim = min(trim, h.acked)
 		}
 		switch {
 		case !h.complete():
-		case s.Layout.Quorum && !h.Heir:
+		case p.Layout.Quorum && !h.Heir:
 			votes = append(votes, h.acked)
 		default:
 			commit = min(commit, h.acked)
 		}
 	}
-	if need := min(s.Layout.Acks(), len(votes)); need > 0 {
+	if need := min(p.Layout.Acks(), len(votes)); need > 0 {
 		slices.Sort(votes)
 		commit = min(commit, votes[len(votes)-need])
 	}
-	if commit > s.committed {
-		s.committed, s.committedMark = commit, s.tail.entry(commit).mark
-		s.post.Progress++
+	if commit > p.committed {
+		p.committed, p.committedMark = commit, p.tail.entry(commit).mark
+		p.env.Progress++
 	}
-	if trim > s.tail.base {
-		s.tail.trim(trim)
-		s.post.Progress++
+	if trim > p.tail.base {
+		p.tail.trim(trim)
+		p.env.Progress++
 	}
 }
 
 // Flush sends all that is ready, and does a step of rebuilding.
-func (s *Primary) Flush() {
-	if s.tail.pending() > 0 {
-		s.seal()
-		s.advance()
+func (p *Primary) Flush() {
+	if p.tail.pending() > 0 {
+		p.seal()
+		p.advance()
 	}
-	if s.takeover != nil {
-		s.takeOver()
+	if p.takeover != nil {
+		p.takeOver()
 	}
-	if s.relayEpoch() && !s.relaying {
-		s.startRelaying()
+	if p.relayEpoch() && !p.relaying {
+		p.startRelaying()
 	}
-	for _, h := range s.holders {
-		s.pump(h)
+	for _, h := range p.holders {
+		p.pump(h)
 	}
-	if len(s.asks) > 0 {
-		s.answerAsks()
+	if len(p.asks) > 0 {
+		p.answerAsks()
 	}
 	switch {
-	case s.takeover != nil || len(s.located) > 0:
-	case s.Arena.Missing() > 0:
-		s.decode()
-	case !s.Arena.Counted():
-		s.census()
-	case s.scrub.active:
-		s.scrubStep()
+	case p.takeover != nil || len(p.located) > 0:
+	case p.Arena.Missing() > 0:
+		p.decode()
+	case !p.Arena.Counted():
+		p.census()
+	case p.scrub.active:
+		p.scrubStep()
 	}
 }
 
-func (s *Primary) pump(h *holder) {
-	env := s.post.Env
+func (p *Primary) pump(h *holder) {
+	env := p.env.Env
 	if !h.probing {
 		if h.acked == h.sent && len(h.fills) == 0 {
-			h.timer.snooze(env)
-		} else if env.Now >= h.timer.due {
-			s.probe(h)
+			h.timer.Snooze(env)
+		} else if h.timer.Due(env) {
+			p.probe(h)
 		}
 	}
 	if h.probing {
 		if h.timer.Fire(env) {
-			h.timer.wait = 0 // a probe is too small to be worth backing off
-			s.send(h, wire.Header{Kind: wire.Probe, ID: h.round}, nil)
+			h.timer.Snooze(env) // a probe is too small to be worth backing off
+			p.send(h, wire.Probe{Round: h.round}.Pack(), nil)
 		}
 		return
 	}
-	if !s.hasTail() {
+	if !p.hasTail() {
 		return
 	}
 	if !h.begun {
 		// A parity keeps no tail of what was relayed to it, so a new holder must
 		// not start before the point that those parities have reached.
-		if s.Layout.Batch > 0 && slices.ContainsFunc(s.holders, func(h *holder) bool { return h.probing && h.begun }) {
+		if p.Layout.Batch > 0 && slices.ContainsFunc(p.holders, func(h *holder) bool { return h.probing && h.begun }) {
 			return
 		}
-		h.begun, h.sent, h.acked, h.cursor = true, s.tail.base, s.tail.base, 0
-		s.send(h, wire.Header{Kind: wire.Begin, Seq: s.tail.base}, nil)
+		h.begun, h.sent, h.acked, h.cursor = true, p.tail.base, p.tail.base, 0
+		p.send(h, wire.Begin{After: p.tail.base}.Pack(), nil)
 	}
-	s.sendLog(h)
+	p.sendLog(h)
 	if h.want != 0 && h.wantTimer.Fire(env) {
-		s.send(h, wire.Header{Kind: wire.Want, Limit: uint64(h.want)}, nil)
+		p.send(h, wire.Want{Blocks: uint64(h.want)}.Pack(), nil)
 	}
-	for !h.complete() && s.Whole() && len(h.fills) < fillWindow && env.Pace() {
-		s.fill(h)
+	for !h.complete() && p.Whole() && len(h.fills) < fillWindow && env.Pace() {
+		p.fill(h)
 	}
 }
 
-func (s *Primary) sendLog(h *holder) {
-	header, last := s.header(wire.Header{Kind: wire.Batch, Block: s.tail.base}), s.tail.last()
+func (p *Primary) sendLog(h *holder) {
+	batch, last := wire.Batch{TrimTo: p.tail.base}, p.tail.last()
 	switch {
-	case !s.relayEpoch():
-	case !s.relaying:
-		last = s.direct
-	case h.Seat != s.Layout.Shards:
+	case !p.relayEpoch():
+	case !p.relaying:
+		last = p.direct
+	case h.Seat != p.Layout.Shards:
 		return
 	default:
-		cold, hot := s.Arena.Frontiers()
-		header.Flag, header.ID, header.Limit = wire.Yes, uint64(cold), uint64(hot)
+		cold, hot := p.Arena.Frontiers()
+		batch.Relay, batch.ColdFrontier, batch.HotFrontier = true, uint64(cold), uint64(hot)
 	}
 	for h.sent < last {
 		h.sent++
-		h.trimmed, header.Seq = s.tail.base, h.sent
-		s.post.forward(h.Place, header, s.tail.frame(h.sent))
+		h.trimmed, batch.Seq = p.tail.base, h.sent
+		p.env.sendSealed(h.Place, p.header(batch.Pack()), p.tail.frame(h.sent))
 	}
 }
 
 // Tidy lets idle holders forget their tails, and drops what has gone stale.
-func (s *Primary) Tidy() {
-	s.tail.tidy()
-	s.post.unreturned += s.Arena.Tidy(s.post.Env)
-	for _, h := range s.holders {
-		if s.post.Now-h.refusedAt >= s.post.Beat {
+func (p *Primary) Tidy() {
+	p.tail.tidy()
+	p.env.Unreturned += p.Arena.Tidy(p.env.Env)
+	for _, h := range p.holders {
+		if p.env.Now-h.refusedAt >= p.env.Beat {
 			h.refused = 0
 		}
-		if h.begun && !h.probing && s.hasTail() && h.trimmed < s.tail.base {
-			h.trimmed = s.tail.base
-			s.send(h, wire.Header{Kind: wire.Trim, Block: h.trimmed}, nil)
+		if h.begun && !h.probing && p.hasTail() && h.trimmed < p.tail.base {
+			h.trimmed = p.tail.base
+			p.send(h, wire.Trim{UpTo: h.trimmed}.Pack(), nil)
 		}
 	}
 }
 
-func (s *Primary) header(h wire.Header) wire.Header {
-	h.Memgest, h.Shard = uint8(s.memgest), uint8(s.post.Seat)
-	return h
-}
+func (p *Primary) header(m wire.Message) wire.Header { return header(p.memgest, p.env.Seat, m) }
 
-func (s *Primary) send(to *holder, h wire.Header, body []byte) {
-	s.post.send(to.Place, s.header(h), body)
+func (p *Primary) send(to *holder, m wire.Message, body []byte) {
+	p.env.send(to.Place, p.header(m), body)
 }

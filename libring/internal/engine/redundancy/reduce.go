@@ -35,18 +35,17 @@ func (j *job) awaits(stripe, position int) bool {
 	return j.stripe == stripe && j.awaited>>position&1 != 0
 }
 
-func (s *Store) reduce(asker *track, f *wire.Frame) {
-	s.jobs = slices.DeleteFunc(s.jobs, func(j *job) bool { return j.asker == asker && j.request == f.ID })
+func (s *Store) reduce(asker *track, f wire.Reduce) {
+	s.jobs = slices.DeleteFunc(s.jobs, func(j *job) bool { return j.asker == asker && j.request == f.Request })
 	// Staged sums do not go into jobs, so none may start until they are settled.
 	if s.follower.unsettled || f.Block >= asker.cursor || len(s.jobs) >= maxJobs {
 		return
 	}
-	scrub := f.Flag == wire.Yes
 	stripe, own, _ := s.locate(asker.shard, int(f.Block))
 	s.lastJob++
 	j := &job{
-		id: s.lastJob, asker: asker, request: f.ID, block: f.Block, stripe: stripe,
-		sum: s.post.copyBlock(s.stripe(stripe)), started: s.post.Now,
+		id: s.lastJob, asker: asker, request: f.Request, block: f.Block, stripe: stripe,
+		sum: s.env.CopyBlock(s.stripe(stripe)), started: s.env.Now,
 	}
 	width := 1
 	if s.Shard == Parity {
@@ -60,31 +59,31 @@ func (s *Store) reduce(asker *track, f *wire.Frame) {
 			t = s.tracks[shard]
 		}
 		switch {
-		case position == own && !scrub:
+		case position == own && !f.Scrub:
 			j.unknown |= 1 << position
 		case uint64(block) >= t.cursor: // not in the sum
-		case scrub || block < len(t.blocks) && t.blocks[block].used:
+		case f.Scrub || block < len(t.blocks) && t.blocks[block].used:
 			j.awaited |= 1 << position
-			s.reply(t, wire.Header{Kind: wire.Ask, Flag: f.Flag, ID: j.id, Block: uint64(block)}, nil)
+			s.reply(t, wire.Ask{Job: j.id, Block: uint64(block), Scrub: f.Scrub}.Pack(), nil)
 		}
 	}
 	s.jobs = append(s.jobs, j)
 	s.settle(j)
 }
 
-func (s *Store) share(t *track, f *wire.Frame) {
-	i := slices.IndexFunc(s.jobs, func(j *job) bool { return j.id == f.ID })
+func (s *Store) share(t *track, f wire.Share, data []byte) {
+	i := slices.IndexFunc(s.jobs, func(j *job) bool { return j.id == f.Job })
 	if i < 0 || f.Block >= wire.MaxAddr {
 		return
 	}
-	j, data := s.jobs[i], f.Body()
+	j := s.jobs[i]
 	stripe, position, coefficient := s.locate(t.shard, int(f.Block))
 	// A share from another point in the log means that frames were lost.
-	if !j.awaits(stripe, position) || f.Seq != t.tail.last() || len(data) != 0 && len(data) != len(j.sum) {
+	if !j.awaits(stripe, position) || f.AsOf != t.tail.last() || len(data) != 0 && len(data) != len(j.sum) {
 		return
 	}
 	j.awaited &^= 1 << position
-	if f.Flag == wire.No {
+	if f.Missing {
 		j.unknown |= 1 << position
 	} else {
 		srs.MulAdd(coefficient, data, j.sum[:len(data)])
@@ -103,19 +102,19 @@ func (s *Store) settle(j *job) {
 	}
 	stripes, blocks := s.period()
 	extent := (len(s.users) + stripes - 1) / stripes * blocks
-	s.reply(j.asker, wire.Header{Kind: wire.Equation, ID: j.request, Block: j.block, Seq: j.unknown, Limit: uint64(extent)}, body)
-	s.post.recycle(j.sum)
+	s.reply(j.asker, wire.Equation{Request: j.request, Block: j.block, Unknown: j.unknown, Extent: uint64(extent)}.Pack(), body)
+	s.env.Recycle(j.sum)
 	s.jobs = slices.DeleteFunc(s.jobs, func(other *job) bool { return other == j })
 }
 
-func (s *Store) mend(t *track, f *wire.Frame) {
+func (s *Store) mend(t *track, f wire.Mend, diff []byte) {
 	if f.Block >= t.cursor {
 		return
 	}
 	n, _, _ := s.locate(t.shard, int(f.Block))
 	// The stripe may have been freed since it was checked, and must then stay zero.
-	if stripe := s.stripe(n); stripe != nil && len(stripe) == len(f.Body()) && s.users[n] > 0 {
-		srs.MulAdd(1, f.Body(), stripe)
+	if stripe := s.stripe(n); stripe != nil && len(stripe) == len(diff) && s.users[n] > 0 {
+		srs.MulAdd(1, diff, stripe)
 	}
 }
 
@@ -128,25 +127,34 @@ type ask struct {
 
 // answerAsks sends the blocks that holders have asked for. It runs right after
 // the log has been sent, so that each block follows the batch that it reflects.
-func (s *Primary) answerAsks() {
-	s.asks = slices.DeleteFunc(s.asks, func(a ask) bool {
-		if a.from.probing || s.takeover != nil && s.takeover.phase != stuck {
+func (p *Primary) answerAsks() {
+	p.asks = slices.DeleteFunc(p.asks, func(a ask) bool {
+		if a.from.probing || p.takeover != nil && p.takeover.phase != stuck {
 			return false
 		}
-		h := wire.Header{Kind: wire.Share, ID: a.job, Block: uint64(a.block), Seq: s.tail.last()}
+		share := wire.Share{Job: a.job, Block: uint64(a.block), AsOf: p.tail.last()}
 		var data []byte
 		switch {
-		case s.takeover != nil:
-			h.Flag = wire.No
-		case !s.Arena.IsMissing(a.block):
-			data = s.Arena.Block(a.block)
-		case slices.ContainsFunc(s.holders, func(h *holder) bool { return !h.parity && h.has(a.block) }):
-			s.Demand(a.block, a.block+1) // a copy has it, so it need not count as unknown
+		case p.takeover != nil:
+			share.Missing = true
+		case !p.Arena.IsMissing(a.block):
+			data = p.Arena.Block(a.block)
+		case slices.ContainsFunc(p.holders, func(h *holder) bool { return !h.parity && h.has(a.block) }):
+			p.Demand(a.block, a.block+1) // a copy has it, so it need not count as unknown
 			return false
 		default:
-			h.Flag = wire.No
+			share.Missing = true
 		}
-		s.send(a.from, h, data)
+		p.send(a.from, share.Pack(), data)
 		return true
 	})
+}
+
+func isZero(b []byte) bool {
+	for _, c := range b {
+		if c != 0 {
+			return false
+		}
+	}
+	return true
 }

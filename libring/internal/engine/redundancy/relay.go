@@ -21,38 +21,37 @@ import (
 // Rebuilds, decodes and scrubs never meet any of this: the leader ends the relay
 // epoch first, and writes go to every parity directly, as without batching.
 
-func (s *Primary) relayEpoch() bool {
-	return s.post.Config.Relay && s.Layout.Batch > 0 && s.Layout.M > 1
+func (p *Primary) relayEpoch() bool {
+	return p.env.Config.Relay && p.Layout.Batch > 0 && p.Layout.M > 1
 }
 
-func (s *Primary) startRelaying() {
-	s.relaying = !slices.ContainsFunc(s.holders, func(h *holder) bool { return h.probing || h.acked < s.direct })
+func (p *Primary) startRelaying() {
+	p.relaying = !slices.ContainsFunc(p.holders, func(h *holder) bool { return h.probing || h.acked < p.direct })
 }
 
 // stable takes the lead's word for the followers.
-func (s *Primary) stable(lead *holder, f *wire.Frame) {
-	if !s.relaying || lead.Seat != s.Layout.Shards || f.Seq > s.tail.last() {
+func (p *Primary) stable(lead *holder, f wire.Stable) {
+	if !p.relaying || lead.Seat != p.Layout.Shards || f.Seq > p.tail.last() {
 		return
 	}
-	for _, h := range s.holders {
+	for _, h := range p.holders {
 		if h != lead && h.acked < f.Seq {
 			h.sent, h.acked = f.Seq, f.Seq
 		}
 	}
-	s.Arena.SetLevels(int(min(f.ID, wire.Complete)), int(min(f.Limit, wire.Complete)))
-	s.advance()
+	p.Arena.SetLevels(int(min(f.ColdLevel, wire.Complete)), int(min(f.HotLevel, wire.Complete)))
+	p.advance()
 }
 
 func (s *Store) leads() bool { return s.Shard == Parity && s.row == 0 && s.layout.M > 1 }
 
 func (s *Store) parity(row int) cluster.Place {
 	seat := s.layout.Shards + row
-	return cluster.Place{Seat: seat, Member: s.post.Config.Seats[seat].Owner}
+	return cluster.Place{Seat: seat, Member: s.env.Config.Seats[seat].Owner}
 }
 
-func (s *Store) tell(row int, h wire.Header) {
-	h.Memgest = uint8(s.Memgest)
-	s.post.send(s.parity(row), h, nil)
+func (s *Store) tell(row int, m wire.Message) {
+	s.env.send(s.parity(row), header(s.Memgest, 0, m), nil)
 }
 
 func (s *Store) fromParity(from cluster.NodeID, f *wire.Frame) {
@@ -61,18 +60,18 @@ func (s *Store) fromParity(from cluster.NodeID, f *wire.Frame) {
 		return
 	}
 	switch {
-	case f.Kind == wire.Staged && s.lead.shards != nil && row > 0:
-		s.staged(row, f.Seq, f.Block)
-	case f.Kind == wire.Sum && row == 0 && s.row > 0:
+	case f.Kind == wire.KindStaged && s.lead.shards != nil && row > 0:
+		s.staged(row, f.Staged().Arrived, f.Staged().Applied)
+	case f.Kind == wire.KindSum && row == 0 && s.row > 0:
 		s.stage(f)
-	case f.Kind == wire.AskCut:
-		h := wire.Header{Kind: wire.Cut, ID: f.ID}
-		if s.follower.epoch == f.ID {
-			h.Seq = s.follower.staged.last()
+	case f.Kind == wire.KindAskCut:
+		cut := wire.Cut{OfEpoch: f.AskCut().OfEpoch}
+		if s.follower.epoch == cut.OfEpoch {
+			cut.Sums = s.follower.staged.last()
 		}
-		s.tell(row, h)
-	case f.Kind == wire.Cut && s.follower.unsettled && f.ID == s.follower.epoch:
-		s.follower.cut = min(s.follower.cut, f.Seq)
+		s.tell(row, cut.Pack())
+	case f.Kind == wire.KindCut && s.follower.unsettled && f.Cut().OfEpoch == s.follower.epoch:
+		s.follower.cut = min(s.follower.cut, f.Cut().Sums)
 		s.follower.answered |= 1 << row
 	}
 }

@@ -22,7 +22,7 @@ type StoreID struct {
 // Store is one copy or one parity.
 type Store struct {
 	StoreID
-	post   *Post
+	env    *SeatEnv
 	layout *scheme.Layout
 	row    int
 
@@ -64,10 +64,10 @@ type trackBlock struct {
 
 // NewStore returns an empty store. It is complete from the start if its member
 // is as old as the memgest, which was then empty too.
-func NewStore(post *Post, id StoreID, layout *scheme.Layout, since uint64) *Store {
-	s := &Store{StoreID: id, post: post, layout: layout, tracks: make([]*track, layout.Shards)}
-	s.mem.Source = post.Memory
-	s.row, _ = layout.Row(post.Seat)
+func NewStore(env *SeatEnv, id StoreID, layout *scheme.Layout, since uint64) *Store {
+	s := &Store{StoreID: id, env: env, layout: layout, tracks: make([]*track, layout.Shards)}
+	s.mem.Source = env.Memory
+	s.row, _ = layout.Row(env.Seat)
 	for shard := range s.tracks {
 		if id.Shard == Parity || id.Shard == shard {
 			t := &track{shard: shard}
@@ -84,7 +84,7 @@ func NewStore(post *Post, id StoreID, layout *scheme.Layout, since uint64) *Stor
 // Close frees the store's memory.
 func (s *Store) Close() {
 	s.mem.Free()
-	*s = Store{StoreID: s.StoreID, post: s.post, layout: s.layout, closed: true}
+	*s = Store{StoreID: s.StoreID, env: s.env, layout: s.layout, closed: true}
 }
 
 // Closed reports whether the store has been closed, or adopted by a primary.
@@ -107,7 +107,7 @@ func (s *Store) Complete() bool {
 
 // Image returns the store's memory itself, and for a parity its row.
 func (s *Store) Image() (mem []byte, row int) {
-	return s.mem.Bytes()[:len(s.users)*s.post.BlockSize], s.row
+	return s.mem.Bytes()[:len(s.users)*s.env.BlockSize], s.row
 }
 
 // Receive handles a frame that is addressed to this store.
@@ -116,48 +116,49 @@ func (s *Store) Receive(from cluster.NodeID, f *wire.Frame) {
 		s.fromParity(from, f)
 		return
 	}
-	if int(f.Shard) >= len(s.tracks) || s.tracks[f.Shard] == nil || s.post.coordinator(int(f.Shard)).Node != from {
+	if int(f.Shard) >= len(s.tracks) || s.tracks[f.Shard] == nil || s.env.coordinator(int(f.Shard)).Node != from {
 		return
 	}
 	t := s.tracks[f.Shard]
 	switch f.Kind {
-	case wire.Probe:
-		t.probed = f.ID
+	case wire.KindProbe:
+		t.probed = f.Probe().Round
 		s.answerProbe(t)
-	case wire.Begin:
+	case wire.KindBegin:
 		if !t.begun {
 			t.begun, t.ackDue = true, true
-			t.tail.restart(f.Seq)
+			t.tail.restart(f.Begin().After)
 		}
-	case wire.Batch:
-		if t.begun && f.Seq == t.tail.last()+1 && wire.ValidOps(f.Body()) {
+	case wire.KindBatch:
+		if batch := f.Batch(); t.begun && batch.Seq == t.tail.last()+1 && wire.ValidOps(f.Body()) {
 			s.apply(t, f.Body())
-			t.tail.trim(f.Block)
+			t.tail.trim(batch.TrimTo)
 			t.tail.add(f.Raw)
-			if t.ackDue = true; f.Flag == wire.Yes && s.leads() {
+			t.ackDue = true
+			if batch.Relay && s.leads() {
 				s.enqueue(t, f)
 			}
 		}
-	case wire.Trim:
-		t.tail.trim(f.Block)
-	case wire.Fill:
-		if t.begun && f.Seq == t.tail.last() && f.ID == t.cursor && f.Block >= t.cursor {
-			s.fill(t, f)
+	case wire.KindTrim:
+		t.tail.trim(f.Trim().UpTo)
+	case wire.KindFill:
+		if fill := f.Fill(); t.begun && fill.AsOf == t.tail.last() && fill.Cursor == t.cursor && fill.Block >= t.cursor {
+			s.fill(t, fill, f.Body())
 		}
-	case wire.Want:
-		s.grant(t, int(min(f.Limit, wire.MaxAddr)))
-	case wire.SendTail:
-		for seq := max(f.Seq, t.tail.base); seq < t.tail.last(); seq++ {
-			s.post.forward(s.post.coordinator(t.shard), s.header(t, wire.Header{Kind: wire.Tail, Seq: seq + 1}), t.tail.frame(seq+1))
+	case wire.KindWant:
+		s.grant(t, int(min(f.Want().Blocks, wire.MaxAddr)))
+	case wire.KindSendTail:
+		for seq := max(f.SendTail().After, t.tail.base); seq < t.tail.last(); seq++ {
+			s.env.sendSealed(s.env.coordinator(t.shard), s.header(t, wire.Tail{Seq: seq + 1}.Pack()), t.tail.frame(seq+1))
 		}
-	case wire.SendLocators:
-		s.sendLocators(t, f.Block)
-	case wire.Reduce:
-		s.reduce(t, f)
-	case wire.Share:
-		s.share(t, f)
-	case wire.Mend:
-		s.mend(t, f)
+	case wire.KindSendLocators:
+		s.sendLocators(t, f.SendLocators().FromBlock)
+	case wire.KindReduce:
+		s.reduce(t, f.Reduce())
+	case wire.KindShare:
+		s.share(t, f.Share(), f.Body())
+	case wire.KindMend:
+		s.mend(t, f.Mend(), f.Body())
 	}
 }
 
@@ -165,11 +166,10 @@ func (s *Store) answerProbe(t *track) {
 	if t.probed == 0 || s.follower.unsettled {
 		return
 	}
-	h := s.position(t, wire.State)
-	if h.ID, t.probed = t.probed, 0; t.begun {
-		h.Flag = wire.Yes
-	}
-	s.reply(t, h, nil)
+	ack := s.position(t)
+	state := wire.State{Round: t.probed, Begun: t.begun, Applied: ack.Applied, Cursor: ack.Cursor, Limit: ack.Limit}
+	t.probed = 0
+	s.reply(t, state.Pack(), nil)
 }
 
 // Flush acknowledges what has been applied: once a turn, however much that is.
@@ -183,7 +183,7 @@ func (s *Store) Flush() {
 	for _, t := range s.tracks {
 		if t != nil && t.ackDue {
 			t.ackDue = false
-			s.reply(t, s.position(t, wire.Ack), nil)
+			s.reply(t, s.position(t).Pack(), nil)
 		}
 	}
 }
@@ -195,9 +195,9 @@ func (s *Store) Tidy() {
 			t.tail.tidy()
 		}
 	}
-	s.post.unreturned += s.mem.Tidy(s.post.Env)
+	s.env.Unreturned += s.mem.Tidy(s.env.Env)
 	s.tidyRelay()
-	s.jobs = slices.DeleteFunc(s.jobs, func(j *job) bool { return s.post.Now-j.started > 40*s.post.Beat })
+	s.jobs = slices.DeleteFunc(s.jobs, func(j *job) bool { return s.env.Now-j.started > 40*s.env.Beat })
 }
 
 // NewEpoch drops the work in hand, whose other parties may have changed.
@@ -211,17 +211,15 @@ func (s *Store) NewEpoch() {
 	s.follower.unsettle()
 }
 
-func (s *Store) position(t *track, kind wire.Kind) wire.Header {
+// position tops up a track's limit and says where it stands. The caller must send that.
+func (s *Store) position(t *track) wire.Ack {
 	s.topUp(t)
 	t.told = t.limit
-	return wire.Header{Kind: kind, Seq: t.tail.last(), Block: t.cursor, Limit: uint64(t.limit)}
+	return wire.Ack{Applied: t.tail.last(), Cursor: t.cursor, Limit: uint64(t.limit)}
 }
 
-func (s *Store) header(t *track, h wire.Header) wire.Header {
-	h.Memgest, h.Shard = uint8(s.Memgest), uint8(t.shard)
-	return h
-}
+func (s *Store) header(t *track, m wire.Message) wire.Header { return header(s.Memgest, t.shard, m) }
 
-func (s *Store) reply(t *track, h wire.Header, body []byte) {
-	s.post.send(s.post.coordinator(t.shard), s.header(t, h), body)
+func (s *Store) reply(t *track, m wire.Message, body []byte) {
+	s.env.send(s.env.coordinator(t.shard), s.header(t, m), body)
 }

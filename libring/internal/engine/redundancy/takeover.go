@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 )
 
@@ -15,7 +16,7 @@ type takeover struct {
 	// own is the complete copy that this member got as an heir.
 	own    *Store
 	source *holder
-	timer  Timer
+	timer  sched.Timer
 	// longest is the last batch that any holder has.
 	longest uint64
 	next    uint64 // the block from which locators are wanted
@@ -39,34 +40,34 @@ const (
 )
 
 // hasTail reports whether the primary knows where its log stands.
-func (s *Primary) hasTail() bool { return s.takeover == nil || s.takeover.phase >= levelling }
+func (p *Primary) hasTail() bool { return p.takeover == nil || p.takeover.phase >= levelling }
 
-func (s *Primary) takeOver() {
-	t := s.takeover
-	if t.phase == fencing && !slices.ContainsFunc(s.holders, func(h *holder) bool { return h.probing }) {
-		s.findLongest()
+func (p *Primary) takeOver() {
+	t := p.takeover
+	if t.phase == fencing && !slices.ContainsFunc(p.holders, func(h *holder) bool { return h.probing }) {
+		p.findLongest()
 	}
 	if t.phase == fetching {
-		if s.tail.last() >= t.longest {
+		if p.tail.last() >= t.longest {
 			t.phase = levelling
-		} else if t.timer.Fire(s.post.Env) {
-			s.send(t.source, wire.Header{Kind: wire.SendTail, Seq: s.tail.last()}, nil)
+		} else if t.timer.Fire(p.env.Env) {
+			p.send(t.source, wire.SendTail{After: p.tail.last()}.Pack(), nil)
 		}
 	}
 	behind := func(h *holder) bool { return h.begun && h.acked < t.longest }
-	if t.phase == levelling && !slices.ContainsFunc(s.holders, behind) {
-		s.advance()
-		s.chooseSource()
+	if t.phase == levelling && !slices.ContainsFunc(p.holders, behind) {
+		p.advance()
+		p.chooseSource()
 	}
-	if t.phase == locating && t.timer.Fire(s.post.Env) {
-		s.send(t.source, wire.Header{Kind: wire.SendLocators, Block: t.next}, nil)
+	if t.phase == locating && t.timer.Fire(p.env.Env) {
+		p.send(t.source, wire.SendLocators{FromBlock: t.next}.Pack(), nil)
 	}
 }
 
-func (s *Primary) findLongest() {
-	t := s.takeover
+func (p *Primary) findLongest() {
+	t := p.takeover
 	shortest := uint64(math.MaxUint64)
-	for _, h := range s.holders {
+	for _, h := range p.holders {
 		if h.begun {
 			shortest = min(shortest, h.acked)
 			if h.acked >= t.longest {
@@ -74,15 +75,15 @@ func (s *Primary) findLongest() {
 			}
 		}
 	}
-	s.tail.restart(min(shortest, t.longest))
-	s.committed = s.tail.base
+	p.tail.restart(min(shortest, t.longest))
+	p.committed = p.tail.base
 	t.phase = fetching
 }
 
-func (s *Primary) chooseSource() {
-	t := s.takeover
+func (p *Primary) chooseSource() {
+	t := p.takeover
 	var seats uint64
-	for _, h := range s.holders {
+	for _, h := range p.holders {
 		if h.complete() {
 			seats |= 1 << h.Seat
 			t.source = h
@@ -90,105 +91,105 @@ func (s *Primary) chooseSource() {
 	}
 	switch {
 	case t.own != nil:
-		s.adopt(t.own)
-	case !s.Layout.Redundant():
-		s.locate(nil, false)
-	case bits.OnesCount64(seats) >= s.Layout.Witnesses():
-		t.phase, t.timer = locating, Timer{}
+		p.adopt(t.own)
+	case !p.Layout.Redundant():
+		p.locate(nil, false)
+	case bits.OnesCount64(seats) >= p.Layout.Witnesses():
+		t.phase, t.timer = locating, sched.Timer{}
 	default:
-		t.phase, s.post.News = stuck, true
+		t.phase, p.env.News = stuck, true
 	}
 }
 
-func (s *Primary) takeoverReceive(h *holder, f *wire.Frame) {
-	t := s.takeover
+func (p *Primary) takeoverReceive(h *holder, f *wire.Frame) {
+	t := p.takeover
 	switch {
 	case h != t.source:
-	case f.Kind == wire.Tail && t.phase == fetching && f.Seq == s.tail.last()+1:
-		s.tail.add(f.Raw)
-		t.timer.snooze(s.post.Env)
-	case f.Kind == wire.Locators && t.phase == locating && f.Block == t.next:
+	case f.Kind == wire.KindTail && t.phase == fetching && f.Tail().Seq == p.tail.last()+1:
+		p.tail.add(f.Raw)
+		t.timer.Snooze(p.env.Env)
+	case f.Kind == wire.KindLocators && t.phase == locating && f.Locators().FromBlock == t.next:
 		lists := t.lists
 		for body := slices.Clone(f.Body()); len(body) > 0; {
 			var ok bool
 			var bl wire.BlockLocators
-			if body, ok = bl.Read(body, s.post.BlockSize); !ok {
+			if body, ok = bl.Read(body, p.env.BlockSize); !ok {
 				return
 			}
 			lists = append(lists, bl)
 		}
-		t.lists, t.next, t.timer = lists, f.ID, Timer{}
+		t.lists, t.next, t.timer = lists, f.Locators().NextBlock, sched.Timer{}
 		if t.next == wire.Complete {
-			s.locate(t.lists, true)
+			p.locate(t.lists, true)
 		}
 	}
 }
 
 // adopt turns the member's own copy into the arena, moving no bytes.
-func (s *Primary) adopt(own *Store) {
+func (p *Primary) adopt(own *Store) {
 	var lists []wire.BlockLocators
-	for block, b := range own.tracks[s.post.Seat].blocks {
+	for block, b := range own.tracks[p.env.Seat].blocks {
 		if b.used {
 			lists = append(lists, wire.BlockLocators{Block: block, List: b.list})
 		}
 	}
-	s.Arena.Adopt(&own.mem)
+	p.Arena.Adopt(&own.mem)
 	own.Close()
-	s.seat(nil)
-	s.locate(lists, false)
+	p.seat(nil)
+	p.locate(lists, false)
 }
 
 // locate ends the takeover.
-func (s *Primary) locate(lists []wire.BlockLocators, missing bool) {
-	s.takeover, s.located = nil, lists
+func (p *Primary) locate(lists []wire.BlockLocators, missing bool) {
+	p.takeover, p.located = nil, lists
 	for _, bl := range lists {
-		s.Arena.Expect(bl.Block, missing)
+		p.Arena.Expect(bl.Block, missing)
 	}
-	s.decoder.total = s.Arena.Missing()
-	s.post.News = true
-	s.post.WakeAt(s.post.Now)
+	p.decoder.total = p.Arena.Missing()
+	p.env.News = true
+	p.env.WakeAt(p.env.Now)
 }
 
 // Located returns the locators that a takeover has brought and the shard has
 // yet to index, and whether the takeover is over.
-func (s *Primary) Located() ([]wire.BlockLocators, bool) { return s.located, s.takeover == nil }
+func (p *Primary) Located() ([]wire.BlockLocators, bool) { return p.located, p.takeover == nil }
 
 // Indexed notes that the shard has indexed the first of the located blocks.
-func (s *Primary) Indexed() {
-	s.Arena.MarkLive(s.located[0])
-	if s.located = s.located[1:]; len(s.located) == 0 {
-		s.located, s.post.News = nil, true
+func (p *Primary) Indexed() {
+	p.Arena.MarkLive(p.located[0])
+	if p.located = p.located[1:]; len(p.located) == 0 {
+		p.located, p.env.News = nil, true
 	}
 }
 
 // Stuck reports whether all that the primary lacks is beyond recovery in this
 // epoch.
-func (s *Primary) Stuck() bool {
-	if s.takeover != nil {
-		return s.takeover.phase == stuck
+func (p *Primary) Stuck() bool {
+	if p.takeover != nil {
+		return p.takeover.phase == stuck
 	}
-	return s.Arena.Missing() > 0 && len(s.decoder.hopeless) == s.Arena.Missing()
+	return p.Arena.Missing() > 0 && len(p.decoder.hopeless) == p.Arena.Missing()
 }
 
 // GiveUp makes a stuck primary whole with what it has. The leader has recorded
 // the loss, and every holder starts again from nothing in the same epoch.
-func (s *Primary) GiveUp() {
-	if s.takeover != nil {
-		s.locate(nil, false)
+func (p *Primary) GiveUp() {
+	if p.takeover != nil {
+		p.locate(nil, false)
 	}
-	s.Arena.GiveUp()
-	s.holders = nil
+	p.Arena.GiveUp()
+	p.holders = nil
 }
 
 // census reads some blocks of a newly whole arena. It takes a few microseconds
 // for each, so it is not paced.
-func (s *Primary) census() {
+func (p *Primary) census() {
 	for range 8 {
-		if s.Arena.Census(); s.Arena.Counted() {
-			s.post.News = true
-			s.post.Progress++
+		if p.Arena.Census(); p.Arena.Counted() {
+			p.env.News = true
+			p.env.Progress++
 			break
 		}
 	}
-	s.post.WakeAt(s.post.Now)
+	p.env.WakeAt(p.env.Now)
 }

@@ -3,7 +3,7 @@ package shard
 import (
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/engine/redundancy"
+	"github.com/ringkv/ring/libring/internal/engine/sched"
 )
 
 // breather spaces out the steps of a handoff, and of the compaction after it, while
@@ -15,7 +15,7 @@ type breather struct{ began, until time.Duration }
 const restFactor = 6
 
 // rested reports whether the next step may begin. The last must have ended.
-func (b *breather) rested(env *redundancy.Env) bool {
+func (b *breather) rested(env *sched.Env) bool {
 	if b.began != 0 {
 		b.began, b.until = 0, env.Now+min(restFactor*(env.Now-b.began), env.Beat)
 	}

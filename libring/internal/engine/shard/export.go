@@ -3,7 +3,7 @@ package shard
 import (
 	"bytes"
 
-	"github.com/ringkv/ring/libring/internal/engine/redundancy"
+	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 	"github.com/ringkv/ring/libring/internal/model/keyslot"
 	"github.com/ringkv/ring/libring/internal/model/wire"
@@ -27,7 +27,7 @@ type export struct {
 
 	chunk    []byte // empty once acknowledged
 	seq      uint64
-	timer    redundancy.Timer
+	timer    sched.Timer
 	state    wire.KeyState
 	breather breather
 	// last marks a chunk that leaves nothing to send. delivered is set once the
@@ -70,9 +70,9 @@ func (e *export) changed(key []byte, hash uint32) {
 	}
 }
 
-func (e *export) imported(f *wire.Frame) {
-	if f.Seq == e.seq {
-		e.chunk, e.keys, e.delivered = e.chunk[:0], int64(f.Limit), e.delivered || e.last
+func (e *export) imported(f wire.Imported) {
+	if f.Chunk == e.seq {
+		e.chunk, e.keys, e.delivered = e.chunk[:0], int64(f.Keys), e.delivered || e.last
 	}
 }
 
@@ -91,11 +91,14 @@ func (s *Shard) exportStep() {
 		} else {
 			wire.Seal(e.chunk)
 			e.report.Bytes += int64(len(e.chunk))
-			e.seq, e.timer = e.seq+1, redundancy.Timer{}
+			e.seq, e.timer = e.seq+1, sched.Timer{}
 		}
 	}
 	if len(e.chunk) > 0 && e.timer.Fire(s.post.Env) {
-		s.post.SendTo(e.target, wire.Header{Kind: wire.Import, Group: uint16(e.To.Group), Epoch: e.Since, Seq: e.seq}, e.chunk)
+		s.post.SendTo(e.target, wire.Header{
+			Route:   wire.Route{Group: uint16(e.To.Group), Epoch: e.Since},
+			Message: wire.Import{Chunk: e.seq}.Pack(),
+		}, e.chunk)
 	}
 	before := e.report
 	e.report.CaughtUp = e.delivered && !e.report.Overrun

@@ -26,7 +26,8 @@ type intake struct {
 }
 
 func (in *intake) receive(f *wire.Frame) {
-	if f.Seq == in.seq+1 && len(in.rest) == 0 {
+	chunk := f.Import().Chunk
+	if chunk == in.seq+1 && len(in.rest) == 0 {
 		for b := f.Body(); len(b) > 0; {
 			var ok bool
 			if b, ok = in.state.Read(b); !ok {
@@ -34,9 +35,9 @@ func (in *intake) receive(f *wire.Frame) {
 			}
 		}
 		in.buf = append(in.buf[:0], f.Body()...)
-		in.seq, in.rest, in.waits = f.Seq, in.buf, nil
+		in.seq, in.rest, in.waits = chunk, in.buf, nil
 	}
-	in.ackDue = in.ackDue || f.Seq == in.seq
+	in.ackDue = in.ackDue || chunk == in.seq
 }
 
 func (s *Shard) intakeStep() {
@@ -56,7 +57,8 @@ func (s *Shard) intakeStep() {
 		frame := wire.Start(in.buf[:0])
 		wire.Seal(frame)
 		s.post.SendTo(in.source, wire.Header{
-			Kind: wire.Imported, Group: uint16(in.From.Group), Epoch: in.Since, Seq: in.seq, Limit: uint64(in.keys),
+			Route:   wire.Route{Group: uint16(in.From.Group), Epoch: in.Since},
+			Message: wire.Imported{Chunk: in.seq, Keys: uint64(in.keys)}.Pack(),
 		}, frame)
 	}
 }

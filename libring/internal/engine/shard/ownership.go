@@ -105,10 +105,10 @@ func (s *Shard) setOwnership(m *cluster.Map) {
 
 // Handoff handles a frame from the other side of a handoff.
 func (s *Shard) Handoff(from cluster.NodeID, f *wire.Frame) {
-	if e := s.export; f.Kind == wire.Imported && e != nil && e.Since == f.Epoch && e.target.Node == from {
-		e.imported(f)
+	if e := s.export; f.Kind == wire.KindImported && e != nil && e.Since == f.Epoch && e.target.Node == from {
+		e.imported(f.Imported())
 	}
-	if in := s.intake; f.Kind == wire.Import && in != nil && in.Since == f.Epoch && in.source.Node == from {
+	if in := s.intake; f.Kind == wire.KindImport && in != nil && in.Since == f.Epoch && in.source.Node == from {
 		in.receive(f)
 	}
 }

@@ -51,7 +51,7 @@ type Clock struct {
 
 // Shard is one coordinator's time in one seat.
 type Shard struct {
-	post  *redundancy.Post
+	post  *redundancy.SeatEnv
 	clock *Clock
 	seed  uint64
 	epoch uint64
@@ -111,7 +111,7 @@ type primary struct {
 }
 
 // New returns the shard of the member at post, which must then be configured.
-func New(post *redundancy.Post, clock *Clock, seed uint64) *Shard {
+func New(post *redundancy.SeatEnv, clock *Clock, seed uint64) *Shard {
 	s := &Shard{post: post, clock: clock, seed: seed, index: index.New(post.Memory)}
 	s.tx.s = s
 	return s

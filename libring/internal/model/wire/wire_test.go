@@ -6,7 +6,10 @@ import (
 	"testing"
 )
 
-var sample = Header{Kind: Batch, Memgest: 2, Shard: 3, From: 4, To: 5, Flag: Yes, Group: 6, Epoch: 7, Seq: 8, Block: 9, ID: 10, Limit: 11}
+var sample = Header{
+	Route{Memgest: 2, Shard: 3, From: 4, To: 5, Group: 6, Epoch: 7},
+	Batch{Seq: 8, TrimTo: 9, Relay: true, ColdFrontier: 10, HotFrontier: 11}.Pack(),
+}
 
 func frame(h Header, body []byte) []byte {
 	b := append(Start(nil), body...)
