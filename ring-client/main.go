@@ -64,6 +64,7 @@ type commandLine struct {
 	Policy     policyCmd     `cmd:"" group:"Cluster" help:"Manage the rules by which keys find their memgests."`
 	Plan       planCmd       `cmd:"" group:"Cluster" help:"Add, remove and reweigh nodes while the cluster serves."`
 	Leader     leaderCmd     `cmd:"" group:"Cluster" help:"Add, remove and back up leaders while the cluster serves."`
+	Upgrade    upgradeCmd    `cmd:"" group:"Cluster" help:"Follow and finish an upgrade, one process at a time."`
 	Scrub      scrubCmd      `cmd:"" group:"Cluster" help:"Check replicas and parity against the data, and repair them."`
 	AcceptLoss acceptLossCmd `cmd:"" group:"Cluster" help:"Resume after a loss: lost keys then read as absent."`
 

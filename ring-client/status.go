@@ -45,6 +45,12 @@ func drawStatus(p *page, status admin.Status) {
 	if status.Resharding {
 		p.line("A plan is running; see `ring-client plan show`")
 	}
+	switch u := upgradeOf(status); {
+	case u.State == upgradeRolling || u.State == upgradeReady:
+		p.line("Cluster version: %d; %s", u.ClusterVersion, u.Advice)
+	case status.ClusterVersion > 0:
+		p.line("Cluster version: %d", u.ClusterVersion)
+	}
 	var groups int64
 	for _, g := range status.Groups {
 		if len(g.Seats) > 0 { // else retired

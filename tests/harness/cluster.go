@@ -41,6 +41,9 @@ type Options struct {
 	Dial []ring.Option
 	// Args gives one process more flags.
 	Args func(name string) []string
+	// Bin gives the directory of the programs with which a process is next started,
+	// or "" for the present code.
+	Bin func(name string) string
 	// Host gives the IP address of a process, 127.0.0.1 by default, and Wrap a
 	// command that execs it, such as "ip netns exec NAME". With Host, the
 	// daemons run with RING_INSECURE unless Env says otherwise.
@@ -181,7 +184,7 @@ func (c *Cluster) commandLine(p *process) []string {
 	if o.Wrap != nil {
 		line = append(line, o.Wrap(p.name)...)
 	}
-	line = append(line, Binary(c.t, "ring-"+p.role), "--name", p.name, "--listen", p.addr)
+	line = append(line, c.program(p), "--name", p.name, "--listen", p.addr)
 	if p.role == "leader" {
 		line = append(line, "--peers", strings.Join(peers, ","), "--data-dir", c.DataDir(p.name),
 			"--shards", strconv.Itoa(o.Shards), "--redundant", strconv.Itoa(o.Redundant), "--groups", strconv.Itoa(o.Groups))
@@ -199,6 +202,15 @@ func (c *Cluster) commandLine(p *process) []string {
 		line = append(line, o.Args(p.name)...)
 	}
 	return line
+}
+
+func (c *Cluster) program(p *process) string {
+	if c.options.Bin != nil {
+		if dir := c.options.Bin(p.name); dir != "" {
+			return filepath.Join(dir, "ring-"+p.role)
+		}
+	}
+	return Binary(c.t, "ring-"+p.role)
 }
 
 // DataDir returns where a leader keeps its state.

@@ -60,6 +60,8 @@ func (p *Policy) refusal(hb cluster.Heartbeat) string {
 	switch {
 	case self.ID == 0 || self.Name == "":
 		return "the node has no name; give it one with --name"
+	case hb.Speaks.OrFirst() < p.m.ClusterVersion:
+		return fmt.Sprintf("the cluster has version %d and the node's program speaks only version %d; install the release that the leaders run", p.m.ClusterVersion, hb.Speaks.OrFirst())
 	case hb.ClusterID != 0 && hb.ClusterID != p.m.ClusterID:
 		return "the node holds data of another cluster; check --leaders and the leaders' data directories, or restart the node to join this one empty"
 	case hb.MapVersion > p.m.Restored.From && hb.MapVersion < p.m.Restored.At:

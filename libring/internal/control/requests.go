@@ -77,6 +77,8 @@ func (p *Policy) serve(r *request) {
 		p.serveRules(r)
 	case adminmsg.PlanAdd, adminmsg.PlanRemove, adminmsg.PlanWeight, adminmsg.PlanShow, adminmsg.PlanCommit, adminmsg.PlanClear, adminmsg.PlanCancel:
 		p.servePlan(r)
+	case adminmsg.UpgradeFinish:
+		p.finishUpgrade(r)
 	default:
 		p.fail(r, adminmsg.Invalid, "this leader does not know the request %q; upgrade the cluster", r.Op)
 	}

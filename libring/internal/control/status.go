@@ -27,6 +27,7 @@ func (p *Policy) status() view.Status {
 	s := statusReport{view.Status{
 		Health: view.OK, MapVersion: p.m.Version, Shards: p.m.Settings.Shards, Redundant: p.m.Settings.Redundant,
 		Losses: p.losses(), Slices: p.slices(), Resharding: p.m.Plan.Running(),
+		ClusterVersion: int(p.m.ClusterVersion.OrFirst()),
 	}}
 	if !p.m.Formed() {
 		s.note(view.Unavailable, "%s", p.awaiting())
@@ -127,7 +128,7 @@ func (p *Policy) nodeStatus(n cluster.Node) view.Node {
 	hb := &p.nodes[n.ID].hb
 	status := view.Node{
 		Name: n.Name, Role: string(n.Role), Addr: n.ClientAddr, Domain: n.Domain, State: "up",
-		Memory: hb.Memory, MaxMemory: hb.MaxMemory,
+		Memory: hb.Memory, MaxMemory: hb.MaxMemory, Speaks: int(p.nodes[n.ID].speaks()),
 	}
 	for _, r := range hb.Seats {
 		for _, mr := range r.Memgests {

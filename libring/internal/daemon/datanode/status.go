@@ -39,6 +39,7 @@ func (d *driver) localStatus(why string) adminmsg.Reply {
 // no leader there is no failover, so the health is never ok.
 func statusOf(m *cluster.Map, silent []cluster.NodeID) admin.Status {
 	s := admin.Status{Health: admin.Degraded, MapVersion: m.Version, Shards: m.Settings.Shards, Redundant: m.Settings.Redundant}
+	s.ClusterVersion = int(m.ClusterVersion.OrFirst())
 	if !m.Formed() {
 		s.Health = admin.Unavailable
 		s.Reasons = append(s.Reasons, "the node has no map that gives the slots owners")

@@ -32,7 +32,7 @@ func (s *server) serveAdmin(ctx context.Context, conn net.Conn) {
 	inbox, over := g.requests, g.over
 	if aboutLeaders(r.Op) {
 		inbox, over = nil, nil
-		go func() { r.reply <- s.serveLeaders(ctx, g.term, r.Request) }()
+		go func() { r.reply <- s.serveLeaders(ctx, g, r.Request) }()
 	}
 	for answered := false; !answered; {
 		select {
@@ -73,6 +73,7 @@ func (s *server) addLeaders(reply *adminmsg.Reply) error {
 	}
 	for _, member := range s.members() {
 		n := admin.Node{Name: string(member.ID), Role: "leader", Addr: string(member.Address), State: "up", Duty: "standby"}
+		n.Speaks = int(s.speaks(member.ID))
 		if n.Name == s.config.Self.Name {
 			n.Duty = "active"
 		} else if member.Suffrage != raft.Voter {

@@ -23,27 +23,29 @@ const catchUpFor = 10 * time.Second
 
 // aboutLeaders reports whether a request is the driver's rather than the policy's.
 func aboutLeaders(op adminmsg.Op) bool {
-	return op == adminmsg.LeaderAdd || op == adminmsg.LeaderRemove || op == adminmsg.LeaderBackup
+	return op == adminmsg.LeaderAdd || op == adminmsg.LeaderRemove || op == adminmsg.LeaderBackup || op == adminmsg.UpgradeFinish
 }
 
 func failure(code adminmsg.Code, format string, args ...any) adminmsg.Reply {
 	return adminmsg.Reply{Code: code, Message: fmt.Sprintf(format, args...)}
 }
 
-func (s *server) serveLeaders(ctx context.Context, term uint64, r adminmsg.Request) adminmsg.Reply {
+func (s *server) serveLeaders(ctx context.Context, g *reign, r adminmsg.Request) adminmsg.Reply {
 	if !s.changing.TryLock() {
 		return failure(adminmsg.Unavailable, "another change of leaders is under way; try again")
 	}
 	defer s.changing.Unlock()
-	if err := s.commit(term, nil); err != nil {
+	if err := s.commit(g.term, nil); err != nil {
 		return failure(adminmsg.Unavailable, "the leader has stepped down; try again")
 	}
 	defer s.nodes.wakeAll()
 	switch r.Op {
 	case adminmsg.LeaderAdd:
-		return s.addLeader(ctx, term, raft.ServerID(r.Name), r.Addr)
+		return s.addLeader(ctx, g.term, raft.ServerID(r.Name), r.Addr)
 	case adminmsg.LeaderRemove:
 		return s.removeLeader(raft.ServerID(r.Name))
+	case adminmsg.UpgradeFinish:
+		return s.finishUpgrade(ctx, g, r)
 	}
 	return backup.Reply(s.fsm.latest.Load())
 }
@@ -101,13 +103,16 @@ func (s *server) addLeader(ctx context.Context, term uint64, id raft.ServerID, t
 
 func (s *server) invite(ctx context.Context, id raft.ServerID, addr string) error {
 	hello := handshake.Hello{Kind: handshake.Raft, Version: ctlmsg.Version, From: s.id, To: idOf(string(id)), Sequence: *s.lineage.Load()}
-	conn, err := s.config.Dial.Open(ctx, addr, hello, rpcTimeout)
+	conn, answer, err := s.config.Dial.Exchange(ctx, addr, hello, rpcTimeout)
 	if refusal, ok := errors.AsType[*handshake.Refusal](err); ok && refusal.Answer.Verdict == handshake.Stranger {
 		return errors.New("the leader there has another name, or has state of its own")
 	} else if err != nil {
 		return err
 	}
 	defer func() { _ = conn.Close() }()
+	if speaks, needed := spokenBy(answer), s.fsm.latest.Load().ClusterVersion; speaks < needed {
+		return fmt.Errorf("its program speaks only version %d and the cluster has version %d, so it needs the new release", speaks, needed)
+	}
 	if err = conn.SetReadDeadline(time.Now().Add(rpcTimeout)); err == nil {
 		_, err = io.Copy(io.Discard, conn)
 	}

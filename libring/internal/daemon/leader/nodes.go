@@ -27,6 +27,8 @@ func (s *server) judge(h handshake.Hello) handshake.Hello {
 		answer.Verdict = handshake.Standby
 	case h.Kind == handshake.Raft && !s.admitsRaft(h):
 		answer.Verdict = handshake.Stranger
+	case h.Kind == handshake.Raft:
+		answer.Sequence = uint64(cluster.Latest)
 	}
 	return answer
 }

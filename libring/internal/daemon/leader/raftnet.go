@@ -51,7 +51,10 @@ func (s *raftStreams) Addr() net.Addr { return advertised(s.server.config.Self.A
 
 func (s *raftStreams) Dial(addr raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
 	hello := handshake.Hello{Kind: handshake.Raft, Version: ctlmsg.Version, From: s.server.id, Sequence: *s.server.lineage.Load()}
-	conn, err := s.server.config.Dial.Open(s.closed, string(addr), hello, timeout)
+	conn, answer, err := s.server.config.Dial.Exchange(s.closed, string(addr), hello, timeout)
+	if err == nil {
+		s.server.versions.note(answer)
+	}
 	if handshake.Misconfigured(err) && s.throttle.Allow() {
 		s.server.log.Warn("cannot talk to another leader", "addr", string(addr), "error", err)
 	}

@@ -71,6 +71,8 @@ type server struct {
 	nodes   nodeConns
 	watcher *watcher
 
+	versions leaderVersions
+
 	store *store
 	// lineage is nil until a joining leader is invited.
 	lineage atomic.Pointer[uint64]

@@ -86,7 +86,7 @@ func TestADataDirectoryThatCannotBeUsed(t *testing.T) {
 		change(s)
 		must(t, s.Close())
 	}
-	newer := []byte{cluster.Format + 1, 0x80}
+	newer := []byte{byte(cluster.Latest) + 1, 0x80}
 	for _, c := range []struct {
 		name, want string
 		prepare    func(t *testing.T, dir string)

@@ -7,7 +7,7 @@ import (
 
 func (n *Node) heartbeat() cluster.Heartbeat {
 	hb := cluster.Heartbeat{
-		Identity: n.config.Identity, Sent: n.env.Now, Leaving: n.leaving, MaxMemory: n.env.MaxMemory,
+		Identity: n.config.Identity, Speaks: cluster.Latest, Sent: n.env.Now, Leaving: n.leaving, MaxMemory: n.env.MaxMemory,
 	}
 	if n.current == nil {
 		return hb

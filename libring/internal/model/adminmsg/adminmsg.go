@@ -27,6 +27,8 @@ const (
 	LeaderRemove Op = "leader-remove" // Name
 	LeaderBackup Op = "leader-backup" // answered with the file's bytes
 
+	UpgradeFinish Op = "upgrade-finish"
+
 	// Each of these is answered with the plan as it then stands.
 	PlanAdd    Op = "plan-add"    // Name, Weight (zero means 1)
 	PlanRemove Op = "plan-remove" // Name

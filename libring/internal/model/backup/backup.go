@@ -31,13 +31,8 @@ type Backup struct {
 	Map   *cluster.Map `msgpack:"map"`
 }
 
-// Check has cluster.Unmarshal refuse a backup with a bad map.
-func (b *Backup) Check() error {
-	if b.Map == nil {
-		return errors.New("it holds no map")
-	}
-	return b.Map.Check()
-}
+// HeldMap returns the backup's map.
+func (b *Backup) HeldMap() *cluster.Map { return b.Map }
 
 // Encode returns the file's bytes.
 func (b *Backup) Encode() ([]byte, error) {
@@ -63,6 +58,9 @@ func Decode(file []byte) (*Backup, error) {
 	b := new(Backup)
 	if err := cluster.Unmarshal(body, b); err != nil {
 		return nil, err
+	}
+	if b.Map == nil {
+		return nil, errors.New("it holds no map")
 	}
 	return b, nil
 }

@@ -65,8 +65,8 @@ func FuzzDecode(f *testing.F) {
 	f.Add(body)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, file := range [][]byte{data, seal(data)} {
-			if b, err := Decode(file); err == nil && b.Check() != nil {
-				t.Errorf("accepted a bad map: %v", b.Check())
+			if b, err := Decode(file); err == nil && b.Map.Check() != nil {
+				t.Errorf("accepted a bad map: %v", b.Map.Check())
 			}
 		}
 	})

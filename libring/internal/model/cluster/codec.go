@@ -13,9 +13,17 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/scheme"
 )
 
-// Format is the first byte of every control message and of the stored map.
-// Adding a field does not change it.
+// Format is the first byte of every control message that holds no map. One that
+// holds a map starts with that map's cluster version instead, so a program that
+// is too old for the cluster refuses the map, where it would otherwise drop the
+// fields that it does not know and go on. Adding a field changes neither.
 const Format = 1
+
+// mapHolder is a message that may hold a map.
+type mapHolder interface {
+	// HeldMap returns the map, or nil.
+	HeldMap() *Map
+}
 
 // Defaults for Settings.
 const (
@@ -27,7 +35,11 @@ const maxGroups = 1024
 
 // Marshal encodes a control message.
 func Marshal[T any](v *T) ([]byte, error) {
-	buf := bytes.NewBuffer(append(make([]byte, 0, 512), Format))
+	format := byte(Format)
+	if holder, ok := any(v).(mapHolder); ok && holder.HeldMap() != nil {
+		format = byte(holder.HeldMap().ClusterVersion.OrFirst())
+	}
+	buf := bytes.NewBuffer(append(make([]byte, 0, 512), format))
 	enc := msgpack.GetEncoder()
 	defer msgpack.PutEncoder(enc)
 	enc.Reset(buf)
@@ -44,8 +56,8 @@ func Unmarshal[T any](b []byte, v *T) error {
 	if len(b) == 0 {
 		return errors.New("empty control message")
 	}
-	if b[0] != Format {
-		return fmt.Errorf("control format %d is not format %d, which this release reads; run the release that wrote it, or a later one", b[0], Format)
+	if b[0] < Format || Version(b[0]) > Latest {
+		return fmt.Errorf("control format %d is not among formats %d to %d, which this release reads; run the release that wrote it, or a later one", b[0], Format, Latest)
 	}
 	if err := wellFormed(b[1:]); err != nil {
 		return fmt.Errorf("broken control message: %w", err)
@@ -55,8 +67,8 @@ func Unmarshal[T any](b []byte, v *T) error {
 	if err := dec.Decode(v); err != nil {
 		return fmt.Errorf("broken control message: %w", err)
 	}
-	if c, ok := any(v).(interface{ Check() error }); ok {
-		return c.Check()
+	if holder, ok := any(v).(mapHolder); ok && holder.HeldMap() != nil {
+		return holder.HeldMap().Check()
 	}
 	return nil
 }
@@ -118,13 +130,8 @@ func (s Settings) Check() error {
 	return nil
 }
 
-// Check says what is wrong with the notice's map, if anything.
-func (n *Notice) Check() error {
-	if n.Map == nil {
-		return nil
-	}
-	return n.Map.Check()
-}
+// HeldMap makes a map a message that holds itself.
+func (m *Map) HeldMap() *Map { return m }
 
 // Check says what is wrong with the map, if anything.
 func (m *Map) Check() error {

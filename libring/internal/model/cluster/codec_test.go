@@ -47,7 +47,7 @@ func TestBadMessagesAreRefused(t *testing.T) {
 	}
 	for want, b := range map[string][]byte{
 		"empty":                  nil,
-		"format 2 is not":        {2, 0x80},
+		"format 200 is not":      {200, 0x80},
 		"longer than":            {Format, 0xdd, 0x7f, 0xff, 0xff, 0xff},
 		"nested too deeply":      append([]byte{Format}, bytes.Repeat([]byte{0x91}, 100)...),
 		"bad seats":              broken(func(m *Map) { m.Groups[0].Seats[0].Owner.Node = 7 }),
@@ -59,6 +59,25 @@ func TestBadMessagesAreRefused(t *testing.T) {
 		if err := Unmarshal(b, new(Map)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want an error with %q", err, want)
 		}
+	}
+}
+
+// A program refuses formats above its own, so this is what keeps one that is too
+// old from acting on a map.
+func TestAMessageThatHoldsAMapStartsWithItsVersion(t *testing.T) {
+	for _, version := range []Version{0, Version1, Latest} {
+		m := sampleMap()
+		m.ClusterVersion = version
+		notice, _ := Marshal(&Notice{Map: m})
+		heartbeat, _ := Marshal(&Heartbeat{Map: m})
+		for _, b := range [][]byte{encode(t, m), notice, heartbeat} {
+			if Version(b[0]) != version.OrFirst() {
+				t.Errorf("a map of version %d went out in format %d", version, b[0])
+			}
+		}
+	}
+	if refusal, _ := Marshal(&Notice{Refusal: "too old"}); refusal[0] != Format {
+		t.Errorf("a refusal has format %d, which an old node cannot read", refusal[0])
 	}
 }
 

@@ -8,6 +8,8 @@ type Heartbeat struct {
 	Identity   Identity `msgpack:"identity"`
 	ClusterID  uint64   `msgpack:"cluster"` // zero before the first map
 	MapVersion uint64   `msgpack:"map"`
+	// Speaks is the highest cluster version that the node's program knows.
+	Speaks Version `msgpack:"speaks"`
 	// Sent is the node's own clock. It orders heartbeats and dates leases.
 	Sent time.Duration `msgpack:"sent"`
 	// WantLease is set while the node's peers are not all granting one.
@@ -24,8 +26,8 @@ type Heartbeat struct {
 	Map *Map `msgpack:"whole_map"`
 }
 
-// Check says what is wrong with the heartbeat's map, if anything.
-func (h *Heartbeat) Check() error { return (&Notice{Map: h.Map}).Check() }
+// HeldMap returns the heartbeat's map, or nil.
+func (h *Heartbeat) HeldMap() *Map { return h.Map }
 
 // SeatReport is the state of one member at one epoch.
 type SeatReport struct {
@@ -114,3 +116,6 @@ type Notice struct {
 	// Refusal says why the node cannot join.
 	Refusal string `msgpack:"refusal"`
 }
+
+// HeldMap returns the notice's map, or nil.
+func (n *Notice) HeldMap() *Map { return n.Map }

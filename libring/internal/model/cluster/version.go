@@ -7,7 +7,7 @@ import "fmt"
 // process at a time. Until an operator finishes the upgrade, a new program sends
 // and stores nothing that a program of the cluster's version would misread, so
 // any process can still go back.
-type Version uint16
+type Version uint8
 
 // The cluster versions. A release that adds a frame, changes a stored format or
 // gives old fields a new meaning adds one here, and checks Map.Has before use.

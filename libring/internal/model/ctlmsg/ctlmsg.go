@@ -44,12 +44,12 @@ type FromLeader struct {
 	WantMap bool `msgpack:"want_map"`
 }
 
-// Check has cluster.Unmarshal refuse a notice with a bad map.
-func (m *FromLeader) Check() error {
+// HeldMap returns the notice's map, or nil.
+func (m *FromLeader) HeldMap() *cluster.Map {
 	if m.Notice == nil {
 		return nil
 	}
-	return m.Notice.Check()
+	return m.Notice.Map
 }
 
 // Encode returns a message as it goes on the wire.

@@ -36,6 +36,9 @@ type Status struct {
 	// Rebuilt of Rebuilding bytes are done; both are zero when none is due.
 	Rebuilt    int64 `json:"rebuilt_bytes"`
 	Rebuilding int64 `json:"rebuilding_bytes"`
+	// ClusterVersion says which formats and features are in use. It is zero if the
+	// active leader is of version 1, which reports no versions.
+	ClusterVersion int `json:"cluster_version"`
 }
 
 // Node is one process.
@@ -55,6 +58,9 @@ type Node struct {
 	// Keys counts those that it coordinates.
 	Keys   int64   `json:"keys"`
 	Stores []Store `json:"stores"`
+	// Speaks is the highest cluster version that its program knows, or zero if the
+	// leader cannot tell.
+	Speaks int `json:"speaks"`
 }
 
 // Store is the memory that a node gives to one memgest in one seat.

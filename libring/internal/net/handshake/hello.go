@@ -74,7 +74,8 @@ type Hello struct {
 	From, To cluster.NodeID
 	// Sequence rises with each of a dialer's attempts, so that the listener
 	// knows the newer of two connections whatever order it sees them in.
-	// Between leaders, it and To say which Raft group is meant.
+	// Between leaders, it and To say which Raft group is meant, and in the answer
+	// it is the highest cluster version that the listener speaks.
 	Sequence uint64
 }
 
@@ -145,11 +146,17 @@ type Dialer func(ctx context.Context, addr string) (net.Conn, error)
 // Open connects to addr and exchanges hellos, all within timeout. A listener
 // that says no gives a *Refusal.
 func (dial Dialer) Open(ctx context.Context, addr string, h Hello, timeout time.Duration) (net.Conn, error) {
+	conn, _, err := dial.Exchange(ctx, addr, h, timeout)
+	return conn, err
+}
+
+// Exchange is Open for a dialer that needs the listener's answer.
+func (dial Dialer) Exchange(ctx context.Context, addr string, h Hello, timeout time.Duration) (net.Conn, Hello, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	conn, err := dial(ctx, addr)
 	if err != nil {
-		return nil, err
+		return nil, Hello{}, err
 	}
 	conn, keys := unwrap(conn)
 	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
@@ -162,9 +169,9 @@ func (dial Dialer) Open(ctx context.Context, addr string, h Hello, timeout time.
 	}
 	if err != nil {
 		_ = conn.Close()
-		return nil, err
+		return nil, Hello{}, err
 	}
-	return stream, nil
+	return stream, answer, nil
 }
 
 // Greet reads a hello and sends what judge answers. If that is Accepted, it

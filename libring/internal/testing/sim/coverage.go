@@ -53,6 +53,8 @@ const (
 	relayEnded
 	ruleSet
 	fallbackServed
+	upgradeRefused
+	upgradeFinished
 	situations
 )
 
@@ -101,6 +103,8 @@ var situationNames = [situations]string{
 	relayEnded:          "seat lost while batches were relayed",
 	ruleSet:             "rule set",
 	fallbackServed:      "fallback served",
+	upgradeRefused:      "upgrade refused",
+	upgradeFinished:     "upgrade finished under faults",
 }
 
 // Coverage counts how often each situation arose.

@@ -70,6 +70,9 @@ func (w *world) injectFaults() {
 		if anyLost(w.raft.current()) && w.oneIn(2) {
 			w.acceptLoss(false)
 		}
+		if w.plan.upgrading && w.oneIn(3) {
+			w.finishUpgrade()
+		}
 	}
 	for w.now < w.chaos.end {
 		w.run(w.chaos.end - w.now)

@@ -80,6 +80,10 @@ func (l *leader) stop() {
 // Heartbeat implements node.Outbox.
 func (p *process) Heartbeat(h cluster.Heartbeat) {
 	w := p.w
+	if p.old {
+		h.Speaks = 0
+		p.replaceIfOutdated()
+	}
 	p.report = h
 	w.reported(p)
 	// A node stays with a deposed leader for as long as that answers.

@@ -83,6 +83,9 @@ func (w *world) status() view.Status {
 func (w *world) form() {
 	s := w.plan.settings
 	w.raft.maps = []*cluster.Map{control.Found(w.rng.Uint64()|1, s)}
+	if w.plan.upgrading {
+		w.raft.maps[0].ClusterVersion = 0
+	}
 	w.after(w.between(0, 0.03), w.elect)
 	start := func(role cluster.Role, n int) {
 		for range n {

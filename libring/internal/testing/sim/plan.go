@@ -43,6 +43,9 @@ type plan struct {
 	strikes int
 	daring  daring
 	flip    bool
+
+	// upgrading starts the cluster at the first version, with some old programs.
+	upgrading bool
 }
 
 // daring says how many unrepaired failures a run allows itself.
@@ -78,6 +81,8 @@ func newPlan(seed uint64) plan {
 		strikes: 1 + rng.IntN(7),
 		daring:  pick(rng, withinAll, withinAll, withinAll, withinBest, withinBest, reckless),
 		flip:    rng.IntN(8) == 0,
+
+		upgrading: seed%5 == 0,
 	}
 	timeout := p.settings.FailureTimeout
 	p.latency = timeout / pick[time.Duration](rng, 150, 300, 1000)

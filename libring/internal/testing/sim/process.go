@@ -72,6 +72,8 @@ type process struct {
 	leader *leader
 	// report is its latest heartbeat, whether or not that arrived.
 	report cluster.Heartbeat
+	// old makes the process pass for a program that speaks only the first version.
+	old bool
 
 	due, frozenUntil time.Duration
 	stage            stage
@@ -107,7 +109,7 @@ func (w *world) join(role cluster.Role) *process {
 }
 
 func (w *world) start(h *host) *process {
-	p := &process{w: w, id: cluster.NodeID(len(w.processes) + 1), host: h, clock: w.newClock(), due: w.now}
+	p := &process{w: w, id: cluster.NodeID(len(w.processes) + 1), host: h, clock: w.newClock(), due: w.now, old: w.startsOld()}
 	p.node = node.New(node.Config{
 		Identity: cluster.Identity{
 			ID: p.id, Name: h.name, Role: h.role, Domain: h.name,
