@@ -31,7 +31,7 @@ func drawPlan(p *page, plan admin.Plan) {
 		}
 		p.line("Failures survived on the way: %s", strings.Join(survived, ", "))
 	}
-	drawPlanNodes(p, plan.Nodes)
+	drawPlanNodes(p, plan.Away, plan.Nodes)
 }
 
 // drawOutcome describes a plan that has just ended.
@@ -43,18 +43,26 @@ func drawOutcome(p *page, plan admin.Plan) {
 		n.ShareAfter, n.BytesAfter = n.ShareBefore, n.BytesBefore
 		nodes[i] = n
 	}
-	drawPlanNodes(p, nodes)
+	drawPlanNodes(p, plan.Away, nodes)
 }
 
-func drawPlanNodes(p *page, nodes []admin.PlanNode) {
+func drawPlanNodes(p *page, away []string, nodes []admin.PlanNode) {
+	for _, note := range away {
+		p.line("%s", note)
+	}
 	p.row()
 	p.row("NODE", "DOMAIN", "TAKES", "WEIGHT", "SLOTS", "MEMORY (ESTIMATE)")
 	for _, n := range nodes {
 		takes, weight, share := "redundancy", strconv.Itoa(n.Weight), "-"
 		if n.Coordinates {
-			takes, share = "slots", change(percent(n.ShareBefore), percent(n.ShareAfter))
+			takes = "slots"
 		}
-		if n.Weight == 0 {
+		if n.Coordinates || n.ShareBefore > 0 {
+			share = change(percent(n.ShareBefore), percent(n.ShareAfter))
+		}
+		if n.StandIn {
+			weight = "stand-in"
+		} else if n.Weight == 0 {
 			weight = "leaving"
 		}
 		p.row(n.Name, n.Domain, takes, weight, share, change(showBytes(n.BytesBefore), showBytes(n.BytesAfter)))

@@ -20,7 +20,7 @@ mutant write-off-on-suspicion control/failover.go \
 mutant reuse-versions control/failover.go \
 	's.Era++' \
 	''
-mutant hand-over-before-yield control/seating.go \
+mutant hand-over-before-yield control/handover.go \
 	'case !s.Yield:' \
 	'case true:
 		case !s.Yield:'

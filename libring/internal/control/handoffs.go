@@ -75,16 +75,6 @@ func (p *Policy) steady(id cluster.ShardID) bool {
 	return !lost && p.atRest(id.Group) && p.report(id.Group, p.owner(id.Group, id.Shard)).Serving && p.housed(id.Group)
 }
 
-// housed reports whether none of a group's seats is due to go home.
-func (p *Policy) housed(g int) bool {
-	for seat := range p.m.Groups[g].Seats {
-		if p.homeward(g, seat) != 0 {
-			return false
-		}
-	}
-	return true
-}
-
 // runHandoffs moves each handoff on, or calls it off. It runs after all else
 // that can change a coordinator or a memgest, so that one map does both.
 func (p *Policy) runHandoffs() {

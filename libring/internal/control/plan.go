@@ -86,12 +86,23 @@ func (p *Policy) stage(r *request) {
 	p.edit().Plan.Staged = staged
 }
 
-// currentLayout returns where seats and slots belong now.
-func (p *Policy) currentLayout() slicing.Layout {
+// homeLayout returns the present slots, with every seat at its home. Plans start
+// from it, because seats that are away return home by themselves.
+func (p *Policy) homeLayout() slicing.Layout {
+	return p.layoutBy(func(s cluster.Seat) string { return s.Home })
+}
+
+// actualLayout returns where slots and seats are at this moment. A vacant seat
+// has no name.
+func (p *Policy) actualLayout() slicing.Layout {
+	return p.layoutBy(func(s cluster.Seat) string { return p.name(s.Owner.Node) })
+}
+
+func (p *Policy) layoutBy(nodeOf func(cluster.Seat) string) slicing.Layout {
 	layout := slicing.Layout{Groups: make([][]string, len(p.m.Groups)), Slices: plainSlices(p.m.Slices)}
 	for g := range p.m.Live() {
 		for _, seat := range p.m.Groups[g].Seats {
-			layout.Groups[g] = append(layout.Groups[g], seat.Home)
+			layout.Groups[g] = append(layout.Groups[g], nodeOf(seat))
 		}
 	}
 	return layout
@@ -126,14 +137,14 @@ func (p *Policy) draftLayout(strategy slicing.Strategy) (slicing.Layout, error) 
 		}
 		nodes = append(nodes, slicing.Node{Name: r.Name, Domain: r.Domain, Weight: r.Weight, Coordinates: r.Coordinates})
 	}
-	layout, err := slicing.Plan(p.currentLayout(), nodes, p.m.Settings.Shards, p.m.Settings.Redundant, strategy)
+	layout, err := slicing.Plan(p.homeLayout(), nodes, p.m.Settings.Shards, p.m.Settings.Redundant, strategy)
 	if err != nil {
 		return slicing.Layout{}, fmt.Errorf("the memgests' schemes need groups of %d coordinators and %d redundant seats: %w", p.m.Settings.Shards, p.m.Settings.Redundant, err)
 	}
 	if problem != nil {
 		return layout, problem
 	}
-	before, after := p.loads(p.currentLayout()), p.loads(layout)
+	before, after := p.loads(p.actualLayout()), p.loads(layout)
 	for _, n := range nodes {
 		// Garbage that awaits compaction can add an eighth.
 		need, limit := after[n.Name].bytes+after[n.Name].bytes/8, p.called(n.Name).hb.MaxMemory

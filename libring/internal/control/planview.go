@@ -2,6 +2,7 @@ package control
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
@@ -74,7 +75,7 @@ func (p *Policy) loads(layout slicing.Layout) map[string]load {
 
 func (p *Policy) describePlan(strategy slicing.Strategy) view.Plan {
 	plan := view.Plan{State: view.PlanIdle, BytesMoved: p.m.Plan.Moved, BytesRegrouped: p.m.Plan.Regrouped}
-	from := p.currentLayout()
+	from := p.homeLayout()
 	to := from
 	if p.m.Plan.Running() {
 		plan.State, plan.Slots, plan.Problem = view.PlanRunning, p.m.Plan.Slots, p.planWaitsFor()
@@ -109,27 +110,48 @@ func (p *Policy) describePlan(strategy slicing.Strategy) view.Plan {
 	}
 	plan.Slots = max(plan.Slots, plan.SlotsLeft)
 	plan.GroupsBefore, plan.GroupsAfter = countGroups(from), countGroups(to)
-	plan.Nodes = p.planNodes(p.loads(from), p.loads(to))
+	plan.Nodes = p.planNodes(p.loads(p.actualLayout()), p.loads(to))
+	plan.Away = p.seatsAway()
 	return plan
 }
 
+// planNodes lists the nodes of the old and the new roster, and any others that
+// hold a seat in their place.
 func (p *Policy) planNodes(before, after map[string]load) (nodes []view.PlanNode) {
+	add := func(node view.PlanNode) {
+		if !slices.ContainsFunc(nodes, func(n view.PlanNode) bool { return n.Name == node.Name }) {
+			now, next := before[node.Name], after[node.Name]
+			node.ShareBefore, node.ShareAfter = float64(now.slots)/keyslot.Count, float64(next.slots)/keyslot.Count
+			node.BytesBefore, node.BytesAfter = now.bytes, next.bytes
+			nodes = append(nodes, node)
+		}
+	}
 	roster := p.stagedRoster()
 	for _, r := range slices.Concat(roster, p.m.Roster, p.m.Plan.Before, p.m.Plan.Staged) {
-		if slices.ContainsFunc(nodes, func(n view.PlanNode) bool { return n.Name == r.Name }) {
-			continue
-		}
 		next, _ := resident(roster, r.Name)
-		nodes = append(nodes, view.PlanNode{
-			Name: r.Name, Domain: r.Domain, Coordinates: r.Coordinates, Weight: next.Weight,
-			ShareBefore: float64(before[r.Name].slots) / keyslot.Count, ShareAfter: float64(after[r.Name].slots) / keyslot.Count,
-			BytesBefore: before[r.Name].bytes, BytesAfter: after[r.Name].bytes,
-		})
+		add(view.PlanNode{Name: r.Name, Domain: r.Domain, Coordinates: r.Coordinates, Weight: next.Weight})
+	}
+	for _, n := range p.m.Nodes {
+		if _, seated := before[n.Name]; seated {
+			add(view.PlanNode{Name: n.Name, Domain: n.Domain, Coordinates: before[n.Name].slots > 0, StandIn: true})
+		}
 	}
 	slices.SortFunc(nodes, func(a, b view.PlanNode) int {
 		return cmp.Or(boolInt(b.Coordinates)-boolInt(a.Coordinates), len(a.Name)-len(b.Name), cmp.Compare(a.Name, b.Name))
 	})
 	return nodes
+}
+
+// seatsAway says, for each seat that is not at its home, where it is and why.
+func (p *Policy) seatsAway() (notes []string) {
+	for g := range p.m.Live() {
+		for seat, s := range p.m.Groups[g].Seats {
+			if p.away(s) {
+				notes = append(notes, fmt.Sprintf("%s holds the seat of %s in group %d: %s", p.name(s.Owner.Node), s.Home, g, p.whyAway(g, seat)))
+			}
+		}
+	}
+	return notes
 }
 
 func countGroups(layout slicing.Layout) int {

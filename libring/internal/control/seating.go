@@ -19,16 +19,31 @@ type candidate struct {
 // available reports whether a node may be given a seat.
 func (p *Policy) available(id cluster.NodeID) bool { return p.fresh(id) && !p.nodes[id].hb.Leaving }
 
-// sharing counts a group's seats, other than one, that are or are about to be in
-// a node's domain, and on the node itself.
+// sharing counts a group's other seats that have an owner or an heir in a node's
+// domain, and those that have one on the node itself.
 func (p *Policy) sharing(g, except int, n *cluster.Node) (domain, node int) {
 	for i, s := range p.m.Groups[g].Seats {
-		if id := cmp.Or(s.Heir.Node, s.Owner.Node); i != except && id != 0 {
-			domain += boolInt(p.nodes[id].Domain == n.Domain)
-			node += boolInt(id == n.ID)
+		if i != except {
+			domain += boolInt(p.inDomain(s.Owner.Node, n.Domain) || p.inDomain(s.Heir.Node, n.Domain))
+			node += boolInt(s.Owner.Node == n.ID || s.Heir.Node == n.ID)
 		}
 	}
 	return domain, node
+}
+
+// staying lists a group's other seats that will be in a domain once the handovers
+// under way are done.
+func (p *Policy) staying(g, except int, domain string) (seats []int) {
+	for i, s := range p.m.Groups[g].Seats {
+		if i != except && p.inDomain(cmp.Or(s.Heir.Node, s.Owner.Node), domain) {
+			seats = append(seats, i)
+		}
+	}
+	return seats
+}
+
+func (p *Policy) inDomain(id cluster.NodeID, domain string) bool {
+	return id != 0 && p.nodes[id].Domain == domain
 }
 
 // pick returns the best of the acceptable nodes for a seat, or zero. A spare in a
@@ -94,106 +109,6 @@ func (p *Policy) fillVacancies(g int) {
 			p.log.Info("redundant seat filled", "group", g, "seat", seat, "node", p.nodes[id].Name)
 		}
 	}
-}
-
-// handOver moves seats between live nodes: away from one that is leaving, out
-// of a domain that has more than its share, and back home. An heir is filled beside the
-// owner, and takes the seat only when it has everything.
-func (p *Policy) handOver(g int) {
-	for seat := range p.m.Groups[g].Seats {
-		s := p.m.Groups[g].Seats[seat]
-		switch {
-		case s.Yield && (!p.fresh(s.Owner.Node) || !p.fresh(s.Heir.Node)):
-			p.newEpoch(g) // The shard must not wait for a node that the leader cannot hear.
-		case s.Owner.Node == 0 || !p.fresh(s.Owner.Node):
-		case s.Heir.Node == 0:
-			p.appoint(g, seat)
-		default:
-			p.promote(g, seat)
-		}
-	}
-}
-
-func (p *Policy) appoint(g, seat int) {
-	s := p.m.Groups[g].Seats[seat]
-	owner, leaving := p.m.Node(s.Owner.Node), p.nodes[s.Owner.Node].hb.Leaving
-	crowd, _ := p.sharing(g, seat, owner)
-	crowded := crowd > 0 && p.strangerInDomain(g, seat)
-	if !leaving && !crowded && owner.Name == s.Home {
-		return
-	}
-	id := p.homeward(g, seat)
-	if leaving || crowded {
-		size := p.seatBytes(g, seat)
-		id = cmp.Or(p.pick(g, seat, func(c candidate) bool { return !c.shunned && c.free >= size && (leaving || c.crowd < crowd) }), id)
-	}
-	if id == 0 && leaving {
-		if seat >= p.m.Settings.Shards && p.canSpare(g, func(place cluster.Place) bool { return place.Node == owner.ID }) {
-			p.seatOwner(g, seat, cluster.Member{})
-			return
-		}
-		id = p.pick(g, seat, func(c candidate) bool { return !c.shunned })
-	}
-	if id != 0 {
-		group := p.newEpoch(g)
-		group.Seats[seat].Heir = cluster.Member{Node: id, Since: group.Epoch}
-		p.log.Info("handing a seat over", "group", g, "seat", seat, "from", owner.Name, "to", p.nodes[id].Name)
-	}
-}
-
-// homeward returns the seat's home node if the seat should go there now. A node
-// that has just started may be about to crash again, so only a plan is in a hurry.
-func (p *Policy) homeward(g, seat int) cluster.NodeID {
-	s := &p.m.Groups[g].Seats[seat]
-	if s.Owner.Node == 0 || p.nodes[s.Owner.Node].Name == s.Home {
-		return 0
-	}
-	home := p.called(s.Home)
-	if home == nil || home.hb.Leaving || p.now < home.shunned || p.now-home.met < shunFor*p.timeout() && !p.m.Plan.Running() {
-		return 0
-	}
-	if crowd, _ := p.sharing(g, seat, &home.Node); crowd > 0 || home.hb.MaxMemory-home.hb.Memory < p.seatBytes(g, seat) {
-		return 0
-	}
-	return home.ID
-}
-
-// strangerInDomain reports whether a seat is the one to leave a crowded domain:
-// of those that are not at home, the last to come.
-func (p *Policy) strangerInDomain(g, seat int) bool {
-	seats := p.m.Groups[g].Seats
-	claim := func(s cluster.Seat) uint64 { return s.Took * uint64(boolInt(p.nodes[s.Owner.Node].Name != s.Home)) }
-	for _, s := range seats {
-		if s.Owner.Node != 0 && s.Heir.Node == 0 && claim(s) > claim(seats[seat]) && p.nodes[s.Owner.Node].Domain == p.nodes[seats[seat].Owner.Node].Domain {
-			return false
-		}
-	}
-	return true
-}
-
-func (p *Policy) promote(g, seat int) {
-	s := p.m.Groups[g].Seats[seat]
-	heir := cluster.Place{Seat: seat, Heir: true, Member: s.Heir}
-	if r := p.report(g, heir); r == nil || !p.stocked(r, heir) {
-		if p.nodes[heir.Node].hb.Leaving && p.canSpare(g, func(place cluster.Place) bool { return place == heir }) {
-			p.newEpoch(g).Seats[seat].Heir = cluster.Member{}
-		}
-		return
-	}
-	if seat < p.m.Settings.Shards {
-		// No fence is needed: the owner has given up its lease itself.
-		switch r := p.report(g, p.owner(g, seat)); {
-		case r == nil || s.Fence != nil:
-			return
-		case !s.Yield:
-			p.edit().Groups[g].Seats[seat].Yield = true
-			return
-		case !r.Yielded || p.nodes[heir.Node].hb.MapVersion < p.nodes[s.Owner.Node].hb.MapVersion:
-			return
-		}
-	}
-	p.seatOwner(g, seat, s.Heir)
-	p.log.Info("seat handed over", "group", g, "seat", seat, "to", p.nodes[heir.Node].Name)
 }
 
 // stocked reports whether a member has all that its seat holds.

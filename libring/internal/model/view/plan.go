@@ -35,6 +35,9 @@ type Plan struct {
 	// Tolerance is the failures that each memgest survives on the way. A handoff
 	// never lowers it.
 	Tolerance []Tolerance `json:"tolerance"`
+	// Away describes each seat that another node holds in place of its own. The
+	// figures before the plan count it where it is; those after, back at home.
+	Away []string `json:"away,omitempty"`
 }
 
 // PlanNode is one node's part in a plan. Weight is zero if it is being removed.
@@ -44,6 +47,9 @@ type PlanNode struct {
 	// Coordinates is false for a node that takes redundant seats.
 	Coordinates bool `json:"coordinates"`
 	Weight      int  `json:"weight"`
+	// StandIn is set for a node that is not in the layout, such as a spare, and
+	// holds a seat until the seat's own node takes it back. Its Weight is zero.
+	StandIn bool `json:"stand_in,omitempty"`
 	// The shares are of the slots, from 0 to 1. The bytes are estimates.
 	ShareBefore float64 `json:"share_before"`
 	ShareAfter  float64 `json:"share_after"`

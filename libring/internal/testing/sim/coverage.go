@@ -22,6 +22,7 @@ const (
 	parityReplaced
 	twoShardsRebuilt
 	handoff
+	seatsExchanged
 	gracefulExit
 	killedTakingOver
 	killedInRebuild
@@ -72,6 +73,7 @@ var situationNames = [situations]string{
 	parityReplaced:      "redundant seat lost",
 	twoShardsRebuilt:    "two coded shards rebuilt at once",
 	handoff:             "seat handed over",
+	seatsExchanged:      "cycle of seats returned home",
 	gracefulExit:        "node left gracefully",
 	killedTakingOver:    "node killed while taking a seat",
 	killedInRebuild:     "second failure in a rebuild",

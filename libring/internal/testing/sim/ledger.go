@@ -98,6 +98,7 @@ func (w *world) account(old, m *cluster.Map) {
 	}
 	w.accountRules(m)
 	w.accountHandoffs(old, m)
+	w.checkHandovers(old, m)
 	kept := lasting(old, m)
 	for g := range l.groups {
 		if !slices.Contains(kept, g) {

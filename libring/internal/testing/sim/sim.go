@@ -83,6 +83,7 @@ func (w *world) play() {
 	w.startClients()
 	w.injectFaults()
 	w.converge()
+	w.homecoming()
 	w.stopClients()
 	w.readEverything()
 	w.audit()
