@@ -79,7 +79,23 @@ func (tx *Tx) admit() Outcome {
 	if total > MaxTx {
 		return OOM
 	}
-	return s.findRoom()
+	outcome := s.findRoom()
+	if outcome == OOM && tx.limited == 0 && s.mayOverdraw() {
+		return Done
+	}
+	return outcome
+}
+
+// mayOverdraw reports whether inserts that are allowed on a full node can go past the
+// limit. A first deadline adds 8 bytes to a record of at least 16, so half of the limit
+// is enough for them all. Only renaming keys to ever longer names would take more.
+func (s *Shard) mayOverdraw() bool {
+	for _, pr := range s.primaries {
+		if pr.need > 0 && pr.Arena.Reach(pr.need, pr.inserts == 1) > pr.Arena.MaxTop() {
+			return false
+		}
+	}
+	return s.post.Room() > -s.post.MaxMemory/2
 }
 
 // primary returns the primary that the write changes first, if any.

@@ -42,6 +42,8 @@ type Tx struct {
 	upkeep bool
 	// sawAll makes the reply wait for every change so far.
 	sawAll bool
+	// limited counts the Puts that the memory limit applies to.
+	limited int
 }
 
 // write is the final state of one key.
@@ -76,8 +78,14 @@ const searchable = 8
 
 // Get returns a key's item, if it exists. If that cannot be known, it reports
 // none and the commit fails.
-func (tx *Tx) Get(key []byte) (Item, bool) {
-	item, ok, staged := tx.read(key)
+func (tx *Tx) Get(key []byte) (Item, bool) { return tx.get(key, !tx.upkeep) }
+
+// Look is Get for a caller that only asks about a key, as EXISTS and TTL do. It does
+// not count as a use, so it neither saves the key from eviction nor keeps it hot.
+func (tx *Tx) Look(key []byte) (Item, bool) { return tx.get(key, false) }
+
+func (tx *Tx) get(key []byte, use bool) (Item, bool) {
+	item, ok, staged := tx.read(key, use)
 	if !ok && !staged && tx.s.lost {
 		tx.lost = true
 	}
@@ -87,11 +95,11 @@ func (tx *Tx) Get(key []byte) (Item, bool) {
 // Peek is Get for a caller that will replace the key whatever it held, and so
 // can take a key that may have been lost for absent.
 func (tx *Tx) Peek(key []byte) (Item, bool) {
-	item, ok, _ := tx.read(key)
+	item, ok, _ := tx.read(key, !tx.upkeep)
 	return item, ok
 }
 
-func (tx *Tx) read(key []byte) (item Item, ok, staged bool) {
+func (tx *Tx) read(key []byte, use bool) (item Item, ok, staged bool) {
 	hash := tx.s.Hash(key)
 	if w := tx.staged(key, hash); w != nil {
 		if w.to == nil {
@@ -100,7 +108,7 @@ func (tx *Tx) read(key []byte) (item Item, ok, staged bool) {
 		return holding{place: place{pr: w.to}}.item(&w.Record), true, true
 	}
 	var r arena.Record
-	at := tx.find(key, hash, &r, !tx.upkeep)
+	at := tx.find(key, hash, &r, use)
 	if at.pr == nil {
 		return Item{}, false, false
 	}
@@ -128,6 +136,7 @@ func (s *Shard) expired(r *arena.Record) bool { return r.Deadline != 0 && r.Dead
 func (tx *Tx) Put(key, value []byte, memgest cluster.MemgestID, deadline int64) (version uint64) {
 	s := tx.s
 	w := tx.open(key)
+	tx.limited++
 	w.revives = w.revives || w.to == nil
 	switch {
 	case memgest != 0:
@@ -160,6 +169,11 @@ func (tx *Tx) Keep(key []byte) {
 		w.keep = true
 	}
 }
+
+// AllowWhenFull follows a Put that only gives a stored value another deadline or
+// name. Redis runs such commands on a full node, since they are how a user makes room.
+// A transaction whose every Put is allowed goes past the memory limit if it must.
+func (tx *Tx) AllowWhenFull() { tx.limited-- }
 
 // Delete stages the removal of a key.
 func (tx *Tx) Delete(key []byte) {
@@ -250,6 +264,7 @@ func (tx *Tx) Abort() {
 	clear(tx.writes)
 	tx.writes, tx.saw, tx.copies, tx.byHash = tx.writes[:0], tx.saw[:0], tx.copies[:0], nil
 	tx.retry, tx.lost, tx.closing, tx.sawMore, tx.sawAll, tx.upkeep = false, false, false, false, false, false
+	tx.limited = 0
 	if cap(tx.writes) > 1024 || cap(tx.copies) > 256<<10 {
 		tx.writes, tx.copies = nil, nil
 	}

@@ -180,8 +180,12 @@ func (s *Session) fits(n int) bool {
 }
 
 // read is Get for the commands that INFO counts as hits and misses.
-func (s *Session) read(key []byte) (shard.Item, bool) {
-	item, found := s.tx.Get(key)
+func (s *Session) read(key []byte) (shard.Item, bool) { return s.tally(s.tx.Get(key)) }
+
+// look is read for the commands that only ask about a key, and so do not use it.
+func (s *Session) look(key []byte) (shard.Item, bool) { return s.tally(s.tx.Look(key)) }
+
+func (s *Session) tally(item shard.Item, found bool) (shard.Item, bool) {
 	if found {
 		s.sv.lookups.hits++
 	} else {
@@ -215,5 +219,6 @@ func (s *Session) expireAt(item shard.Item, deadline int64) {
 		s.drop(item)
 	} else {
 		s.put(item.Key, item.Value, 0, deadline)
+		s.tx.AllowWhenFull()
 	}
 }

@@ -129,7 +129,7 @@ func expire(unit expiry, name string) handler {
 // timeToLive makes TTL and its three siblings.
 func timeToLive(unit expiry) handler {
 	return func(s *Session, args [][]byte) {
-		item, found := s.read(args[1])
+		item, found := s.look(args[1])
 		n := item.Deadline
 		switch {
 		case !found:
@@ -151,7 +151,7 @@ func timeToLive(unit expiry) handler {
 func (s *Session) persist(args [][]byte) {
 	item, _ := s.tx.Get(args[1])
 	if item.Deadline != 0 {
-		s.put(args[1], item.Value, 0, 0)
+		s.expireAt(item, 0)
 	}
 	s.flag(item.Deadline != 0)
 }

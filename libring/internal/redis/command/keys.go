@@ -18,8 +18,17 @@ func (s *Session) del(args [][]byte) {
 	s.integer(n)
 }
 
-// exists is TOUCH too, since any read counts as a use of the key.
 func (s *Session) exists(args [][]byte) {
+	var n int64
+	for _, key := range args[1:] {
+		if _, found := s.look(key); found {
+			n++
+		}
+	}
+	s.integer(n)
+}
+
+func (s *Session) touch(args [][]byte) {
 	var n int64
 	for _, key := range args[1:] {
 		if _, found := s.read(key); found {
@@ -30,7 +39,7 @@ func (s *Session) exists(args [][]byte) {
 }
 
 func (s *Session) keyType(args [][]byte) {
-	if _, found := s.read(args[1]); found {
+	if _, found := s.look(args[1]); found {
 		s.simple("string")
 	} else {
 		s.simple("none")
@@ -61,6 +70,7 @@ func (s *Session) renameKey(from, to []byte, replace bool) (renamed, ok bool) {
 		return false, true
 	}
 	s.putCopy(to, item, taken)
+	s.tx.AllowWhenFull()
 	s.drop(item)
 	return true, true
 }

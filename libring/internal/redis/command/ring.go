@@ -145,7 +145,7 @@ func (s *Session) ringMove(args [][]byte) {
 }
 
 func (s *Session) ringStat(args [][]byte) {
-	item, found := s.tx.Get(args[1])
+	item, found := s.tx.Look(args[1])
 	if !found {
 		s.null()
 		return

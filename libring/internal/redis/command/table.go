@@ -93,7 +93,7 @@ func keyCommands() []*command {
 		onKeys("del", -2, write, allKeys, (*Session).del, "key [key ...]", "Deletes keys.").tip(splitAndSum),
 		onKeys("unlink", -2, change, allKeys, (*Session).del, "key [key ...]", "The same as DEL.").tip(splitAndSum),
 		onKeys("exists", -2, read, allKeys, (*Session).exists, "key [key ...]", "Counts the keys that exist.").tip(splitAndSum),
-		onKeys("touch", -2, read, allKeys, (*Session).exists, "key [key ...]", "Counts the keys that exist, and marks them as used.").tip(splitAndSum),
+		onKeys("touch", -2, read, allKeys, (*Session).touch, "key [key ...]", "Counts the keys that exist, and marks them as used.").tip(splitAndSum),
 		onKeys("type", 2, read, oneKey, (*Session).keyType, "key", "Returns string or none."),
 		onKeys("rename", 3, write, twoKeys, (*Session).rename, "key newkey", "Renames a key. A free name gets the source's memgest, whatever the prefix rules say; a key that is replaced keeps its own."),
 		onKeys("renamenx", 3, change, twoKeys, (*Session).renamenx, "key newkey", "Renames a key if the new name is free. It stays in its memgest."),

@@ -2,6 +2,8 @@ package sim
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
@@ -45,6 +47,59 @@ func TestFullClusterReadsDeletesAndRecovers(t *testing.T) {
 		}
 		w.await("room for a write", func() bool { return w.do("SET", "again", padded(0)) == "OK" })
 		w.audit()
+	})
+}
+
+// Redis lets a user free memory on a full node, now or by a deadline, and rename keys.
+func TestFullNodeTakesDeadlinesAndNames(t *testing.T) {
+	for _, mg := range standardMemgests {
+		p := standard(0)
+		p.maxMemory = limit / 4
+		scenario(t, p, func(w *world) {
+			key := func(i int) string { return fmt.Sprint("{a}", i) }
+			n := 0
+			for w.do("SET", key(n), padded(n), "MEMGEST", mg) == "OK" {
+				n++
+			}
+			for i := range n {
+				if i%2 == 0 {
+					w.expect("1", "EXPIRE", key(i), "1000")
+				} else {
+					w.expect(padded(i), "GETEX", key(i), "EX", "1000")
+				}
+			}
+			for i := range n {
+				w.expect("OK", "RENAME", key(i), key(i)+"-renamed")
+				w.expect("1", "PERSIST", key(i)+"-renamed")
+			}
+			w.expect("-OOM", "SET", key(n), strings.Repeat("x", limit/16), "MEMGEST", mg)
+			for i := range n {
+				w.expect(padded(i), "GET", key(i)+"-renamed")
+			}
+			w.audit()
+		})
+	}
+}
+
+func TestLookingAtAKeyIsNotUsingIt(t *testing.T) {
+	p := standard(0)
+	p.maxMemory, p.schemes, p.evictable = limit/4, []string{"rep(1)"}, true
+	scenario(t, p, func(w *world) {
+		looks := []string{"EXISTS", "TTL", "PTTL", "EXPIRETIME", "TYPE", "RING.STAT"}
+		uses := []string{"GET", "TOUCH", "STRLEN"}
+		all := slices.Concat(looks, uses)
+		for _, name := range all {
+			w.expect("OK", "SET", "{a}"+name, padded(0), "MEMGEST", "m1")
+		}
+		for i := range 400 {
+			w.expect("OK", "SET", fmt.Sprint("{a}", i), padded(i), "MEMGEST", "m1")
+			for _, name := range all {
+				w.do(name, "{a}"+name)
+			}
+		}
+		for _, name := range all {
+			w.expect(fmt.Sprint(count(slices.Contains(uses, name))), "EXISTS", "{a}"+name)
+		}
 	})
 }
 
