@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
+	"io"
 
 	ring "github.com/ringkv/ring/libring"
+	"github.com/ringkv/ring/ring-client/internal/savefile"
 )
 
 type leaderCmd struct {
@@ -22,7 +22,7 @@ func (*leaderCmd) Help() string {
 
 	ring-client leader remove c
 	ring-client leader add d 10.0.0.4:7495
-	ring-client leader backup leaders.backup`
+	ring-client leader backup backups/`
 }
 
 type leaderListCmd struct{ format }
@@ -78,7 +78,7 @@ func (c *leaderRemoveCmd) Run(ctx context.Context, s *session, client *ring.Clie
 }
 
 type leaderBackupCmd struct {
-	File string `arg:"" help:"The file to write or replace; - is standard output."`
+	File string `arg:"" help:"A directory, which gets a new file each time; or a file to write or replace; or - for standard output."`
 }
 
 func (*leaderBackupCmd) Help() string {
@@ -93,30 +93,21 @@ func (c *leaderBackupCmd) Run(ctx context.Context, s *session, client *ring.Clie
 	if err != nil {
 		return err
 	}
-	if c.File == "-" {
-		_, err = s.out.Write(file)
+	write := func(w io.Writer) error {
+		_, err := w.Write(file)
+		return err
+	}
+	path := c.File
+	if path == "-" {
+		err = write(s.out)
 	} else {
-		err = replaceFile(c.File, file)
+		path, err = savefile.Write(c.File, "leaders-*.backup", write)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write the backup to %q: %w", c.File, err)
 	}
-	return nil
-}
-
-// replaceFile leaves the old file as it was unless the new one is whole.
-func replaceFile(path string, data []byte) error {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return errors.New("it is not a regular file; - writes to standard output")
+	if path != c.File {
+		_, err = fmt.Fprintln(s.out, path)
 	}
-	f, err := os.CreateTemp(filepath.Dir(path), ".ring-backup-*")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = os.Remove(f.Name()) }()
-	_, err = f.Write(data)
-	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	return os.Rename(f.Name(), path)
+	return err
 }

@@ -119,22 +119,8 @@ func TestAMillionKeysFromRedisToADumpToANewCluster(t *testing.T) {
 func TestImportFromARedisCluster(t *testing.T) {
 	const password = "open-sesame"
 	ctx, base := t.Context(), harness.Ports(t)
-	var nodes []*redis.Client
-	for i := range 3 {
-		node := startRedis(t, base+i, password, "--cluster-enabled", "yes", "--cluster-port", fmt.Sprint(base+100+i))
-		check(t, node.ClusterAddSlotsRange(ctx, i*16384/3, (i+1)*16384/3-1).Err())
-		check(t, node.Do(ctx, "CLUSTER", "MEET", "127.0.0.1", base, base+100).Err())
-		nodes = append(nodes, node)
-	}
+	nodes := startRedisCluster(t, base, password, nil, nil, nil)
 	c := harness.Start(t, harness.Options{Leaders: 1, Spares: harness.None})
-	for _, node := range nodes {
-		harness.Eventually(t, "Redis Cluster forms", func() error {
-			if info := node.ClusterInfo(ctx).Val(); !strings.Contains(info, "cluster_state:ok") {
-				return fmt.Errorf("%s", info)
-			}
-			return nil
-		})
-	}
 	addr := nodes[1].Options().Addr
 	source := redis.NewClusterClient(&redis.ClusterOptions{Addrs: []string{addr}, Password: password})
 	defer func() { _ = source.Close() }()

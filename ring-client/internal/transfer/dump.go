@@ -2,24 +2,22 @@ package transfer
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"iter"
 	"os"
-	"path/filepath"
 	"slices"
 
 	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/libring/admin"
+	"github.com/ringkv/ring/ring-client/internal/savefile"
 )
 
 // DumpCmd is the dump command.
 type DumpCmd struct {
 	Options []ring.Option `kong:"-"`
 
-	File string `arg:"" optional:"" help:"Where to write the dump; it appears only when whole. Without it, or with -, standard output."`
+	File string `arg:"" optional:"" help:"A directory, which gets a new file each time, or a file to write or replace. Without it, or with -, standard output."`
 
 	console console
 }
@@ -28,10 +26,13 @@ type DumpCmd struct {
 func (*DumpCmd) Help() string {
 	return `A dump is JSON Lines with every key, its value, memgest and expiry time. It is no snapshot: each key is as it was at some moment during the dump. Fallbacks that --keep left are not dumped, nor are the policy's rules.
 
+For backups, name a directory: the path of the new file is printed, and no earlier one is touched. Do not redirect onto the last backup, since the shell empties it even if the dump then fails.
+
 Examples:
 
-	ring-client dump backup.jsonl
-	ring-client dump | gzip > backup.jsonl.gz`
+	ring-client dump backups/
+	ring-client dump keys.jsonl
+	ring-client dump | jq -r .key`
 }
 
 // Run dumps the cluster that has a node at one of addrs.
@@ -57,6 +58,7 @@ func (c *DumpCmd) dump(ctx context.Context, status statusFunc, items iter.Seq2[r
 		memgests = append(memgests, memgest{Name: m.Name, Scheme: m.Scheme, Evictable: m.Evictable})
 		estimate += m.Keys
 	}
+	toFile := c.File != "" && c.File != "-"
 	write := func(w io.Writer) error {
 		bar := new(progress)
 		if !isTerminal(w) {
@@ -86,19 +88,27 @@ func (c *DumpCmd) dump(ctx context.Context, status statusFunc, items iter.Seq2[r
 		if _, err := intact(ctx, status); err != nil {
 			return err
 		}
-		count = e.count
+		// A cluster that lost everything is healthy again once the loss is
+		// accepted. The next scheduled dump must not erase the way back.
+		if count = e.count; count == 0 && toFile && holdsKeys(c.File) {
+			return fmt.Errorf("the cluster has no keys and %q has some, so it was not replaced; remove it first, or dump into a directory", c.File)
+		}
 		return e.finish()
 	}
-	if c.File == "" || c.File == "-" {
-		err = write(out)
+	path := c.File
+	if toFile {
+		path, err = savefile.Write(c.File, "keys-*.jsonl", write)
 	} else {
-		err = replaceFile(c.File, write)
+		err = write(out)
 	}
 	if err != nil {
 		return fmt.Errorf("the dump failed: %w", err)
 	}
 	c.console.say("dumped %s", keys(count))
-	return nil
+	if path != c.File {
+		_, err = fmt.Fprintln(out, path)
+	}
+	return err
 }
 
 // intact returns the cluster's status, unless keys may be missing from it.
@@ -110,38 +120,19 @@ func intact(ctx context.Context, status statusFunc) (admin.Status, error) {
 	return s, err
 }
 
-// replaceFile makes path hold all that write writes, or leaves it as it was.
-func replaceFile(path string, write func(io.Writer) error) error {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		// A pipe or a device must be written to, not replaced.
-		f, err := os.OpenFile(path, os.O_WRONLY, 0)
-		if err != nil {
-			return err
-		}
-		return errors.Join(write(f), f.Close())
+// holdsKeys reports whether path is a file that load would take a key from.
+func holdsKeys(path string) bool {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return false
 	}
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	dir := filepath.Dir(path)
-	f, err := os.CreateTemp(dir, "."+filepath.Base(path)+".*.partial")
-	if cause, ok := errors.AsType[*fs.PathError](err); ok {
-		return fmt.Errorf("cannot create a file in %q: %w", dir, cause.Err)
-	} else if err != nil {
-		return err
-	}
-	if err = write(f); err == nil {
-		err = f.Sync()
-	}
-	if err = errors.Join(err, f.Close()); err == nil {
-		err = os.Rename(f.Name(), path)
-	}
+	f, err := os.Open(path)
 	if err != nil {
-		return errors.Join(err, os.Remove(f.Name()))
+		return false
 	}
-	// This makes the new name durable, where the file system allows it.
-	if d, err := os.Open(dir); err == nil {
-		_, _ = d.Sync(), d.Close()
+	defer func() { _ = f.Close() }()
+	d, err := newDecoder(f)
+	if err == nil {
+		_, err = d.next()
 	}
-	return nil
+	return err == nil
 }

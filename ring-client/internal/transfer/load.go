@@ -16,20 +16,21 @@ import (
 type LoadCmd struct {
 	Options []ring.Option `kong:"-"`
 
-	File    string `arg:"" optional:"" help:"A dump, or lines written by hand. Without it, or with -, standard input."`
-	Memgest string `placeholder:"NAME" help:"Store every key in this memgest, whatever the input says, and create none."`
-	Check   bool   `help:"Only check the input. This needs no cluster."`
+	File     string `arg:"" optional:"" help:"A dump, or lines written by hand. Without it, or with -, standard input."`
+	Memgest  string `placeholder:"NAME" help:"Store every key in this memgest, whatever the input says, and create none."`
+	IfAbsent bool   `help:"Keep the keys that the cluster has, and store only the others. Use this to recover from a loss."`
+	Check    bool   `help:"Only check the input. This needs no cluster."`
 
 	console console
 }
 
 // Help returns the text under the command's summary.
 func (*LoadCmd) Help() string {
-	return `Keys that exist are overwritten, and a dump's memgests are created if missing. A file is checked whole before anything is stored; a pipe is stored as it arrives.
+	return `Keys that exist are overwritten, unless --if-absent is given. A dump's memgests are created if missing. A file is checked whole before anything is stored; a pipe is stored as it arrives. Keys and values over the cluster's limits are listed and left out, and the load then fails.
 
 Examples:
 
-	ring-client load backup.jsonl
+	ring-client load --if-absent backup.jsonl
 	gunzip -c backup.jsonl.gz | ring-client load --memgest rep3
 	echo '{"key":"greeting","value":"hello"}' | ring-client load`
 }
@@ -49,8 +50,8 @@ func (c *LoadCmd) Run(ctx context.Context, addrs []string, _ io.Writer) error {
 	}
 	var err error
 	if c.Check {
-		var found survey
-		if found, err = c.survey(ctx, in); err == nil {
+		var found summary
+		if found, err = c.check(ctx, in); err == nil {
 			c.console.say("%s is valid and has %s", name, keys(found.count))
 		}
 	} else {
@@ -59,7 +60,7 @@ func (c *LoadCmd) Run(ctx context.Context, addrs []string, _ io.Writer) error {
 			return err
 		}
 		defer func() { _ = client.Close() }()
-		err = c.load(ctx, in, client.Admin(), putInto(client))
+		err = c.load(ctx, in, client.Admin(), putInto(client, c.IfAbsent))
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
@@ -73,17 +74,18 @@ type catalog interface {
 	CreateMemgest(ctx context.Context, name, scheme string, options admin.CreateOptions) error
 }
 
-// survey is what a pass over the input found.
-type survey struct {
+// summary is what checking the input found.
+type summary struct {
 	count int64
-	// uses are the memgests that records name, in order of their first lines.
+	// uses has, for each memgest that the input names, the first line that does.
 	uses []record
 }
 
-// maxUses keeps a survey small when every line names another memgest.
+// maxUses keeps a summary small when every line names another memgest.
 const maxUses = 1024
 
-func (c *LoadCmd) survey(ctx context.Context, in io.Reader) (found survey, _ error) {
+// check reads the whole input and stores nothing.
+func (c *LoadCmd) check(ctx context.Context, in io.Reader) (found summary, _ error) {
 	d, err := newDecoder(in)
 	if err != nil {
 		return found, err
@@ -102,13 +104,13 @@ func (c *LoadCmd) survey(ctx context.Context, in io.Reader) (found survey, _ err
 }
 
 func (c *LoadCmd) load(ctx context.Context, in *os.File, cluster catalog, put putFunc) error {
-	var found survey
+	var found summary
 	if info, err := in.Stat(); err == nil && info.Mode().IsRegular() {
 		start, err := in.Seek(0, io.SeekCurrent)
 		if err != nil {
 			return err
 		}
-		if found, err = c.survey(ctx, io.NewSectionReader(in, start, info.Size()-start)); err != nil {
+		if found, err = c.check(ctx, io.NewSectionReader(in, start, info.Size()-start)); err != nil {
 			return fmt.Errorf("%w (nothing was stored)", err)
 		}
 	}
@@ -131,9 +133,12 @@ func (c *LoadCmd) load(ctx context.Context, in *os.File, cluster catalog, put pu
 	if err != nil {
 		return err
 	}
+	if d.header != nil && !c.IfAbsent {
+		c.warnOfRollback(ctx, cluster)
+	}
 
 	bar := c.console.progress("loading", found.count)
-	counts, err := storeAll(ctx, put, func(_ context.Context, emit func(record) error) error {
+	counts, err := storeAll(ctx, c.console, put, func(_ context.Context, emit func(record) error) error {
 		return d.each(func(r record) error {
 			if c.Memgest != "" {
 				r.memgest = c.Memgest
@@ -150,7 +155,19 @@ func (c *LoadCmd) load(ctx context.Context, in *os.File, cluster catalog, put pu
 	if n := counts.expired.Load(); n > 0 {
 		c.console.say("left out %s that had expired", keys(n))
 	}
-	return nil
+	return counts.conclude(c.console)
+}
+
+// warnOfRollback speaks up before a dump is loaded over keys that may be newer.
+func (c *LoadCmd) warnOfRollback(ctx context.Context, cluster catalog) {
+	memgests, _ := cluster.Memgests(ctx) // The load can do without the warning.
+	var n int64
+	for _, m := range memgests {
+		n += m.Keys
+	}
+	if n > 0 {
+		c.console.say("warning: the cluster has %s, and any that are in the dump go back to the dump's values; --if-absent keeps them", keys(n))
+	}
 }
 
 func requireMemgest(ctx context.Context, cluster catalog, name string) error {

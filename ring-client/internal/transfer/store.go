@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/maphash"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -15,33 +16,44 @@ import (
 )
 
 const (
-	// lanes is how many writes are under way at once. The client pipelines them.
-	lanes = 256
-	// laneDepth lets reading run ahead of a lane that is waiting.
-	laneDepth = 16
+	// workers is how many writes are under way at once. The client pipelines them.
+	workers = 256
+	// queueDepth lets reading run ahead of a worker that is waiting.
+	queueDepth = 16
 	// bytesInFlight bounds the records that are read and not yet stored.
 	bytesInFlight = 8 << 20
 	// attempts bounds how often a write of unknown outcome is made.
 	attempts = 5
 )
 
-// putFunc stores one record.
+// putFunc stores one record. It returns ring.ErrConflict if it keeps the key
+// that is there instead.
 type putFunc func(context.Context, record) error
 
-func putInto(client *ring.Client) putFunc {
+func putInto(client *ring.Client, ifAbsent bool) putFunc {
 	return func(ctx context.Context, r record) error {
-		if r.expired() {
-			// It still replaces whatever an earlier record stored.
-			if err := client.Delete(ctx, r.key); !errors.Is(err, ring.ErrNotFound) {
+		switch expired := r.expired(); {
+		case expired && ifAbsent:
+			return nil
+		case expired:
+			// It still replaces whatever an earlier record stored. A key that
+			// is too large cannot have been stored.
+			if err := client.Delete(ctx, r.key); !errors.Is(err, ring.ErrNotFound) && !errors.Is(err, ring.ErrTooLarge) {
 				return err
 			}
 			return nil
 		}
-		var deadline time.Time
+		options := []ring.PutOption{ring.InMemgest(r.memgest)}
 		if r.deadline != 0 {
-			deadline = time.UnixMilli(r.deadline)
+			options = append(options, ring.Deadline(time.UnixMilli(r.deadline)))
 		}
-		_, err := client.Put(ctx, r.key, r.value, ring.InMemgest(r.memgest), ring.Deadline(deadline))
+		if ifAbsent {
+			options = append(options, ring.IfVersion(0))
+		}
+		_, err := client.Put(ctx, r.key, r.value, options...)
+		if ifAbsent && errors.Is(err, ring.ErrLost) {
+			return fmt.Errorf("%w; --if-absent works once the loss is accepted", err)
+		}
 		return err
 	}
 }
@@ -50,44 +62,71 @@ func (r record) expired() bool { return r.deadline != 0 && r.deadline <= time.No
 
 func (r record) weight() int64 { return int64(min(len(r.key)+len(r.value), bytesInFlight)) }
 
-// tally counts the records that were stored, and those whose time had passed.
-type tally struct{ stored, expired atomic.Int64 }
+// counts says what became of the records.
+type counts struct {
+	stored, expired atomic.Int64
+	// kept counts the keys that --if-absent left as they were.
+	kept     atomic.Int64
+	tooLarge atomic.Int64
+	// unknown is set once a write's outcome has been unknown.
+	unknown atomic.Bool
+}
+
+// hadEffect reports whether the cluster may have changed.
+func (c *counts) hadEffect() bool { return c.unknown.Load() || c.stored.Load()+c.expired.Load() > 0 }
+
+// conclude ends the report of a run that read all its input. The run has failed
+// if the cluster could not take some of the keys.
+func (c *counts) conclude(console console) error {
+	if n := c.kept.Load(); n > 0 {
+		console.say("kept %s that the cluster already had", keys(n))
+	}
+	if c.tooLarge.Load() == 0 {
+		return nil
+	}
+	err := fmt.Errorf("left out %s, listed above: %w; raise the nodes' --max-value or --max-key, and run it again", keys(c.tooLarge.Load()), ring.ErrTooLarge)
+	if c.hadEffect() {
+		return partialError{err}
+	}
+	return err
+}
 
 // storeAll stores the records that produce emits, many at a time. All records
-// for one key take the same lane, which keeps them in order.
-func storeAll(ctx context.Context, put putFunc, produce func(ctx context.Context, emit func(record) error) error) (*tally, error) {
+// for one key go to the same worker, which keeps them in order. A record that
+// is too large is named on the console and does not stop the others.
+func storeAll(ctx context.Context, console console, put putFunc, produce func(ctx context.Context, emit func(record) error) error) (*counts, error) {
 	var (
-		counts tally
-		doubt  atomic.Bool
-		queues [lanes]chan record
-		room   = semaphore.NewWeighted(bytesInFlight)
-		seed   = maphash.MakeSeed()
+		counts  counts
+		listing sync.Mutex
+		queues  [workers]chan record
+		room    = semaphore.NewWeighted(bytesInFlight)
+		seed    = maphash.MakeSeed()
 	)
 	group, ctx := errgroup.WithContext(ctx)
 	for i := range queues {
-		queues[i] = make(chan record, laneDepth)
+		queues[i] = make(chan record, queueDepth)
 		group.Go(func() error {
 			for r := range queues[i] {
-				counter := &counts.stored
-				if r.expired() {
-					counter = &counts.expired
-				}
-				if err := store(ctx, put, r, &doubt); err != nil {
+				if err := store(ctx, put, r, &counts); errors.Is(err, ring.ErrTooLarge) {
+					counts.tooLarge.Add(1)
+					listing.Lock()
+					console.say("left out: %v", err)
+					listing.Unlock()
+				} else if err != nil {
 					return err
 				}
-				counter.Add(1)
 				room.Release(r.weight())
 			}
 			return nil
 		})
 	}
-	// Bad input does not cancel the lanes, so all that came before it is stored.
+	// Bad input does not cancel the workers, so all that came before it is stored.
 	inputErr := produce(ctx, func(r record) error {
 		if err := room.Acquire(ctx, r.weight()); err != nil {
 			return err
 		}
 		select {
-		case queues[maphash.String(seed, r.key)%lanes] <- r:
+		case queues[maphash.String(seed, r.key)%workers] <- r:
 			return nil
 		case <-ctx.Done():
 			return ctx.Err()
@@ -100,39 +139,39 @@ func storeAll(ctx context.Context, put putFunc, produce func(ctx context.Context
 	if err == nil {
 		err = inputErr
 	}
-	if err != nil && (doubt.Load() || counts.stored.Load()+counts.expired.Load() > 0) {
-		err = partialError{err, counts.stored.Load()}
+	if err != nil && counts.hadEffect() {
+		err = partialError{fmt.Errorf("%w (stopped after storing %s; running it again is safe)", err, keys(counts.stored.Load()))}
 	}
 	return &counts, err
 }
 
-// store repeats a write of unknown outcome. That is safe here, since a record
-// holds the whole value and an absolute deadline.
-func store(ctx context.Context, put putFunc, r record, doubt *atomic.Bool) (err error) {
+// store writes one record and counts it. It repeats a write of unknown outcome,
+// which is safe because a record holds the whole value and an absolute deadline.
+func store(ctx context.Context, put putFunc, r record, counts *counts) (err error) {
+	expired := r.expired()
 	for range attempts {
 		if err = put(ctx, r); !errors.Is(err, ring.ErrUnknown) {
 			break
 		}
-		doubt.Store(true)
+		counts.unknown.Store(true)
 	}
 	switch {
+	case err == nil && expired:
+		counts.expired.Add(1)
 	case err == nil:
-		return nil
+		counts.stored.Add(1)
+	case errors.Is(err, ring.ErrConflict):
+		counts.kept.Add(1)
 	case r.line > 0:
 		return fmt.Errorf("line %d: %w", r.line, err)
+	default:
+		return err
 	}
-	return err
+	return nil
 }
 
 // partialError is a failure after which some keys stand. It matches
 // ring.ErrUnknown, because every other error promises no effect.
-type partialError struct {
-	cause  error
-	stored int64
-}
+type partialError struct{ error }
 
-func (e partialError) Error() string {
-	return fmt.Sprintf("%v (stopped after storing %s; running it again is safe)", e.cause, keys(e.stored))
-}
-
-func (e partialError) Unwrap() []error { return []error{e.cause, ring.ErrUnknown} }
+func (e partialError) Unwrap() []error { return []error{e.error, ring.ErrUnknown} }

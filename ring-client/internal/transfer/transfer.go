@@ -1,11 +1,12 @@
 // Package transfer moves data in and out of a cluster: dump, load and import.
 //
 // Invariants:
-//   - Everything streams: memory depends on the largest value, not on how many
+//   - Keys are passed on as they are read: memory depends on the largest value, not on how many
 //     there are.
 //   - Only a dump that holds every key ends in a trailer, and only one that
 //     ends in its trailer loads without an error.
 //   - Of two records for one key, the later is stored last.
+//   - A key that the cluster cannot take is named, and fails the command.
 //   - Input that could be read in two ways is refused, never guessed at.
 //
 // docs/dump-format.md defines the format.
@@ -90,8 +91,8 @@ func (p *progress) end() {
 	}
 }
 
-func isTerminal(stream any) bool {
-	f, ok := stream.(*os.File)
+func isTerminal(file any) bool {
+	f, ok := file.(*os.File)
 	return ok && term.IsTerminal(int(f.Fd()))
 }
 

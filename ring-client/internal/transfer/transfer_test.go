@@ -114,7 +114,7 @@ func TestBadInputSaysWhetherItHadAnEffect(t *testing.T) {
 	}
 }
 
-func TestLaterLinesWinThroughDoubt(t *testing.T) {
+func TestLaterLinesWinWhenWritesAreRepeated(t *testing.T) {
 	var input []byte
 	for i := range 20000 {
 		input = fmt.Appendf(input, `{"key":"%d","value":"%d"}`+"\n", i%500, i/500)
@@ -178,6 +178,41 @@ func TestFailedDumpNeverLooksWhole(t *testing.T) {
 			}
 		} else if err := errors.Join(toFile, toStream, unreadable); err != nil || len(records) != 2 || records[1].deadline != 4102444800000 || !bytes.Equal(saved, streamed.Bytes()) {
 			t.Errorf("%s: %d records, %v", name, len(records), err)
+		}
+	}
+}
+
+func TestEmptyClusterNeverReplacesADumpWithKeys(t *testing.T) {
+	dir := t.TempDir()
+	last := filepath.Join(dir, "last.jsonl")
+	if err := os.WriteFile(last, version1(t), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	var printed strings.Builder
+	dump := func(file string) error {
+		status := func(context.Context) (admin.Status, error) { return admin.Status{Health: admin.OK}, nil }
+		return (&DumpCmd{File: file, console: console{io.Discard}}).dump(t.Context(), status, func(func(ring.Item, error) bool) {}, &printed)
+	}
+	if err := dump(last); err == nil || !strings.Contains(err.Error(), "not replaced") {
+		t.Errorf("onto the last dump: %v", err)
+	}
+	if err := dump(dir); err != nil || !strings.HasPrefix(printed.String(), filepath.Join(dir, "keys-")) {
+		t.Errorf("into its directory: %q, %v", printed.String(), err)
+	}
+	if err := dump(strings.TrimSpace(printed.String())); err != nil {
+		t.Errorf("onto a dump with no keys: %v", err)
+	}
+	if saved, _ := os.ReadFile(last); !bytes.Equal(saved, version1(t)) {
+		t.Errorf("the last dump is now %q", saved)
+	}
+}
+
+func TestDumpLoadedOverKeysWarns(t *testing.T) {
+	for _, ifAbsent := range []bool{false, true} {
+		f := &fakeCluster{memgests: []admin.Memgest{{Name: "rep3", Scheme: "rep(3)", Keys: 7}}}
+		messages, err := f.load(t, LoadCmd{IfAbsent: ifAbsent}, version1(t), false)
+		if err != nil || strings.Contains(messages, "warning: the cluster has 7 keys") == ifAbsent {
+			t.Errorf("with --if-absent %v: %q, %v", ifAbsent, messages, err)
 		}
 	}
 }

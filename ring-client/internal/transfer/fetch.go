@@ -26,6 +26,9 @@ func (s *source) read(ctx context.Context, pattern string, emit func(record) err
 			if redis.HasErrorPrefix(err, "MOVED") || redis.HasErrorPrefix(err, "ASK") {
 				return errSlotsMoved
 			}
+			if redis.HasErrorPrefix(err, "NOPERM") {
+				err = fmt.Errorf("%w; the user needs +@read, and --match must select only keys that it may read", err)
+			}
 			return fmt.Errorf("reading the Redis at %q: %w", primary.Options().Addr, err)
 		}
 	}
@@ -39,21 +42,12 @@ func (s *source) read(ctx context.Context, pattern string, emit func(record) err
 	return err
 }
 
-func (s *source) readPrimary(ctx context.Context, primary *redis.Client, pattern string, emit func(record) error) error {
-	// A cursor means nothing to a server that has restarted.
-	run, err := runID(ctx, primary)
-	if err != nil {
-		return err
-	}
+func (s *source) readPrimary(ctx context.Context, primary *server, pattern string, emit func(record) error) error {
 	// PEXPIRETIME gives a deadline exactly. Redis has it from version 7.
-	err = primary.PExpireTime(ctx, "").Err()
+	err := primary.PExpireTime(ctx, "").Err()
 	exact := err == nil || redis.HasErrorPrefix(err, "MOVED")
-	for cursor := uint64(0); ; {
-		var page []string
-		if page, cursor, err = primary.Scan(ctx, cursor, pattern, pageKeys).Result(); err != nil {
-			return err
-		}
-		batches, err := s.sift(ctx, primary, page)
+	return primary.scan(ctx, pattern, func(page []string) error {
+		batches, err := s.planBatches(ctx, primary, page)
 		if err != nil {
 			return err
 		}
@@ -62,25 +56,13 @@ func (s *source) readPrimary(ctx context.Context, primary *redis.Client, pattern
 				return err
 			}
 		}
-		if cursor == 0 {
-			break
-		}
-	}
-	now, err := runID(ctx, primary)
-	if err == nil && now != run {
-		return errors.New("it restarted, so keys may have been missed; import again")
-	}
-	return err
+		return nil
+	})
 }
 
-func runID(ctx context.Context, server *redis.Client) (string, error) {
-	info := server.InfoMap(ctx, "server")
-	return info.Item("Server", "run_id"), info.Err()
-}
-
-// sift counts the keys that are no strings, and divides the rest into batches
+// planBatches counts the keys that are no strings, and divides the rest into batches
 // whose values are small enough to hold together.
-func (s *source) sift(ctx context.Context, primary *redis.Client, page []string) ([][]string, error) {
+func (s *source) planBatches(ctx context.Context, primary *server, page []string) ([][]string, error) {
 	pipe := primary.Pipeline()
 	sizes := make([]*redis.IntCmd, len(page))
 	for i, key := range page {
@@ -123,10 +105,11 @@ const (
 	noKey    = -2
 )
 
-func (s *source) fetch(ctx context.Context, primary *redis.Client, batch []string, exact bool, emit func(record) error) error {
+func (s *source) fetch(ctx context.Context, primary *server, batch []string, exact bool, emit func(record) error) error {
 	expiry, origin := "PEXPIRETIME", int64(0)
 	if !exact {
-		// Counting from before the request, a key never outlives its original.
+		// PTTL gives the time left. Adding that to a moment before the request
+		// errs early, so the copy never outlives the original.
 		expiry, origin = "PTTL", time.Now().UnixMilli()
 	}
 	pipe := primary.Pipeline()
