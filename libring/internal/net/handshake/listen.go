@@ -9,11 +9,26 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/ringkv/ring/libring/internal/net/transport"
 )
 
 // maxGreeting bounds the connections that have not yet been accepted. Past it
 // the oldest goes, so that silent strangers cannot keep a peer out.
 const maxGreeting = 256
+
+// maxGreetingMemory bounds, in the same way, the buffers that those connections
+// pin. It is room for 64 over RDMA.
+const maxGreetingMemory = 32 << 20
+
+// crowded reports whether the oldest of the connections in their greeting must go.
+func crowded(greeting []net.Conn) bool {
+	var pinned int64
+	for _, conn := range greeting {
+		pinned += transport.PinnedMemory(conn)
+	}
+	return len(greeting) > maxGreeting || pinned > maxGreetingMemory
+}
 
 // Accept calls handle with each connection until l is closed. It outlasts
 // other errors, such as running out of descriptors.
@@ -46,7 +61,7 @@ func Serve(l net.Listener, log *slog.Logger, judge func(Hello) Hello, handle fun
 	Accept(l, log, func(conn net.Conn) {
 		raw, _ := unwrap(conn)
 		mu.Lock()
-		if greeting = append(greeting, raw); len(greeting) > maxGreeting {
+		for greeting = append(greeting, raw); crowded(greeting); {
 			go Abort(greeting[0])
 			greeting = slices.Delete(greeting, 0, 1)
 		}
