@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	// farewell is the last line from a node that is stopping. It answers no
+	// Farewell is the last line from a node that is stopping. It answers no
 	// single request: it says that none of those outstanding was run.
-	farewell = "LOADING closing; commands not yet answered had no effect"
+	Farewell = "LOADING closing; commands not yet answered had no effect"
 
 	dialTimeout = 5 * time.Second
 	// batchSize is how many bytes of requests one write gathers.
@@ -33,7 +33,8 @@ type call struct {
 	// The rest is guarded by conn.mu.
 	result   result
 	finished bool
-	// end is the stream's length once the request is out; zero while queued.
+	// end is how many bytes the connection will have carried once the request is
+	// out. It is zero while the call is queued.
 	end int64
 }
 
@@ -120,17 +121,17 @@ func (c *conn) setStalled(stalled bool) {
 func (c *conn) run(credentials Credentials) {
 	defer c.close()
 	dialing, cancel := context.WithTimeout(c.life, dialTimeout)
-	stream, err := credentials.open(dialing, c.addr)
+	socket, err := credentials.Open(dialing, c.addr)
 	cancel()
 	if err != nil {
 		c.stopWriting(err)
 		return
 	}
-	context.AfterFunc(c.life, func() { _ = stream.Close() })
+	context.AfterFunc(c.life, func() { _ = socket.Close() })
 	written := make(chan int64, 1)
-	go func() { written <- c.writeLoop(stream) }()
+	go func() { written <- c.writeLoop(socket) }()
 
-	saidFarewell, err := c.readLoop(stream)
+	saidFarewell, err := c.readLoop(socket)
 	switch {
 	case c.life.Err() != nil:
 		err = errors.New("this client closed the connection")
@@ -165,7 +166,7 @@ func (c *conn) stopWriting(why error) {
 }
 
 // writeLoop returns how many bytes it wrote.
-func (c *conn) writeLoop(stream net.Conn) (written int64) {
+func (c *conn) writeLoop(socket net.Conn) (written int64) {
 	var batch, large []byte
 	for {
 		select {
@@ -177,10 +178,10 @@ func (c *conn) writeLoop(stream net.Conn) (written int64) {
 			if batch, large = c.take(batch[:0], written); len(batch) == 0 {
 				break
 			}
-			n, err := stream.Write(batch)
+			n, err := socket.Write(batch)
 			written += int64(n)
 			for err == nil && len(large) > 0 {
-				n, err = stream.Write(large[:min(len(large), 16*batchSize)])
+				n, err = socket.Write(large[:min(len(large), 16*batchSize)])
 				written, large = written+int64(n), large[n:]
 				c.progress.Add(1)
 			}
@@ -188,7 +189,7 @@ func (c *conn) writeLoop(stream net.Conn) (written int64) {
 				// Replies and a farewell may be waiting to be read, so the
 				// reader decides what became of the calls that went out.
 				c.stopWriting(err)
-				_ = stream.SetReadDeadline(time.Now().Add(dialTimeout))
+				_ = socket.SetReadDeadline(time.Now().Add(dialTimeout))
 				return written
 			}
 		}
@@ -225,16 +226,16 @@ func (c *conn) take(batch []byte, offset int64) (_, rest []byte) {
 	return batch, rest
 }
 
-// readLoop hands out replies until the stream ends.
-func (c *conn) readLoop(stream io.Reader) (saidFarewell bool, _ error) {
-	replies := resp.NewReader(progressReader{stream, &c.progress})
+// readLoop hands out replies until the connection ends.
+func (c *conn) readLoop(socket io.Reader) (saidFarewell bool, _ error) {
+	replies := resp.NewReader(progressReader{socket, &c.progress})
 	for {
 		reply, err := replies.Read()
 		if err != nil {
 			return false, err
 		}
 		text, _ := errorText(reply)
-		if text == farewell {
+		if text == Farewell {
 			return true, errors.New("the node is stopping")
 		}
 		c.mu.Lock()

@@ -48,8 +48,9 @@ func Garbled(write bool) error {
 	return Fail(ErrUnavailable, text)
 }
 
-// kindOf sorts an error reply. ErrUnavailable means that it is worth resending.
-func kindOf(text string) error {
+// KindOf sorts an error reply. ErrUnavailable means that the command had no effect
+// and is worth sending again, and ErrUnknown that it may have run.
+func KindOf(text string) error {
 	code, rest, _ := strings.Cut(text, " ")
 	switch code {
 	case "MOVED", "TRYAGAIN", "CLUSTERDOWN", "LOADING":

@@ -11,15 +11,16 @@ import (
 	"github.com/ringkv/ring/libring/resp"
 )
 
-// Credentials secure a Router's connections. The zero value does nothing.
+// Credentials secure a client's connections. The zero value does nothing.
 type Credentials struct {
 	TLS *tls.Config
 	// A connection logs in if there is a Password.
 	User, Password string
 }
 
-// open returns a connection that is ready for requests.
-func (c Credentials) open(ctx context.Context, addr string) (net.Conn, error) {
+// Open returns a connection that is ready for requests. If the node refuses the
+// login, the error matches ErrDenied. The context bounds only the opening.
+func (c Credentials) Open(ctx context.Context, addr string) (net.Conn, error) {
 	raw, err := transport.Dial(ctx, addr)
 	if err != nil {
 		return nil, err
@@ -54,7 +55,7 @@ func (c Credentials) introduce(conn net.Conn, addr string) (net.Conn, error) {
 	}
 	reply, err := resp.NewReader(conn).Read()
 	if text, failed := errorText(reply); failed {
-		if err = Refusal(ErrUnavailable, text); kindOf(text) == ErrDenied {
+		if err = Refusal(ErrUnavailable, text); KindOf(text) == ErrDenied {
 			err = Refusal(ErrDenied, text)
 		}
 	}

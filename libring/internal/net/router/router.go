@@ -1,8 +1,13 @@
-// Package router carries a client's requests to the nodes that own their
-// slots: one pipelined connection to each node, a slot table that follows the
-// map, and the rules for sending a request again.
+// Package router takes a client's requests to the nodes that own their slots.
 //
-// Its one invariant: a write is sent again only if every earlier attempt is
+// Routes is the one place that knows the slot table, its refresh, redirects and
+// the pace of retries, and KindOf the one that sorts error replies. The Go
+// client, the proxy and the bench all route by them. Router is the Go client's
+// driver on top: one pipelined connection to each node, and one request to a
+// call. The proxy and the bench move whole batches of undecoded bytes, so they
+// drive connections of their own.
+//
+// Router's one invariant: a write is sent again only if every earlier attempt is
 // known to have had no effect, and fails with ErrUnknown otherwise. An attempt
 // is known to have had none if its last byte was never written, or if the node
 // said so.
@@ -12,13 +17,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
-	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/net/transport"
 	"github.com/ringkv/ring/libring/resp"
 )
 
@@ -47,9 +48,7 @@ func DefaultConfig() Config {
 // Router is safe for concurrent use.
 type Router struct {
 	config Config
-	seeds  []string
-	table  atomic.Pointer[table]
-	doubt  chan struct{} // asks for a new table
+	routes *Routes
 
 	life    context.Context // ends at Close
 	end     context.CancelFunc
@@ -72,31 +71,14 @@ type Request struct {
 // Dial returns a Router once one of seeds has answered. The cluster need not
 // be serving.
 func Dial(ctx context.Context, seeds []string, config Config) (*Router, error) {
-	if len(seeds) == 0 {
-		return nil, Fail(ErrInvalid, "no address given; name at least one data node as HOST:PORT")
-	}
-	for _, addr := range seeds {
-		if _, err := transport.HostPort(addr); err != nil {
-			return nil, Fail(ErrInvalid, "%v", err)
-		}
-		if transport.Like(seeds[0], addr) != addr {
-			return nil, Fail(ErrInvalid, "%q and %q differ in transport; write rdma:// before every address or none", seeds[0], addr)
-		}
-	}
-	r := &Router{config: config, seeds: slices.Clone(seeds), doubt: make(chan struct{}, 1), conns: map[string]*conn{}}
+	r := &Router{config: config, conns: map[string]*conn{}}
 	ctx, cancel := r.Bound(ctx)
 	defer cancel()
-	c, t, err := r.findNode(ctx, seeds)
-	if errors.Is(err, ErrDenied) {
+	var err error
+	if r.routes, err = Follow(ctx, seeds, RoutesConfig{Credentials: config.Credentials}); err != nil {
 		return nil, err
 	}
-	if err != nil {
-		return nil, Fail(ErrUnavailable, "no Ring node answers (%w); check the address and that the cluster is running", err)
-	}
-	c.close()
-	r.table.Store(t)
 	r.life, r.end = context.WithCancel(context.Background())
-	r.running.Go(r.refreshLoop)
 	r.running.Go(r.watchLoop)
 	return r, nil
 }
@@ -107,6 +89,7 @@ func (r *Router) Close() {
 	r.conns = nil
 	r.mu.Unlock()
 	r.end()
+	r.routes.Close()
 	r.running.Wait()
 }
 
@@ -123,8 +106,8 @@ func (r *Router) Bound(ctx context.Context) (context.Context, context.CancelFunc
 func (r *Router) Do(ctx context.Context, req Request) (resp.Value, error) {
 	ctx, cancel := r.Bound(ctx)
 	defer cancel()
-	return r.retry(ctx, req.Write, func() result {
-		addr := r.table.Load().owner(req.Slot)
+	return r.retry(ctx, req.Write, func(t *Table) result {
+		addr := t.Owner(req.Slot)
 		if addr == "" {
 			return result{err: fmt.Errorf("no node serves slot %d yet", req.Slot)}
 		}
@@ -133,9 +116,8 @@ func (r *Router) Do(ctx context.Context, req Request) (resp.Value, error) {
 			return result{err: ErrClosed}
 		}
 		res := c.do(ctx, req)
-		if to, ok := movedTo(res.reply, addr); ok {
-			r.table.Load().owners[req.Slot].Store(&to)
-			res.redirected = true
+		if text, failed := errorText(res.reply); failed {
+			r.routes.Redirect(req.Slot, text, addr)
 		}
 		return res
 	})
@@ -147,14 +129,14 @@ func (r *Router) Do(ctx context.Context, req Request) (resp.Value, error) {
 func (r *Router) DoAnywhere(ctx context.Context, req Request) (resp.Value, error) {
 	search, cancel := r.Bound(ctx)
 	defer cancel()
-	return r.retry(search, req.Write, func() result {
+	return r.retry(search, req.Write, func(*Table) result {
 		// Asking for the table first weeds out a node that hangs.
-		c, t, err := r.findNode(search, r.knownNodes())
+		c, t, err := r.routes.findNode(search, r.routes.knownNodes())
 		if err != nil {
 			return result{err: err}
 		}
 		defer c.close()
-		r.adopt(t)
+		r.routes.adopt(t)
 		defer context.AfterFunc(r.life, c.close)()
 		return c.do(ctx, req)
 	})
@@ -167,11 +149,10 @@ type result struct {
 	// may have got the whole request.
 	err        error
 	mayHaveRun bool
-	redirected bool
 }
 
 // retry repeats attempt until it has an answer, a write is in doubt, or ctx ends.
-func (r *Router) retry(ctx context.Context, write bool, attempt func() result) (resp.Value, error) {
+func (r *Router) retry(ctx context.Context, write bool, attempt func(*Table) result) (resp.Value, error) {
 	var last error
 	for tries := 0; ; tries++ {
 		if r.life.Err() != nil {
@@ -183,7 +164,8 @@ func (r *Router) retry(ctx context.Context, write bool, attempt func() result) (
 			}
 			return resp.Value{}, Fail(ErrUnavailable, "gave up, with no effect: %w; the last try: %v", ctx.Err(), last)
 		}
-		res := attempt()
+		table := r.routes.Table()
+		res := attempt(table)
 		if errors.Is(res.err, ErrDenied) {
 			return resp.Value{}, res.err
 		}
@@ -192,37 +174,20 @@ func (r *Router) retry(ctx context.Context, write bool, attempt func() result) (
 			if !failed {
 				return res.reply, nil
 			}
-			kind := kindOf(text)
+			kind := KindOf(text)
 			if kind != ErrUnavailable && kind != ErrUnknown {
 				return resp.Value{}, Refusal(kind, text)
 			}
 			res.err, res.mayHaveRun = errors.New(Printable(text)), kind == ErrUnknown
 		}
-		r.doubtTable()
 		if write && res.mayHaveRun {
+			r.routes.Doubt()
 			return resp.Value{}, Fail(ErrUnknown, "outcome unknown: %w", res.err)
 		}
 		if last == nil || ctx.Err() == nil {
 			last = res.err
 		}
-		// Two nodes may point at each other until both have the new map.
-		if !res.redirected || tries >= 2 {
-			r.pause(ctx, backoff(tries))
-		}
-	}
-}
-
-// backoff doubles from about 1 ms to about 50 ms, which is small beside a failover.
-func backoff(tries int) time.Duration {
-	limit := time.Millisecond << min(tries, 6)
-	return limit/2 + rand.N(limit/2)
-}
-
-func (r *Router) pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	case <-r.life.Done():
+		r.routes.Backoff(ctx, table, tries)
 	}
 }
 

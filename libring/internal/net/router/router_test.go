@@ -162,7 +162,7 @@ func TestFarewellResendsExactlyTheUnanswered(t *testing.T) {
 	var old *fakenode.Node
 	old = fakenode.Start(t, func(conn net.Conn, _ []string) string {
 		if len(old.Commands()) == outstanding {
-			_, _ = io.WriteString(conn, strings.Repeat(done, answered)+"-"+farewell+"\r\n")
+			_, _ = io.WriteString(conn, strings.Repeat(done, answered)+"-"+Farewell+"\r\n")
 			old.Kill()
 		}
 		return ""
@@ -184,7 +184,7 @@ func TestFarewellResendsExactlyTheUnanswered(t *testing.T) {
 }
 
 func TestIdleConnectionThatClosedIsNotUsed(t *testing.T) {
-	for _, last := range []string{"", "-" + farewell + "\r\n", "+unasked\r\n"} {
+	for _, last := range []string{"", "-" + Farewell + "\r\n", "+unasked\r\n"} {
 		n := fakenode.Start(t, func(conn net.Conn, _ []string) string {
 			_, _ = io.WriteString(conn, done+last)
 			_ = conn.Close()

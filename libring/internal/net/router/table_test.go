@@ -54,8 +54,8 @@ func TestRemembersFormerCoordinators(t *testing.T) {
 	former.Announce(seed)
 	r := dial(t, DefaultConfig(), seed)
 	seed.Announce(seed)
-	r.doubtTable()
-	await(t, func() bool { return r.table.Load().owner(0) == seed.Addr })
+	r.routes.Doubt()
+	await(t, func() bool { return r.routes.Table().Owner(0) == seed.Addr })
 	seed.Kill()
 	former.Announce(former)
 	expect(t, begin(t.Context(), r, write), nil)
@@ -68,9 +68,10 @@ func TestMovedAddresses(t *testing.T) {
 		"MOVED 1 ::1:7401":       "[::1]:7401",
 		"MOVED 1 [::1]:7401":     "[::1]:7401",
 		"MOVED 1 host:port":      "",
+		"MOVED 16384 a:1":        "",
 		"MOVED 1":                "",
 	} {
-		got, ok := movedTo(resp.Value{Kind: resp.Error, Bytes: []byte(text)}, "tcp://127.0.0.1:7400")
+		_, got, ok := parseMoved(text, "tcp://127.0.0.1:7400")
 		if ok != (want != "") || (ok && got != want) {
 			t.Errorf("%s: got %q, %v; want %q", text, got, ok, want)
 		}
@@ -86,11 +87,14 @@ func FuzzRouting(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		reply, _, _ := resp.ParseReply(data)
 		var addrs []string
-		if addr, ok := movedTo(reply, "127.0.0.1:7400"); ok {
+		if _, addr, ok := parseMoved(string(reply.Bytes), "127.0.0.1:7400"); ok {
 			addrs = append(addrs, addr)
 		}
 		if table, err := parseTable(reply, "127.0.0.1:7400"); err == nil {
 			addrs = append(addrs, table.nodes...)
+			if spans := table.Spans(); table.Formed() && (spans[0].First != 0 || spans[len(spans)-1].Last != 16383) {
+				t.Fatalf("accepted %v", spans)
+			}
 		} else if strings.ContainsAny(err.Error(), "\x1b\r\n") {
 			t.Fatalf("control bytes in %q", err)
 		}
@@ -103,9 +107,9 @@ func FuzzRouting(f *testing.F) {
 }
 
 func TestRedirectsKeepTheTransport(t *testing.T) {
-	moved := resp.Value{Kind: resp.Error, Bytes: []byte("MOVED 1 b:2")}
+	moved := "MOVED 1 b:2"
 	for from, want := range map[string]string{"a:1": "b:2", "rdma://a:1": "rdma://b:2"} {
-		if got, _ := movedTo(moved, from); got != want {
+		if _, got, _ := parseMoved(moved, from); got != want {
 			t.Errorf("a redirect from %s leads to %q", from, got)
 		}
 	}

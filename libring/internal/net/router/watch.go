@@ -30,9 +30,14 @@ func (r *Router) watchLoop() {
 		maps.DeleteFunc(r.conns, func(_ string, c *conn) bool { return !c.usable() })
 		conns := slices.Collect(maps.Values(r.conns))
 		r.mu.Unlock()
+		var silent []string
 		for _, c := range conns {
 			r.inspect(c, interval)
+			if c.stalled.Load() {
+				silent = append(silent, c.addr)
+			}
 		}
+		r.routes.SetSilent(silent)
 	}
 }
 
@@ -49,15 +54,15 @@ func (r *Router) inspect(c *conn, elapsed time.Duration) {
 	if w.silence < r.config.Stalled {
 		return
 	}
-	t := r.table.Load()
+	t := r.routes.Table()
 	why := fmt.Errorf("%s has been silent for %v and no longer has the key's slot", c.addr, w.silence)
 	for _, k := range slices.Concat(c.queued, c.sent) {
 		if k.finished {
 			continue
 		}
-		r.doubtTable()
+		r.routes.Doubt()
 		safe := !k.Write || k.end == 0
-		if owner := t.owner(k.Slot); owner != "" && owner != c.addr && (safe || w.silence >= r.config.Hung) {
+		if owner := t.Owner(k.Slot); owner != "" && owner != c.addr && (safe || w.silence >= r.config.Hung) {
 			k.abandon(why)
 		}
 	}
