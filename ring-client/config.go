@@ -2,9 +2,8 @@ package main
 
 import (
 	"fmt"
-	"io"
 
-	"github.com/ringkv/ring/libring/server"
+	"github.com/ringkv/ring/libring/config"
 )
 
 type configCmd struct {
@@ -12,7 +11,8 @@ type configCmd struct {
 }
 
 type checkCmd struct {
-	File string `arg:"" help:"The TOML file."`
+	File   string `arg:"" help:"The TOML file."`
+	Strict bool   `help:"Fail on a warning too."`
 }
 
 // badFile is a fault in a file, which the command's help would not explain.
@@ -20,10 +20,15 @@ type badFile struct{ error }
 
 func (badFile) ExitCode() int { return exitUsage }
 
-func (c *checkCmd) Run(out io.Writer) error {
-	if err := server.CheckConfig(c.File); err != nil {
+func (c *checkCmd) Run(s *session) error {
+	warnings, err := config.Check(c.File)
+	s.warn(warnings...)
+	if err != nil {
 		return badFile{err}
 	}
-	_, err := fmt.Fprintln(out, "ok")
+	if c.Strict && len(warnings) > 0 {
+		return badFile{fmt.Errorf("%s has %s, which --strict does not allow", c.File, count(int64(len(warnings)), "warning", "warnings"))}
+	}
+	_, err = fmt.Fprintln(s.out, "ok")
 	return err
 }

@@ -1,16 +1,15 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 
+	"github.com/ringkv/ring/libring/setting"
 	"github.com/ringkv/ring/libring/textfile"
 	"github.com/ringkv/ring/ring-client/internal/endpoint"
 )
@@ -28,17 +27,22 @@ type credentials struct {
 	urlPassword string
 }
 
-func (c credentials) access() (a endpoint.Access, _ error) {
+func (c credentials) access(s *session) (a endpoint.Access, _ error) {
 	password := cmp.Or(os.Getenv(passwordVariable), c.urlPassword)
 	if c.PasswordFile != "" {
-		text, err := readSmall(c.PasswordFile)
-		if password = strings.TrimRight(text, "\r\n"); err == nil && password == "" {
+		text, err := textfile.Read(c.PasswordFile)
+		if password = strings.TrimRight(string(text), "\n"); err == nil && password == "" {
 			err = errors.New("the file is empty")
 		}
 		if err != nil {
-			return a, usageError{fmt.Errorf("--password-file: %w", err)}
+			return a, usageError{fmt.Errorf("--password-file: %w", textfile.HideName(err))}
+		}
+		s.warn(textfile.PermissionWarning(c.PasswordFile))
+		if strings.Contains(password, "\n") {
+			s.warn("--password-file has several lines, which all count as the password; keep only one")
 		}
 	}
+	s.warn(setting.PasswordWarning(password))
 	if password != "" {
 		a.Login = endpoint.Login{User: cmp.Or(c.User, "default"), Password: password}
 	} else if c.User != "" {
@@ -48,8 +52,9 @@ func (c credentials) access() (a endpoint.Access, _ error) {
 		a.TLS = &tls.Config{MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(0)}
 	}
 	if c.TLSCA != "" {
-		text, err := readSmall(c.TLSCA)
-		if a.TLS.RootCAs = x509.NewCertPool(); err == nil && !a.TLS.RootCAs.AppendCertsFromPEM([]byte(text)) {
+		s.warn(textfile.PermissionWarning(c.TLSCA))
+		text, err := textfile.Read(c.TLSCA)
+		if a.TLS.RootCAs = x509.NewCertPool(); err == nil && !a.TLS.RootCAs.AppendCertsFromPEM(text) {
 			err = fmt.Errorf("%q holds no PEM certificate", c.TLSCA)
 		}
 		if err != nil {
@@ -57,18 +62,4 @@ func (c credentials) access() (a endpoint.Access, _ error) {
 		}
 	}
 	return a, nil
-}
-
-func readSmall(path string) (string, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return "", err
-	}
-	defer func() { _ = file.Close() }()
-	decoded, err := textfile.UTF8(bufio.NewReader(file))
-	if err != nil {
-		return "", err
-	}
-	text, err := io.ReadAll(io.LimitReader(decoded, 4<<20))
-	return string(text), err
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	ring "github.com/ringkv/ring/libring"
+	"github.com/ringkv/ring/libring/setting"
 )
 
 // The exit codes, which scripts rely on.
@@ -55,9 +56,9 @@ func (s *session) report(err error) int {
 		if parse, ok := errors.AsType[*kong.ParseError](usage.error); ok && parse.Context.Selected() != nil {
 			help = parse.Context.Selected().FullPath()
 		}
-		s.say("%v; see `%s --help`", err, help)
+		s.say("%s; see `%s --help`", setting.Redact(err.Error(), s.args), help)
 	case err != nil:
-		s.say("%v", err)
+		s.say("%s", setting.Redact(err.Error(), s.args))
 	}
 	return exitCode(err)
 }
@@ -65,4 +66,13 @@ func (s *session) report(err error) int {
 // say prints a one-line message on standard error.
 func (s *session) say(format string, args ...any) {
 	_, _ = fmt.Fprintln(s.err, "ring-client:", printable(fmt.Sprintf(format, args...)))
+}
+
+// warn prints each warning that is not empty.
+func (s *session) warn(warnings ...string) {
+	for _, warning := range warnings {
+		if warning != "" {
+			s.say("warning: %s", warning)
+		}
+	}
 }

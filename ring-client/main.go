@@ -96,6 +96,7 @@ func (c *commandLine) Validate() error {
 
 // session is what a command runs with.
 type session struct {
+	args     []string // kept out of error messages where they could be a password
 	in       io.Reader
 	out, err io.Writer
 	access   endpoint.Access
@@ -112,8 +113,9 @@ func main() {
 
 // run returns the exit code.
 func run(ctx context.Context, args []string, s *session) int {
+	s.args = args
 	var line commandLine
-	answered := false // --help or --version has been
+	answered := false // by --help, --version or a completion
 	parser := kong.Must(&line,
 		kong.Name("ring-client"),
 		kong.Description(description),
@@ -145,7 +147,8 @@ func run(ctx context.Context, args []string, s *session) int {
 	_ = level.UnmarshalText([]byte(line.LogLevel)) // one of the enum
 	slog.SetDefault(slog.New(slog.NewTextHandler(s.err, &slog.HandlerOptions{Level: level})))
 
-	if s.access, err = line.access(); err != nil {
+	s.warnOfPatterns(command)
+	if s.access, err = line.access(s); err != nil {
 		return s.report(err)
 	}
 	s.options = []ring.Option{ring.WithTLS(s.access.TLS), ring.WithUser(s.access.User, s.access.Password)}
@@ -158,6 +161,19 @@ func run(ctx context.Context, args []string, s *session) int {
 		_ = s.client.Close()
 	}
 	return s.report(err)
+}
+
+// warnOfPatterns looks at each flag or argument named prefix, in any command.
+func (s *session) warnOfPatterns(command *kong.Context) {
+	for _, step := range command.Path {
+		value := step.Positional
+		if step.Flag != nil {
+			value = step.Flag.Value
+		}
+		if value != nil && value.Name == "prefix" {
+			s.warn(setting.PrefixWarning(reflect.Indirect(value.Target).String()))
+		}
+	}
 }
 
 func (s *session) dial(ctx context.Context, line *commandLine) (_ *ring.Client, err error) {

@@ -10,42 +10,36 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/ringkv/ring/libring/internal/daemon/reload"
+	"github.com/ringkv/ring/libring/internal/daemon/options"
 )
 
 // NodeMain is the whole of a data node's program. It takes its settings from
 // the arguments, the environment and the configuration file, in that order of
 // precedence, and never returns. The description heads its help.
 func NodeMain(role Role, description string) {
-	flags := start(string(role), description).(*nodeFlags)
-	flags.main(func(ctx context.Context, log *slog.Logger) error {
-		return flags.source.blame(RunNode(ctx, role, flags.NodeConfig, log))
-	})
+	source := parseFlags(string(role), description)
+	runProcess(source, func(ctx context.Context, log *slog.Logger) error { return RunNode(ctx, role, source.First.Node, log) })
 }
 
 // LeaderMain is [NodeMain] for a leader.
 func LeaderMain(description string) {
-	flags := start(leaderRole, description).(*leaderFlags)
-	flags.main(func(ctx context.Context, log *slog.Logger) error {
-		return flags.source.blame(RunLeader(ctx, flags.LeaderConfig, log))
-	})
+	source := parseFlags(options.LeaderRole, description)
+	runProcess(source, func(ctx context.Context, log *slog.Logger) error { return RunLeader(ctx, source.First.Leader, log) })
 }
 
-// start parses the program's flags, or exits.
-func start(role, description string) daemonFlags {
+// parseFlags exits if the flags are wrong, or ask only for help or the version.
+func parseFlags(role, description string) *options.Source {
 	// Left alone, SIGHUP would end a node and its data.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
-	s := &source{role: role, args: os.Args[1:], level: new(slog.LevelVar), hangups: hangups, options: []kong.Option{
-		kong.Description(description), kong.DefaultEnvars("RING"), kong.Exit(func(code int) { os.Exit(min(code, 2)) }),
-	}}
-	first, err := s.parse(new(reload.Files))
+	source, err := options.NewSource(role, os.Args[1:],
+		kong.Description(description),
+		kong.Vars{"version": "ring-" + role + " " + version()},
+		kong.Exit(func(code int) { os.Exit(min(code, 2)) }))
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "ring-%s: error: %v\n", role, err)
 		os.Exit(2)
 	}
-	s.first = first
-	security, process := first.flags.parts()
-	security.source, process.level = s, s.level
-	return first.flags
+	source.Hangups = hangups
+	return source
 }

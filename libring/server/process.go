@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,31 +12,23 @@ import (
 	"runtime/metrics"
 	"syscall"
 	"time"
+
+	"github.com/ringkv/ring/libring/internal/daemon/options"
+	"github.com/ringkv/ring/libring/setting"
 )
 
-// processFlags is the settings of a program that is one daemon and nothing else.
-type processFlags struct {
-	LogLevel  slog.Level `placeholder:"LEVEL" help:"The least important messages to log: debug, info, warn or error (default: info)."`
-	LogFormat string     `placeholder:"FORMAT" enum:"text,json" default:"text" help:"How to write the log to standard error: text or json (default: text)."`
-
-	// level, if set, is how a reload changes LogLevel.
-	level *slog.LevelVar
-}
-
-// main calls run and exits: with 0 if it returns nil, 2 if its settings were
+// runProcess calls run and exits: with 0 if it returns nil, 2 if its settings were
 // wrong, and 1 otherwise. SIGTERM or SIGINT ends run's context, and a second
 // signal exits at once. A daemon that is run with that context reports to
 // systemd, if NOTIFY_SOCKET is set.
 //
 // It also tunes the garbage collector for a small resident size, unless GOGC
 // is set.
-func (p processFlags) main(run func(context.Context, *slog.Logger) error) {
-	level := cmp.Or(p.level, new(slog.LevelVar))
-	level.Set(p.LogLevel)
-	options := &slog.HandlerOptions{Level: level}
-	log := slog.New(slog.NewTextHandler(os.Stderr, options))
-	if p.LogFormat == "json" {
-		log = slog.New(slog.NewJSONHandler(os.Stderr, options))
+func runProcess(source *options.Source, run func(context.Context, *slog.Logger) error) {
+	level := &slog.HandlerOptions{Level: &source.Level}
+	log := slog.New(slog.NewTextHandler(os.Stderr, level))
+	if source.First.Logging.LogFormat == "json" {
+		log = slog.New(slog.NewJSONHandler(os.Stderr, level))
 	}
 	slog.SetDefault(log)
 
@@ -65,8 +56,8 @@ func (p processFlags) main(run func(context.Context, *slog.Logger) error) {
 		log.Info("stopped")
 		os.Exit(0)
 	}
-	fmt.Fprintf(os.Stderr, "%s: error: %v\n", filepath.Base(os.Args[0]), err)
-	if _, usage := errors.AsType[usageError](err); usage {
+	fmt.Fprintf(os.Stderr, "%s: error: %v\n", filepath.Base(os.Args[0]), setting.Redact(source.First.Locate(err).Error(), os.Args[1:]))
+	if _, usage := errors.AsType[options.UsageError](err); usage {
 		os.Exit(2)
 	}
 	os.Exit(1)

@@ -9,13 +9,16 @@
 package server
 
 import (
+	"context"
+	"crypto/tls"
 	"fmt"
+	"log/slog"
 	"runtime/debug"
-	"strings"
-	"unicode"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
 
+	"github.com/ringkv/ring/libring/internal/daemon/options"
+	"github.com/ringkv/ring/libring/internal/daemon/reload"
 	"github.com/ringkv/ring/libring/setting"
 )
 
@@ -36,20 +39,41 @@ func version() string {
 // Size is a number of bytes. Its text is like 1048576, 4GiB, 4Gi or "512 mb".
 type Size = setting.Size
 
-// usageError is a fault in the configuration itself.
-type usageError struct{ error }
+// NodeConfig is a data node's settings. It has a field for each flag of
+// ring-coord, such as MaxMemory for --max-memory, and embeds [Security] and
+// [Monitoring]. docs/configuration.md describes them.
+type NodeConfig = options.NodeConfig
 
-func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+// LeaderConfig is a leader's settings, with a field for each flag of
+// ring-leader. Shards, Redundant, Groups, Nodes and FailureTimeout count only
+// when the cluster is founded. Redundant has no default: zero means no
+// redundant seats. MaxMemory limits the whole program's garbage collector.
+type LeaderConfig = options.LeaderConfig
 
-// checkName keeps names fit for logs, tables and Redis's line formats.
-func checkName(flag, name string) error {
-	unfit := func(r rune) bool {
-		return !unicode.IsPrint(r) || r == unicode.ReplacementChar || strings.ContainsRune(" ,=", r)
-	}
-	if name == "" || len(name) > 255 || strings.ContainsFunc(name, unfit) {
-		return usagef("%s %q: a name is 1 to 255 bytes of printable text, with no space, comma or equals sign", flag, name)
-	}
-	return nil
+// Security is the settings that every daemon has for its credentials: Config,
+// SecretFile, PeerCert, PeerKey, PeerCA and Insecure. The files that it names are
+// read again when they change. Config supplies users, memgests and rules; the
+// flags in it count only under [NodeMain] and [LeaderMain].
+type Security = options.Security
+
+// Monitoring is the settings of every daemon's HTTP listener: HTTP, HTTPCert,
+// HTTPKey and Pprof.
+type Monitoring = options.Monitoring
+
+// CheckConfig returns the first fault that a daemon of any role would find in a
+// configuration file, or in the files that it names. It opens no port. Of the
+// environment, only secrets and passwords count. Package config makes the same
+// check, and also returns its warnings.
+func CheckConfig(path string) error {
+	_, err := options.CheckFile(path)
+	return err
+}
+
+// ServeTLS returns the TLS configuration with which data nodes serve clients,
+// for a program that stands in front of them. The certificate and its key are
+// PEM files, which are read again when they change, until ctx ends.
+func ServeTLS(ctx context.Context, certFile, keyFile string, log *slog.Logger) (*tls.Config, error) {
+	return reload.ServeTLS(ctx, certFile, keyFile, log)
 }
 
 // defaultMemory is three quarters of what the cgroup or the machine has. The

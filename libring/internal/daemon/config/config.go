@@ -55,6 +55,8 @@ type Setting struct {
 type File struct {
 	Users    []User
 	Declared declared.Set
+	// Warnings are about what is valid but probably a mistake. Each starts with FILE:LINE.
+	Warnings []string
 	// settings are by table, and then by key. The top level's table is "".
 	settings map[string]map[string]Setting
 }
@@ -111,6 +113,7 @@ func Parse(path string, text []byte, schema Schema) (*File, error) {
 	if top.err != nil {
 		return nil, top.err
 	}
+	f.Warnings = top.warnings
 	return f, nil
 }
 
@@ -132,6 +135,9 @@ func (t *table) flags(flags map[string]Flag) map[string]Setting {
 			s.Values = t.texts(key)
 		}
 		if flag.Path && len(s.Values) == 1 {
+			if strings.HasPrefix(s.Values[0], "~") || strings.HasPrefix(s.Values[0], "$") {
+				t.warn(key, "%s starts with %c, which only a shell expands; write the path in full", key, s.Values[0][0])
+			}
 			s.Values[0] = t.resolve(s.Values[0])
 		}
 		if err := flag.Check(s.Values); err != nil {

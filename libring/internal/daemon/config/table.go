@@ -18,8 +18,9 @@ import (
 type document struct {
 	path string
 	// lines has the line of each key and table, by a path like "user.0.name".
-	lines map[string]int
-	err   error
+	lines    map[string]int
+	err      error
+	warnings []string
 }
 
 // locate finds the lines in a text that is known to be TOML.
@@ -74,6 +75,17 @@ func (t *table) fail(key, format string, args ...any) {
 	}
 }
 
+func (t *table) warn(key, format string, args ...any) {
+	t.warnings = append(t.warnings, t.at(key)+": "+fmt.Sprintf(format, args...))
+}
+
+// warnOfPrefix is for a key whose value is a prefix of keys.
+func (t *table) warnOfPrefix(key, prefix string) {
+	if warning := setting.PrefixWarning(prefix); warning != "" {
+		t.warn(key, "%s", warning)
+	}
+}
+
 func (t *table) has(key string) bool { return t.values[key] != nil }
 
 func get[T any](t *table, key, kind string) T {
@@ -85,8 +97,8 @@ func get[T any](t *table, key, kind string) T {
 	return v
 }
 
-func (t *table) text(key string) string { return get[string](t, key, "text in quotes") }
-func (t *table) truth(key string) bool  { return get[bool](t, key, "true or false, with no quotes") }
+func (t *table) text(key string) string  { return get[string](t, key, "text in quotes") }
+func (t *table) boolean(key string) bool { return get[bool](t, key, "true or false, with no quotes") }
 func (t *table) number(key string) int64 {
 	return get[int64](t, key, "a whole number, with no quotes")
 }

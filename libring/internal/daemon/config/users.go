@@ -8,7 +8,9 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/ringkv/ring/libring/internal/daemon/reload"
 	"github.com/ringkv/ring/libring/internal/model/access"
+	"github.com/ringkv/ring/libring/setting"
 )
 
 // MaxPassword is the longest password, which must fit a request that is sent
@@ -55,18 +57,21 @@ func (top *table) users() (users []User) {
 		case u.Password == access.Hash(nil):
 			t.fail("password_sha256", "user %q: that is the hash of an empty password", u.Name)
 		}
+		for _, prefix := range u.Prefixes {
+			t.warnOfPrefix("prefixes", prefix)
+		}
 		users = append(users, u)
 	}
 	return users
 }
 
 // LoadUsers fetches the passwords, and returns nil if the file has no users.
-func (f *File) LoadUsers(readText func(path string) ([]byte, error)) (users access.Users, _ error) {
+func (f *File) LoadUsers(files *reload.Files) (users access.Users, _ error) {
 	for _, u := range f.Users {
 		if u.passwordFile+u.passwordEnv != "" {
 			password, source := os.Getenv(u.passwordEnv), "the variable that password_env names"
 			if u.passwordFile != "" {
-				text, err := readText(u.passwordFile)
+				text, err := files.Secret(u.passwordFile)
 				if err != nil {
 					return nil, fmt.Errorf("%s: user %q: password_file: %w", u.at, u.Name, err)
 				}
@@ -74,6 +79,9 @@ func (f *File) LoadUsers(readText func(path string) ([]byte, error)) (users acce
 			}
 			if password == "" || len(password) > MaxPassword || strings.Contains(password, "\n") {
 				return nil, fmt.Errorf("%s: user %q: %s must hold a password: one line of 1 to %d bytes", u.at, u.Name, source, MaxPassword)
+			}
+			if warning := setting.PasswordWarning(password); warning != "" {
+				files.Warn("%s: user %q: in %s, %s", u.at, u.Name, source, warning)
 			}
 			u.Password = access.Hash([]byte(password))
 		}

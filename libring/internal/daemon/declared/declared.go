@@ -25,6 +25,18 @@ type Set struct {
 	Default, DefaultAt string
 	Prefixes           []Prefix
 	Temperatures       []Temperature
+
+	// refusedBefore marks what Apply returns, whose refusals have been logged.
+	refusedBefore bool
+}
+
+// Len counts the memgests and rules, and the default memgest as one more.
+func (s Set) Len() int {
+	n := len(s.Memgests) + len(s.Prefixes) + len(s.Temperatures)
+	if s.Default != "" {
+		n++
+	}
+	return n
 }
 
 // Memgest is a memgest that should exist.
@@ -49,45 +61,55 @@ type Temperature struct {
 // Ask takes a request to the leader's policy.
 type Ask func(context.Context, adminmsg.Request) adminmsg.Reply
 
-// Apply makes one pass, and logs what it changes and what it cannot. An error
-// means that the cluster is not ready, and that another pass is due.
-func (s Set) Apply(ctx context.Context, ask Ask, log *slog.Logger) error {
-	if len(s.Memgests)+len(s.Default)+len(s.Prefixes)+len(s.Temperatures) == 0 {
-		return nil
+// Apply makes one pass, and logs what it changes. It returns the part of s that
+// the cluster refused, and logs why unless s is itself such a part. An error means
+// that the cluster is not ready, and that all of s must be applied again.
+func (s Set) Apply(ctx context.Context, ask Ask, log *slog.Logger) (refused Set, _ error) {
+	refused.refusedBefore = true
+	if s.Len() == 0 {
+		return refused, nil
 	}
-	p := pass{ctx: ctx, ask: ask, log: log}
+	p := pass{ctx: ctx, ask: ask, log: log, quiet: s.refusedBefore}
 	policy := fetch[admin.Policy](&p, adminmsg.Policy)
 	status := fetch[admin.Status](&p, adminmsg.Status)
 	if p.err != nil {
-		return p.err
+		return refused, p.err
 	}
 	for _, m := range s.Memgests {
-		p.memgest(m, status)
+		if !p.memgest(m, status) {
+			refused.Memgests = append(refused.Memgests, m)
+		}
 	}
 	if s.Default != "" && !slices.ContainsFunc(status.Memgests, func(m admin.Memgest) bool { return m.Default && m.Name == s.Default }) {
-		p.change(s.DefaultAt, adminmsg.Request{Op: adminmsg.DefaultMemgest, Name: s.Default})
+		if !p.change(s.DefaultAt, adminmsg.Request{Op: adminmsg.DefaultMemgest, Name: s.Default}) {
+			refused.Default, refused.DefaultAt = s.Default, s.DefaultAt
+		}
 	}
 	for _, r := range s.Prefixes {
-		if !slices.Contains(policy.Prefixes, r.PrefixRule) {
-			p.change(r.At, adminmsg.Request{Op: adminmsg.SetPrefix, Prefix: r.Prefix, Name: r.Memgest})
+		request := adminmsg.Request{Op: adminmsg.SetPrefix, Prefix: r.Prefix, Name: r.Memgest}
+		if !slices.Contains(policy.Prefixes, r.PrefixRule) && !p.change(r.At, request) {
+			refused.Prefixes = append(refused.Prefixes, r)
 		}
 	}
 	for _, r := range s.Temperatures {
-		if !slices.Contains(policy.Temperatures, r.TemperatureRule) {
-			p.change(r.At, adminmsg.Request{
-				Op: adminmsg.SetTemperature, Name: r.Hot, MoveTo: r.Cold, Prefix: r.Prefix, Idle: r.Idle, Hits: r.Hits, Force: r.AllowWeaker,
-			})
+		request := adminmsg.Request{
+			Op: adminmsg.SetTemperature, Name: r.Hot, MoveTo: r.Cold, Prefix: r.Prefix, Idle: r.Idle, Hits: r.Hits, Force: r.AllowWeaker,
+		}
+		if !slices.Contains(policy.Temperatures, r.TemperatureRule) && !p.change(r.At, request) {
+			refused.Temperatures = append(refused.Temperatures, r)
 		}
 	}
-	return p.err
+	return refused, p.err
 }
 
-// pass sends nothing more once it has an error.
+// pass is one call of Apply. Once it has an error, it sends no more requests.
 type pass struct {
 	ctx context.Context
 	ask Ask
 	log *slog.Logger
-	err error
+	// quiet logs no refusals.
+	quiet bool
+	err   error
 }
 
 func fetch[Body any](p *pass, op adminmsg.Op) (body Body) {
@@ -102,40 +124,48 @@ func fetch[Body any](p *pass, op adminmsg.Op) (body Body) {
 	return body
 }
 
-func (p *pass) memgest(want Memgest, status admin.Status) {
+// memgest reports whether the cluster now has the memgest as the file declares it.
+func (p *pass) memgest(want Memgest, status admin.Status) bool {
 	i := slices.IndexFunc(status.Memgests, func(m admin.Memgest) bool { return m.Name == want.Name })
 	if i < 0 {
-		p.change(want.At, adminmsg.Request{Op: adminmsg.CreateMemgest, Name: want.Name, Scheme: want.Scheme, Evictable: want.Evictable != nil && *want.Evictable})
-		return
+		return p.change(want.At, adminmsg.Request{Op: adminmsg.CreateMemgest, Name: want.Name, Scheme: want.Scheme, Evictable: want.Evictable != nil && *want.Evictable})
 	}
 	have := status.Memgests[i]
-	if sc, err := scheme.Parse(want.Scheme, status.Shards); err != nil || sc.String() != have.Scheme {
-		p.skip(want.At, fmt.Sprintf("memgest %q is %s, not %s, and a scheme never changes; declare a new memgest, and run ring-client memgest delete %[1]s --move-to NEW",
+	sc, err := scheme.Parse(want.Scheme, status.Shards)
+	sameScheme := err == nil && sc.String() == have.Scheme
+	if !sameScheme {
+		p.logRefusal(want.At, fmt.Sprintf("memgest %q is %s, not %s, and a scheme never changes; declare a new memgest, and run ring-client memgest delete %[1]s --move-to NEW",
 			want.Name, have.Scheme, want.Scheme))
 	}
 	switch {
 	case want.Evictable == nil || *want.Evictable == have.Evictable:
+		return sameScheme
 	case *want.Evictable:
-		p.skip(want.At, fmt.Sprintf("memgest %q exists and is not evictable, and a file never puts stored keys at risk; see ring-client memgest evictable --help", want.Name))
-	default:
-		p.change(want.At, adminmsg.Request{Op: adminmsg.SetEvictable, Name: want.Name})
+		p.logRefusal(want.At, fmt.Sprintf("memgest %q exists and is not evictable, and a file never puts stored keys at risk; see ring-client memgest evictable --help", want.Name))
+		return false
 	}
+	return p.change(want.At, adminmsg.Request{Op: adminmsg.SetEvictable, Name: want.Name}) && sameScheme
 }
 
-func (p *pass) change(at string, r adminmsg.Request) {
+// change sends a request, and reports whether it took effect.
+func (p *pass) change(at string, r adminmsg.Request) bool {
 	if p.err != nil {
-		return
+		return false
 	}
-	switch reply := p.ask(p.ctx, r); reply.Code {
+	reply := p.ask(p.ctx, r)
+	switch reply.Code {
 	case "":
 		p.log.Info("applied from the configuration", "at", at, "request", string(r.Op), "memgest", r.Name)
 	case adminmsg.Unavailable, adminmsg.Unknown, adminmsg.Exists:
 		p.err = errors.New(reply.Message)
 	default:
-		p.skip(at, reply.Message)
+		p.logRefusal(at, reply.Message)
 	}
+	return reply.Code == ""
 }
 
-func (p *pass) skip(at, why string) {
-	p.log.Error("not applied from the configuration", "at", at, "error", why)
+func (p *pass) logRefusal(at, why string) {
+	if !p.quiet {
+		p.log.Error("not applied from the configuration", "at", at, "error", why)
+	}
 }

@@ -65,7 +65,7 @@ func (c *viewCache) get() statuspage.View {
 	if time.Since(c.asked) < viewLife {
 		return c.view
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), readTimeout)
 	defer cancel()
 	status, plan, err := c.probe.Cluster(ctx)
 	if c.asked = time.Now(); err != nil {

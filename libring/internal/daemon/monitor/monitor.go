@@ -18,19 +18,14 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
-	"golang.org/x/net/netutil"
 
 	"github.com/ringkv/ring/libring/internal/model/access"
 	"github.com/ringkv/ring/libring/internal/model/vitals"
 )
 
-const (
-	// patience is how long a reading may take. A leader's scrape takes two, and
-	// Prometheus waits 10 s.
-	patience = 3 * time.Second
-	// maxConns stays within the descriptors that a node keeps from its clients.
-	maxConns = 64
-)
+// readTimeout is how long a reading of the daemon may take. A leader's scrape
+// takes two, and Prometheus waits 10 s.
+const readTimeout = 3 * time.Second
 
 // Identity says which process is watched.
 type Identity struct{ Name, Role, Domain, Version string }
@@ -41,7 +36,7 @@ type Subject struct {
 	Condition func(context.Context) (vitals.Condition, error)
 
 	collect func(context.Context, chan<- prometheus.Metric)
-	page    http.Handler // nil on a data node
+	page    http.Handler
 }
 
 // Config is a listener's settings.
@@ -52,7 +47,9 @@ type Config struct {
 	AnyHost bool
 	TLS     *tls.Config
 	Pprof   bool
-	Log     *slog.Logger
+	// Settings is read at each scrape.
+	Settings func() Settings
+	Log      *slog.Logger
 }
 
 // Serve answers on l until the returned function is called.
@@ -61,7 +58,8 @@ func Serve(l net.Listener, s Subject, c Config) (stop func()) {
 		Handler: handler(s, c), ErrorLog: slog.NewLogLogger(c.Log.Handler(), slog.LevelDebug),
 		ReadTimeout: 5 * time.Second, WriteTimeout: 15 * time.Second, IdleTimeout: 90 * time.Second, MaxHeaderBytes: 16 << 10,
 	}
-	if l = netutil.LimitListener(l, maxConns); c.TLS != nil {
+	limitConns(server)
+	if c.TLS != nil {
 		l = tls.NewListener(l, c.TLS)
 	}
 	done := make(chan struct{})
@@ -78,12 +76,14 @@ func Serve(l net.Listener, s Subject, c Config) (stop func()) {
 }
 
 func handler(s Subject, c Config) http.Handler {
+	settings := newFamily(settingsMetrics())
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		collector(func(out chan<- prometheus.Metric) {
-			ctx, cancel := context.WithTimeout(context.Background(), patience)
+			ctx, cancel := context.WithTimeout(context.Background(), readTimeout)
 			defer cancel()
 			s.collect(ctx, out)
+			settings.collect(new(c.Settings()), out)
 		}))
 	g, mux := &gate{Config: c}, http.NewServeMux()
 	// A compressor takes more memory than all the rest of a scrape.
@@ -93,9 +93,6 @@ func handler(s Subject, c Config) http.Handler {
 	mux.Handle("/healthz", probe(s, g, false))
 	mux.Handle("/readyz", probe(s, g, true))
 	mux.Handle("/debug/pprof/", g.require(access.Admin, profiles(c.Pprof)))
-	if s.page == nil {
-		s.page = http.HandlerFunc(signpost)
-	}
 	mux.Handle("/", g.require(access.Read, s.page))
 	return readOnly(mux)
 }
@@ -104,7 +101,7 @@ func handler(s Subject, c Config) http.Handler {
 // reasons only to those who could read the metrics.
 func probe(s Subject, g *gate, mustBeReady bool) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), patience)
+		ctx, cancel := context.WithTimeout(r.Context(), readTimeout)
 		defer cancel()
 		condition, err := s.Condition(ctx)
 		code, verdict, why := http.StatusOK, "ok", condition.String()
@@ -124,7 +121,8 @@ func probe(s Subject, g *gate, mustBeReady bool) http.HandlerFunc {
 	}
 }
 
-func signpost(w http.ResponseWriter, r *http.Request) {
+// nodePage is what a data node has in place of a status page.
+func nodePage(w http.ResponseWriter, r *http.Request) {
 	if r.URL.Path != "/" {
 		w.WriteHeader(http.StatusNotFound)
 	}

@@ -22,7 +22,7 @@ import (
 var update = flag.Bool("update", false, "rewrite the tables in docs/monitoring.md")
 
 func open(s Subject, pprof bool) http.Handler {
-	return handler(s, Config{Users: func() access.Users { return nil }, Pprof: pprof, Log: slog.New(slog.DiscardHandler)})
+	return handler(s, Config{Users: func() access.Users { return nil }, Settings: func() Settings { return Settings{} }, Pprof: pprof, Log: slog.New(slog.DiscardHandler)})
 }
 
 // expect sends "METHOD HOST/PATH", and requires a code and some text. A text

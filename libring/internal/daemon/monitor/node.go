@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"context"
+	"net/http"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -12,6 +13,7 @@ import (
 func Node(id Identity, read func(context.Context) (vitals.Node, error)) Subject {
 	common, own := newFamily(processMetrics()), newFamily(nodeMetrics())
 	return Subject{
+		page: http.HandlerFunc(nodePage),
 		Condition: func(ctx context.Context) (vitals.Condition, error) {
 			v, err := read(ctx)
 			return v.Condition, err

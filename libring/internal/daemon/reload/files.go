@@ -7,54 +7,54 @@
 package reload
 
 import (
-	"bufio"
-	"bytes"
 	"crypto/sha256"
 	"fmt"
-	"io"
 	"os"
+	"slices"
 
 	"github.com/ringkv/ring/libring/textfile"
 )
 
-const maxFile = 4 << 20
-
-// Files records one reading of some files. The zero value is ready.
+// Files records which files were read for one load of the settings, and what
+// was doubtful in them. The zero value is ready.
 type Files struct {
+	// Warnings are about things that are probably mistakes, but do not stop the load.
+	Warnings []string
+
 	paths []string
 	// sum covers each file's text, or the error in reading it.
 	sum [sha256.Size]byte
 }
 
+// Warn adds a warning, unless it is there already.
+func (f *Files) Warn(format string, args ...any) {
+	if warning := fmt.Sprintf(format, args...); !slices.Contains(f.Warnings, warning) {
+		f.Warnings = append(f.Warnings, warning)
+	}
+}
+
 // Text returns a file's text in UTF-8, with LF for each line end.
 func (f *Files) Text(path string) ([]byte, error) {
-	text, err := readText(path)
+	text, err := readRegular(path)
+	exposed := textfile.PermissionWarning(path)
+	if exposed != "" {
+		f.Warn("%s", exposed)
+	}
 	f.paths = append(f.paths, path)
-	f.sum = sha256.Sum256(fmt.Appendf(nil, "%x %q %v %s", f.sum, path, err, text))
+	f.sum = sha256.Sum256(fmt.Appendf(nil, "%x %q %v %q %s", f.sum, path, err, exposed, text))
 	return text, err
 }
 
-func readText(path string) ([]byte, error) {
+// Secret is Text for a password, a shared secret or a private key.
+func (f *Files) Secret(path string) ([]byte, error) {
+	text, err := f.Text(path)
+	return text, textfile.HideName(err)
+}
+
+func readRegular(path string) ([]byte, error) {
 	// A pipe could block for ever, and could not be read twice.
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%q is not a regular file", path)
 	}
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }()
-	decoded, err := textfile.UTF8(bufio.NewReader(file))
-	if err != nil {
-		return nil, err
-	}
-	text, err := io.ReadAll(io.LimitReader(decoded, maxFile+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(text) > maxFile {
-		return nil, fmt.Errorf("%q has more than %d MiB; check that it is the right file", path, maxFile>>20)
-	}
-	text = bytes.ReplaceAll(bytes.TrimSuffix(text, []byte("\x1a")), []byte("\r\n"), []byte("\n"))
-	return bytes.ReplaceAll(text, []byte("\r"), []byte("\n")), nil
+	return textfile.Read(path)
 }

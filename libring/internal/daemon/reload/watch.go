@@ -17,14 +17,25 @@ const (
 	settle = 100 * time.Millisecond
 	// poll serves the file systems that send no events.
 	poll = 30 * time.Second
+	// retry is the time between attempts while a reload is refused.
+	retry = time.Second
+	// complainEvery is how often the log repeats such a refusal.
+	complainEvery = 5 * time.Minute
 	// maxLinks ends a loop of symbolic links.
 	maxLinks = 40
 )
 
-// Follow calls read whenever the files that were last read may have changed, or
-// a signal comes, until ctx ends. If they have changed, it calls the function
-// that read returns.
-func Follow(ctx context.Context, last Files, signals <-chan os.Signal, log *slog.Logger, read func(*Files) (adopt func())) {
+// Follow keeps settings in step with their files until ctx ends. It starts from
+// the files that the running settings were read from, and logs their warnings.
+//
+// It calls read whenever the files may have changed, or a signal comes. If they
+// have changed, it calls the function that read returns, which puts the new
+// settings in force or says why it cannot.
+//
+// A refusal can pass with no change to any file, as when a certificate becomes
+// valid. So refused settings are tried again until they are adopted.
+func Follow(ctx context.Context, last Files, signals <-chan os.Signal, log *slog.Logger, read func(*Files) (adopt func() error)) {
+	last.logWarnings(log)
 	if len(last.paths) == 0 {
 		return
 	}
@@ -38,6 +49,8 @@ func Follow(ctx context.Context, last Files, signals <-chan os.Signal, log *slog
 		events, overflows = watcher.Events, watcher.Errors
 	}
 	var names []string
+	var refused bool
+	var complained time.Time
 	// The first look covers the time before the watches were set.
 	for due := time.NewTimer(settle); ; {
 		select {
@@ -52,20 +65,37 @@ func Follow(ctx context.Context, last Files, signals <-chan os.Signal, log *slog
 				due.Reset(settle)
 			}
 		case <-signals:
+			complained = time.Time{} // Whoever sent it is looking for an answer.
 			due.Reset(0)
 		case <-due.C:
-			due.Reset(poll)
 			names = watch(watcher, last.paths)
 			var now Files
-			adopt := read(&now)
-			if now.sum != last.sum {
-				adopt()
+			adopt, changed := read(&now), now.sum != last.sum
+			if changed || refused {
+				err := adopt()
+				if refused = err != nil; !refused {
+					now.logWarnings(log)
+				} else if changed || time.Since(complained) >= complainEvery {
+					log.Error("cannot reload; the running settings stand", "error", err)
+					complained = time.Now()
+				}
+			}
+			if refused {
+				due.Reset(retry)
+			} else {
+				due.Reset(poll)
 			}
 			if !slices.Equal(now.paths, last.paths) {
 				due.Reset(settle)
 			}
 			last = now
 		}
+	}
+}
+
+func (f *Files) logWarnings(log *slog.Logger) {
+	for _, warning := range f.Warnings {
+		log.Warn("a setting may be a mistake", "warning", warning)
 	}
 }
 
@@ -76,7 +106,7 @@ func watch(watcher *fsnotify.Watcher, paths []string) (names []string) {
 	}
 	var dirs []string
 	for _, path := range paths {
-		for _, name := range trail(path) {
+		for _, name := range pathEntries(path) {
 			names, dirs = append(names, name, filepath.Dir(name)), append(dirs, filepath.Dir(name))
 			_ = watcher.Add(filepath.Dir(name)) // Polling covers what cannot be watched.
 		}
@@ -89,9 +119,9 @@ func watch(watcher *fsnotify.Watcher, paths []string) (names []string) {
 	return names
 }
 
-// trail returns the entries that decide what path means: each symbolic link on
+// pathEntries returns the entries that decide what path means: each symbolic link on
 // the way, and then the file or the first part that is missing.
-func trail(path string) (entries []string) {
+func pathEntries(path string) (entries []string) {
 	const separator = string(filepath.Separator)
 	path, _ = filepath.Abs(path)
 	at, rest := separator, strings.Split(path, separator)

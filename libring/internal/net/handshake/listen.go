@@ -5,30 +5,12 @@ import (
 	"errors"
 	"log/slog"
 	"net"
-	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/ringkv/ring/libring/internal/net/transport"
 )
 
-// maxGreeting bounds the connections that have not yet been accepted. Past it
-// the oldest goes, so that silent strangers cannot keep a peer out.
+// maxGreeting bounds the connections that are still in their handshake.
 const maxGreeting = 256
-
-// maxGreetingMemory bounds, in the same way, the buffers that those connections
-// pin. It is room for 64 over RDMA.
-const maxGreetingMemory = 32 << 20
-
-// crowded reports whether the oldest of the connections in their greeting must go.
-func crowded(greeting []net.Conn) bool {
-	var pinned int64
-	for _, conn := range greeting {
-		pinned += transport.PinnedMemory(conn)
-	}
-	return len(greeting) > maxGreeting || pinned > maxGreetingMemory
-}
 
 // Accept calls handle with each connection until l is closed. It outlasts
 // other errors, such as running out of descriptors.
@@ -55,22 +37,14 @@ func Accept(l net.Listener, log *slog.Logger, handle func(net.Conn)) {
 // Serve greets each connection until l is closed, and calls handle, in a
 // goroutine of its own, with each one that judge accepts.
 func Serve(l net.Listener, log *slog.Logger, judge func(Hello) Hello, handle func(net.Conn, Hello)) {
-	var mu sync.Mutex
-	var greeting []net.Conn
+	lobby := NewLobby(maxGreeting)
 	var throttle Throttle
 	Accept(l, log, func(conn net.Conn) {
 		raw, _ := unwrap(conn)
-		mu.Lock()
-		for greeting = append(greeting, raw); crowded(greeting); {
-			go Abort(greeting[0])
-			greeting = slices.Delete(greeting, 0, 1)
-		}
-		mu.Unlock()
+		lobby.Enter(raw)
 		go func() {
 			stream, h, err := Greet(conn, judge)
-			mu.Lock()
-			greeting = slices.DeleteFunc(greeting, func(c net.Conn) bool { return c == raw })
-			mu.Unlock()
+			lobby.Leave(raw)
 			if err == nil {
 				handle(stream, h)
 			} else if Misconfigured(err) && throttle.Allow() {

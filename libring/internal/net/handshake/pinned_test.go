@@ -10,12 +10,12 @@ import (
 	"github.com/ringkv/ring/libring/internal/net/transport"
 )
 
-// pinningListener's connections each claim a quarter of maxGreetingMemory.
+// pinningListener's connections each claim a quarter of maxLobbyMemory.
 type pinningListener struct{ net.Listener }
 
 type pinningConn struct{ net.Conn }
 
-func (pinningConn) PinnedMemory() int64 { return maxGreetingMemory / 4 }
+func (pinningConn) PinnedMemory() int64 { return maxLobbyMemory / 4 }
 
 // SetDeadline does nothing, so that only the limit can end a silent connection.
 func (pinningConn) SetDeadline(time.Time) error { return nil }

@@ -1,4 +1,4 @@
-package server
+package options
 
 import (
 	"log/slog"
@@ -11,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/alecthomas/kong"
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/ringkv/ring/libring/admin"
@@ -29,9 +28,7 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-func parseFor(role string, args ...string) *parsed {
-	return must((&source{role: role, args: args, options: []kong.Option{kong.DefaultEnvars("RING")}}).parse(new(reload.Files)))
-}
+func parseFor(role string, args ...string) *Parsed { return must(NewSource(role, args)).First }
 
 func writeFile(t *testing.T, dir, name, text string) string {
 	t.Helper()
@@ -44,13 +41,13 @@ func writeFile(t *testing.T, dir, name, text string) string {
 
 func checkSample(t *testing.T, path string) {
 	t.Helper()
-	if err := CheckConfig(path); err != nil {
-		t.Fatal(err)
+	if warnings, err := CheckFile(path); err != nil || len(warnings) > 0 {
+		t.Fatal(err, warnings)
 	}
 	p := parseFor("coord", "--config", path)
-	coord, spare, lead := p.flags.(*nodeFlags), parseFor("spare", "--config", path).flags.(*nodeFlags), parseFor("leader", "--config", path).flags.(*leaderFlags)
+	coord, spare, lead := p.Node, parseFor("spare", "--config", path).Node, parseFor("leader", "--config", path).Leader
 	if coord.MaxMemory != 4<<30 || coord.Listen != "127.0.0.1:7410" || coord.MaxClients != 1000 || coord.DrainTimeout != 90*time.Second ||
-		coord.Domain != "räck-1" || coord.LogLevel != slog.LevelWarn || !slices.Equal(coord.Leaders, []string{"127.0.0.1:7495", "127.0.0.1:7496"}) {
+		coord.Domain != "räck-1" || p.Logging.LogLevel != slog.LevelWarn || !slices.Equal(coord.Leaders, []string{"127.0.0.1:7495", "127.0.0.1:7496"}) {
 		t.Errorf("the coord has %+v", coord)
 	}
 	if spare.MaxMemory != 1<<30 || spare.Listen != "" {
@@ -88,13 +85,13 @@ func TestFlagsOverrideTheEnvironmentWhichOverridesTheFile(t *testing.T) {
 	t.Setenv("RING_MAX_CLIENTS", "2")
 	t.Setenv("RING_MAX_MEMORY", "2Gi")
 	t.Setenv("RING_DRAIN_TIMEOUT", "1d")
-	got := parseFor("coord", "--max-clients=3").flags.(*nodeFlags)
+	got := parseFor("coord", "--max-clients=3").Node
 	if got.MaxClients != 3 || got.MaxMemory != 2<<30 || got.DrainTimeout != 24*time.Hour || got.Listen != "127.0.0.1:7410" {
 		t.Errorf("got %+v", got)
 	}
 	const secret = "from the environment"
 	t.Setenv(secretVariable, secret)
-	flags := parseFor("coord", "--config", writeFile(t, t.TempDir(), "ring.toml", "version = 1\nsecret_file = 'absent'")).flags.(*nodeFlags)
+	flags := parseFor("coord", "--config", writeFile(t, t.TempDir(), "ring.toml", "version = 1\nsecret_file = 'absent'")).Node
 	if got := must(flags.secrets(new(reload.Files))); string(got[0]) != secret {
 		t.Errorf("the secret is %q", got)
 	}
@@ -132,7 +129,8 @@ func TestAFaultIsNamedWithItsLine(t *testing.T) {
 		user + "password = 'hunter2'":                            ":5: a password does not go in this file",
 		user + "password_sha256 = 'hunter2'":                     `:5: user "a": password_sha256 must be`,
 		user + "password_env = 'hunter2'":                        `:2: user "a": the variable`,
-		user + "password_file = 'absent'":                        `:2: user "a": password_file`,
+		v1 + "secret_file = 'hunter2'":                           ":2: --secret-file: no such file",
+		user + "password_file = 'hunter2'":                       `:2: user "a": password_file`,
 		user + hash + "prefixes = []":                            `:6: user "a": prefixes is empty`,
 		user + hash + "prefix = ['a']":                           `:6: unknown key "prefix" in [[user]]; did you mean prefixes?`,
 		user + hash + user[len(v1):] + hash:                      `:7: user "a" is in the file twice`,
@@ -140,7 +138,7 @@ func TestAFaultIsNamedWithItsLine(t *testing.T) {
 		v1 + "shards=2\n[[memgest]]\nname='a'\nscheme='srs:3,2'": `:3: memgest "a":`,
 		v1 + "[[prefix_rule]]\nprefix = 'a'":                     ":2: memgest is missing in [[prefix_rule]]",
 	} {
-		err := CheckConfig(writeFile(t, dir, "ring.toml", text))
+		_, err := CheckFile(writeFile(t, dir, "ring.toml", text))
 		if err == nil || !strings.Contains(err.Error(), "ring.toml"+want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%q: got %v; want %q", text, err, want)
 		}
@@ -150,7 +148,7 @@ func TestAFaultIsNamedWithItsLine(t *testing.T) {
 func FuzzConfig(f *testing.F) {
 	f.Add(must(os.ReadFile(sample)))
 	f.Add([]byte("version = 1\nuser = [{name = 1}, 2]\ncoord.listen = []\n[[a.b]]"))
-	schema := config.Schema{Node: fileFlags("coord"), Leader: fileFlags(leaderRole)}
+	schema := config.Schema{Node: fileFlags("coord"), Leader: fileFlags(LeaderRole)}
 	placed := regexp.MustCompile(`^f:\d+: `)
 	f.Fuzz(func(t *testing.T, text []byte) {
 		if _, err := config.Parse("f", text, schema); err != nil && !placed.MatchString(err.Error()) {
