@@ -14,9 +14,9 @@ mutant deposed-leader-grants control/policy.go \
 	'notice.Lease, notice.LeaseMap = c.hb.Sent, p.m.Version
 			p.step.Confirm = true' \
 	'notice.Lease, notice.LeaseMap = c.hb.Sent, p.m.Version'
-mutant write-off-on-suspicion control/failover.go \
-	'len(suspect) > 0 && p.canSpare(g, nobody)' \
-	'len(suspect) > 0'
+mutant write-off-on-suspicion control/writeoff.go \
+	'missing && !p.canSpare(g, nobody)' \
+	'missing && false'
 mutant reuse-versions control/failover.go \
 	's.Era++' \
 	''

@@ -10,25 +10,9 @@ import (
 // shunFor is how many failure timeouts an unreachable node is kept out of seats.
 const shunFor = 5
 
-// writeOff takes seats from the nodes that are dead, and from those that are
-// silent or cut off if the group can do without them.
+// writeOff takes their seats from a group's condemned members.
 func (p *Policy) writeOff(g int) {
-	var dead, suspect []cluster.NodeID
-	for _, place := range p.m.Groups[g].Places() {
-		switch id := place.Node; {
-		case p.nodes[id].Gone || slices.Contains(p.forced, id):
-			dead = append(dead, id)
-		case p.silent(id) && !p.vouched(id):
-			suspect = append(suspect, id)
-		}
-	}
-	// Nodes that are not fresh are never counted on, so none need be named here.
-	if len(suspect) > 0 && p.canSpare(g, nobody) {
-		dead = append(dead, suspect...)
-	}
-	if len(dead) == 0 {
-		dead = p.outcast(g)
-	}
+	dead := p.condemned(g)
 	if len(dead) == 0 {
 		return
 	}
@@ -65,7 +49,7 @@ func (p *Policy) depose(g, seat int, places []cluster.Place, dead []cluster.Node
 		fence = &cluster.Fence{}
 	} else if fence == nil {
 		fence = &cluster.Fence{Witnesses: p.witnesses(g, old, places)}
-		if !slices.ContainsFunc(fence.Witnesses, func(id cluster.NodeID) bool { return p.fresh(id) || p.nodes[id].Gone }) {
+		if !slices.ContainsFunc(fence.Witnesses, func(id cluster.NodeID) bool { return p.fresh(id) || p.nodes[id].Ended }) {
 			return
 		}
 	}
@@ -95,13 +79,7 @@ func (p *Policy) witnesses(g int, seat cluster.Seat, places []cluster.Place) []c
 // seatOwner gives a seat to a member, which is new if it has no Since, or
 // leaves it vacant.
 func (p *Policy) seatOwner(g, seat int, owner cluster.Member) *cluster.Seat {
-	group := p.newEpoch(g)
-	s := &group.Seats[seat]
-	// No epoch that has a dead member can grant a lease, so its going does not
-	// leave the others short of a witness.
-	if old := s.Owner; old.Node != 0 && p.nodes[old.Node].Gone && old.Since <= max(group.Settled, group.Founded) {
-		group.Settled = group.Epoch
-	}
+	s := &p.newEpoch(g).Seats[seat]
 	if owner.Node != 0 && owner.Since == 0 {
 		owner.Since = p.m.Version
 	}
@@ -125,7 +103,7 @@ func (p *Policy) liftFences(g int) {
 		switch {
 		case !witnessed:
 			stopped := func(w cluster.NodeID) bool {
-				return p.nodes[w].hb.MapVersion >= fence.Epoch || p.nodes[w].Gone || slices.Contains(p.forced, w)
+				return p.nodes[w].hb.MapVersion >= fence.Epoch || p.knownDead(w)
 			}
 			if len(fence.Witnesses) == 0 || slices.ContainsFunc(fence.Witnesses, stopped) {
 				p.fences[id] = p.now
@@ -148,10 +126,10 @@ func (p *Policy) isWitness(id cluster.NodeID) bool {
 	return false
 }
 
-// outcast settles a partial partition: the leader hears a coordinator and one of
+// cutOff settles a partial partition: the leader hears a coordinator and one of
 // its holders, but they do not hear each other, so nothing commits. It returns
 // the node to do without, if there is one.
-func (p *Policy) outcast(g int) []cluster.NodeID {
+func (p *Policy) cutOff(g int) []cluster.NodeID {
 	type party struct {
 		id         cluster.NodeID
 		rifts      int
@@ -178,15 +156,19 @@ func (p *Policy) outcast(g int) []cluster.NodeID {
 			}
 		}
 	}
+	o := p.outage(g)
 	if len(parties) == 0 {
-		delete(p.strife, g)
+		o.linksBrokenAt = 0
 		return nil
 	}
+	if o.linksBrokenAt == 0 {
+		o.linksBrokenAt = p.now
+	}
+	if p.networkDown(g) {
+		p.waitForReturn(g)
+	}
 	// Wait until everyone concerned has had a chance to complain.
-	if since, ok := p.strife[g]; !ok || p.now-since < 4*p.m.Settings.Beat() {
-		if !ok {
-			p.strife[g] = p.now
-		}
+	if p.now-o.linksBrokenAt < 4*p.m.Settings.Beat() || p.now < o.graceUntil {
 		return nil
 	}
 	slices.SortStableFunc(parties, func(a, b *party) int {
@@ -196,11 +178,28 @@ func (p *Policy) outcast(g int) []cluster.NodeID {
 		if p.canSpare(g, func(place cluster.Place) bool { return place.Node == q.id }) {
 			p.log.Warn("node cannot reach its peers", "node", p.nodes[q.id].Name, "group", g)
 			p.nodes[q.id].shunned = p.now + shunFor*p.timeout()
-			delete(p.strife, g)
+			o.linksBrokenAt = 0
 			return []cluster.NodeID{q.id}
 		}
 	}
 	return nil
+}
+
+// networkDown reports whether no member of a group reaches any other, although the
+// leader hears three or more. Then no one node is to blame, and taking seats away
+// would only use up the redundancy.
+func (p *Policy) networkDown(g int) bool {
+	var heard []cluster.NodeID
+	for _, place := range p.m.Groups[g].Places() {
+		if !p.fresh(place.Node) || slices.Contains(heard, place.Node) {
+			continue
+		}
+		if p.vouched(place.Node) {
+			return false
+		}
+		heard = append(heard, place.Node)
+	}
+	return len(heard) >= 3
 }
 
 // feeds reports whether writes need the link from a to b: a coordinator's to its

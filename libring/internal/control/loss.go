@@ -64,7 +64,7 @@ func (p *Policy) losses() []view.Loss {
 // needs them.
 func (p *Policy) awaited() (ids []cluster.NodeID) {
 	for _, n := range p.m.Nodes {
-		if !n.Gone && p.silent(n.ID) && !p.vouched(n.ID) && (p.seats(n.ID) > 0 || p.isWitness(n.ID)) {
+		if !n.Ended && p.unheard(n.ID) && (p.seats(n.ID) > 0 || p.isWitness(n.ID)) {
 			ids = append(ids, n.ID)
 		}
 	}

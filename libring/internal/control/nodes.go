@@ -16,6 +16,11 @@ type contact struct {
 	// met and heard are when the first and the latest heartbeat came. A node that
 	// is in the middle of a long turn repeats its last one, which moves only alive.
 	met, heard, alive time.Duration
+	// hinted is set from a hint of its death until its next heartbeat. It was last
+	// marked Gone at goneAt, in map goneIn.
+	hinted bool
+	goneAt time.Duration
+	goneIn uint64
 	// unanswered is set from a heartbeat until the next step.
 	unanswered bool
 	sentMap    uint64
@@ -46,7 +51,9 @@ func (p *Policy) Heartbeat(now time.Duration, hb cluster.Heartbeat) {
 		m.Nodes = append(m.Nodes, cluster.Node{Identity: hb.Identity})
 		p.log.Info("node joined", "node", hb.Identity.Name, "role", hb.Identity.Role, "domain", hb.Identity.Domain)
 	}
-	if c.alive = p.now; hb.Sent > c.hb.Sent {
+	c.alive, c.hinted = p.now, false
+	p.revive(c)
+	if hb.Sent > c.hb.Sent {
 		c.heard = p.now
 	}
 	if hb.Sent > c.hb.Sent || hb.Sent == c.hb.Sent && hb.MapVersion >= c.hb.MapVersion {
@@ -66,8 +73,6 @@ func (p *Policy) refusal(hb cluster.Heartbeat) string {
 		return "the node holds data of another cluster; check --leaders and the leaders' data directories, or restart the node to join this one empty"
 	case hb.MapVersion > p.m.Restored.From && hb.MapVersion < p.m.Restored.At:
 		return "the node has a map that the leaders' restore did not see; restart it to join empty"
-	case known != nil && known.Gone:
-		return "this run of the node was found to have ended; restart it"
 	case known != nil:
 		return ""
 	}
@@ -79,26 +84,6 @@ func (p *Policy) refusal(hb cluster.Heartbeat) string {
 	return ""
 }
 
-// Gone takes proof that a node's process has ended.
-func (p *Policy) Gone(id cluster.NodeID) {
-	if n := p.m.Node(id); n != nil && !n.Gone {
-		p.edit().Node(id).Gone, p.nodes[id].Gone = true, true
-		p.log.Warn("node ended", "node", n.Name)
-	}
-}
-
-// fresh reports whether a node has been heard lately, so that it can be counted on.
-func (p *Policy) fresh(id cluster.NodeID) bool {
-	c := p.nodes[id]
-	return c.hb.Sent != 0 && p.now-c.heard < p.timeout()/2 && !c.Gone
-}
-
-// silent reports whether a node has outlasted the failure timeout unheard. Its
-// last heartbeat may have come two beats before it stalled.
-func (p *Policy) silent(id cluster.NodeID) bool {
-	return p.now-max(p.nodes[id].alive, p.awake) >= p.timeout()+2*p.m.Settings.Beat()
-}
-
 // called returns the fresh node that bears a name, or nil.
 func (p *Policy) called(name string) *contact {
 	for _, n := range p.m.Nodes {
@@ -107,13 +92,6 @@ func (p *Policy) called(name string) *contact {
 		}
 	}
 	return nil
-}
-
-// vouched reports whether some peer still reaches a node.
-func (p *Policy) vouched(id cluster.NodeID) bool {
-	return !p.nodes[id].Gone && slices.ContainsFunc(p.m.Nodes, func(n cluster.Node) bool {
-		return slices.Contains(p.nodes[n.ID].hb.Hears, id) && p.fresh(n.ID)
-	})
 }
 
 // seats returns how many places a node has in all groups.

@@ -8,8 +8,8 @@
 //     deposed leader grants no lease.
 //   - Only the map is durable. A new leader starts from it, trusts no node that
 //     it has not heard, and waits out every fence afresh.
-//   - Silence alone never costs a redundant memgest anything that it cannot
-//     recover. Only proof of death, or an operator, does.
+//   - Neither silence nor a closed connection costs a redundant memgest anything
+//     that it cannot recover. Only proof of death, or an operator, does.
 package control
 
 import (
@@ -53,9 +53,8 @@ type Policy struct {
 	nodes   map[cluster.NodeID]*contact
 	layouts map[scheme.Scheme]*scheme.Layout
 	// fences holds when each standing fence was first witnessed.
-	fences map[seatID]time.Duration
-	// strife holds, by group, since when its nodes have missed each other.
-	strife   map[int]time.Duration
+	fences   map[seatID]time.Duration
+	outages  map[int]*outage // by group
 	requests []*request
 	// frozen holds since when a source's slots have been frozen. No handoff starts
 	// before handoffsRest.
@@ -80,10 +79,10 @@ func New(m *cluster.Map, now time.Duration, log *slog.Logger) *Policy {
 	p := &Policy{
 		log: log, m: m, now: now, awake: now,
 		nodes: map[cluster.NodeID]*contact{}, layouts: map[scheme.Scheme]*scheme.Layout{},
-		fences: map[seatID]time.Duration{}, strife: map[int]time.Duration{}, frozen: map[cluster.ShardID]time.Duration{},
+		fences: map[seatID]time.Duration{}, outages: map[int]*outage{}, frozen: map[cluster.ShardID]time.Duration{},
 	}
 	for _, n := range m.Nodes {
-		p.nodes[n.ID] = &contact{Node: n, met: now, heard: now, alive: now}
+		p.nodes[n.ID] = &contact{Node: n, met: now, heard: now, alive: now, goneAt: now, goneIn: m.Version}
 	}
 	return p
 }
@@ -99,6 +98,7 @@ func (p *Policy) SetAutoAcceptLoss(on bool) {
 // and at least four times a beat.
 func (p *Policy) Step(now time.Duration) Step {
 	p.advance(now)
+	p.reviveVouched()
 	if !p.m.Formed() {
 		p.form()
 	}
@@ -217,7 +217,7 @@ func (p *Policy) atRest(g int) bool {
 func (p *Policy) notify() {
 	for _, n := range p.m.Nodes {
 		c := p.nodes[n.ID]
-		if n.Gone || !c.unanswered && !p.edited {
+		if n.Ended || !c.unanswered && !p.edited {
 			continue
 		}
 		notice := cluster.Notice{To: n.ID}
@@ -243,6 +243,6 @@ func (p *Policy) mayExit(id cluster.NodeID) bool {
 		return true
 	}
 	// A new leader may just not have heard the others yet.
-	stays := func(n cluster.Node) bool { return !n.Gone && !p.silent(n.ID) && !p.nodes[n.ID].hb.Leaving }
+	stays := func(n cluster.Node) bool { return !n.Ended && !p.silent(n.ID) && !p.nodes[n.ID].hb.Leaving }
 	return !slices.ContainsFunc(p.m.Nodes, stays)
 }

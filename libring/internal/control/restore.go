@@ -18,7 +18,7 @@ const (
 func Needed(m *cluster.Map) (nodes []cluster.Node) {
 	p := &Policy{m: m}
 	for _, n := range m.Nodes {
-		if !n.Gone && (p.seats(n.ID) > 0 || p.isWitness(n.ID)) {
+		if !n.Ended && (p.seats(n.ID) > 0 || p.isWitness(n.ID)) {
 			nodes = append(nodes, n)
 		}
 	}
@@ -50,7 +50,8 @@ func Restore(m *cluster.Map, dead []cluster.NodeID, seen, now time.Time) *cluste
 		era += uint64(max(now.Sub(seen), 0) / time.Minute)
 	}
 	for _, id := range dead {
-		r.Node(id).Gone = true
+		n := r.Node(id)
+		n.Gone, n.Ended = true, true
 	}
 	p := &Policy{m: r, edited: true}
 	for g := range r.Live() {

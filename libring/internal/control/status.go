@@ -162,7 +162,7 @@ func (p *Policy) nodeStatus(n cluster.Node) view.Node {
 		status.Duty = "spare"
 	}
 	switch {
-	case n.Gone || p.silent(n.ID) && p.seats(n.ID) == 0:
+	case n.Ended || (n.Gone || p.silent(n.ID)) && p.seats(n.ID) == 0:
 		status.State, status.Duty, status.Memory, status.Keys = "down", "", 0, 0
 	case !p.fresh(n.ID):
 		status.State = "silent"

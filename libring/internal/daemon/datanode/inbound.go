@@ -55,19 +55,36 @@ func (in *inbound) accept(conn net.Conn, h handshake.Hello) {
 	if h.Kind == handshake.Pulse {
 		key.lane = wire.Pulse
 	}
-	handshake.BreakAfter(conn, time.Duration(in.failureTimeout.Load()))
+	timeout := in.failureTimeout.Load()
+	handshake.BreakAfter(conn, time.Duration(timeout))
 	in.loop.Adopt(conn, func(conn *netloop.Conn) {
 		s := &stream{driver: in.driver, key: key, conn: conn}
-		if s.claim(h.Sequence); !s.ended && conn.Attach(s, true) != nil {
+		s.claim(h.Sequence)
+		// The first map may have come since the timeout was read.
+		if !s.ended && (timeout != in.failureTimeout.Load() || conn.Attach(s, true) != nil) {
 			s.close()
 		}
 	})
 }
 
-// holdWatch keeps a leader's idle connection open for as long as the node
-// lives. Its clean end tells the leader that the node does not.
+// setFailureTimeout takes the cluster's failure timeout. Connections that were
+// accepted before the first map have the default as their TCP timeout. If that
+// proves wrong they are closed, and the peers dial again.
+func (in *inbound) setFailureTimeout(timeout time.Duration) {
+	if in.failureTimeout.Swap(int64(timeout)) == int64(timeout) {
+		return
+	}
+	for _, s := range in.streams {
+		s.close()
+	}
+}
+
+// holdWatch keeps a leader's idle connection open, so that its end tells the leader
+// of this node's exit at once. For any other reason it is reset instead of closed,
+// because leaders of the first release take a clean end for proof of an exit.
 func (in *inbound) holdWatch(conn net.Conn, leader cluster.NodeID) {
-	handshake.Silence(conn)
+	// A leader that runs replaces it before then. This fails only if it is broken already.
+	_ = conn.SetReadDeadline(time.Now().Add(2 * ctlmsg.WatchRenewal))
 	in.watchesMu.Lock()
 	if old := in.watches[leader]; old != nil {
 		handshake.Abort(old)

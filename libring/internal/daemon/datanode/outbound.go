@@ -55,6 +55,8 @@ type link struct {
 	touched    bool
 	// moved is when bytes last went out, or the queue was last seen empty.
 	moved time.Duration
+	// backedUp is when the connection last took less than it was given.
+	backedUp time.Duration
 }
 
 func (o *outbound) send(key linkKey, frames []byte) {
@@ -89,6 +91,26 @@ func (o *outbound) flush() {
 	o.touched = o.touched[:0]
 }
 
+// replace closes the connections on a lane that the core has found to deliver
+// nothing. The next frame dials anew.
+func (o *outbound) replace(peer cluster.NodeID, lane wire.Lane) {
+	key := linkKey{peer, lane}
+	l := o.links[key]
+	if l == nil || l.stream == nil {
+		return
+	}
+	// A connection that pushes back is slow, not half open, and the core's probe is
+	// queued behind the data. If it stops altogether, TCP's timeout ends it.
+	if lane == wire.Data && l.backedUp != 0 && o.now-l.backedUp < o.core.Map().Settings.FailureTimeout {
+		return
+	}
+	l.drop(nil)
+	// The link would take the peer's connection next, which may be half open too.
+	if s := o.inbound.streams[key]; s != nil {
+		s.close()
+	}
+}
+
 // sweep drops the links of stalled peers.
 func (o *outbound) sweep() {
 	for _, l := range o.links {
@@ -103,7 +125,7 @@ func (o *outbound) sweep() {
 // prune closes the links to nodes that are not in m.
 func (o *outbound) prune(m *cluster.Map) {
 	for key, l := range o.links {
-		if reachable(m, key.peer) == nil {
+		if addressee(m, key.peer) == nil {
 			l.drop(nil)
 			if l.cancelDial != nil {
 				l.cancelDial()
@@ -113,11 +135,13 @@ func (o *outbound) prune(m *cluster.Map) {
 	}
 }
 
-func reachable(m *cluster.Map, id cluster.NodeID) *cluster.Node {
+// addressee returns a node that frames may be sent to, or nil. One that only seems
+// to have ended is still dialed: if it answers, it keeps its seats.
+func addressee(m *cluster.Map, id cluster.NodeID) *cluster.Node {
 	if m == nil {
 		return nil
 	}
-	if n := m.Node(id); n != nil && !n.Gone {
+	if n := m.Node(id); n != nil && !n.Ended {
 		return n
 	}
 	return nil
@@ -137,6 +161,9 @@ func (l *link) write(p []byte) int {
 	}
 	if n > 0 {
 		l.moved = l.outbound.now
+	}
+	if n < len(p) && err == nil {
+		l.backedUp = l.outbound.now
 	}
 	return n
 }
@@ -164,7 +191,7 @@ func (d *driver) nameOf(id cluster.NodeID) string {
 func (l *link) open() bool {
 	o := l.outbound
 	m := o.core.Map()
-	peer := reachable(m, l.key.peer)
+	peer := addressee(m, l.key.peer)
 	if peer == nil {
 		return false
 	}

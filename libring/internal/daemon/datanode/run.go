@@ -20,6 +20,7 @@ import (
 
 	"github.com/ringkv/ring/libring/internal/daemon/boottime"
 	"github.com/ringkv/ring/libring/internal/daemon/leaderlink"
+	"github.com/ringkv/ring/libring/internal/daemon/process"
 	"github.com/ringkv/ring/libring/internal/engine/node"
 	"github.com/ringkv/ring/libring/internal/model/access"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
@@ -89,11 +90,11 @@ type driver struct {
 
 // Run serves until ctx ends and the node has handed its seats over.
 func Run(ctx context.Context, c Config) error {
+	c.Identity.Process = process.Self()
 	background, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	d := &driver{config: c, log: c.Log, background: background, clock: boottime.New()}
 	defer func() {
-		// A leader takes the end of its watch for this node's only if it then
-		// finds the port closed.
+		// A leader dials again when its watch ends, and should find the port closed.
 		_, _ = c.Clients.Close(), c.Peers.Close()
 		cancel()
 		d.tasks.Wait()
@@ -113,7 +114,7 @@ func Run(ctx context.Context, c Config) error {
 		d.config.MaxClientMemory = max(c.MaxMemory/4, 2*int64(d.commands.MaxRequest()))
 	}
 	d.leaders = leaderlink.New(leaderlink.Config{
-		Self: c.Identity.ID, PeerAddr: c.Identity.PeerAddr, Leaders: c.Leaders, Dial: c.Dial, Log: c.Log,
+		Self: c.Identity.ID, Name: c.Identity.Name, PeerAddr: c.Identity.PeerAddr, Leaders: c.Leaders, Dial: c.Dial, Log: c.Log,
 		Notify: func(n cluster.Notice) { d.loop.Call(func() { d.core.Notify(n) }) },
 	})
 	d.clients = clients{driver: d, all: make(map[*command.Session]*client)}
@@ -144,6 +145,7 @@ func (d *driver) turn() {
 	d.loop.Dispatch()
 	d.clients.resume()
 	d.core.Flush(d)
+	d.core.StalledLinks(d.outbound.replace)
 	d.outbound.flush()
 	// Replies are released under a lease that is checked after their reads.
 	d.advance()
@@ -154,7 +156,7 @@ func (d *driver) turn() {
 	if m := d.core.Map(); m != d.current {
 		d.outbound.prune(m)
 		d.inbound.prune(d.current, m)
-		d.inbound.failureTimeout.Store(int64(m.Settings.FailureTimeout))
+		d.inbound.setFailureTimeout(m.Settings.FailureTimeout)
 		d.current = m
 		d.leaders.Follow(m)
 	}

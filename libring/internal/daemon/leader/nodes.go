@@ -5,6 +5,7 @@ import (
 	"context"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
@@ -50,21 +51,23 @@ func (s *server) accept(ctx context.Context, conn net.Conn, h handshake.Hello) {
 		return
 	}
 	n := &nodeConn{notices: make(chan cluster.Notice, maxNotices), wake: make(chan struct{}, 1)}
+	defer signal(s.watcher.changed)
 	defer s.nodes.add(h.From, n)()
 	go func() {
 		defer cancel()
 		s.tell(ctx, conn, n)
 	}()
-	s.listen(ctx, conn, h.From)
+	s.listen(ctx, conn, n, h.From)
 }
 
 // listen passes a node's heartbeats to the policy, if there is one.
-func (s *server) listen(ctx context.Context, conn net.Conn, from cluster.NodeID) {
+func (s *server) listen(ctx context.Context, conn net.Conn, n *nodeConn, from cluster.NodeID) {
 	for r := bufio.NewReader(conn); ; {
 		var h cluster.Heartbeat
 		if ctlmsg.Read(r, &h) != nil || h.Identity.ID != from {
 			return
 		}
+		n.quietPulses.Store(0)
 		if h.Sent == 0 { // It answers WantMap, and will again if there is no room.
 			select {
 			case s.shown <- h:
@@ -91,11 +94,26 @@ func (s *server) tell(ctx context.Context, conn net.Conn, n *nodeConn) {
 		case <-ctx.Done():
 			return
 		case <-pulse.C:
+			if s.abandoned(n) {
+				return
+			}
 		case <-n.wake:
 		case notice := <-n.notices:
 			m.Notice = &notice
 		}
 	}
+}
+
+// abandoned is due every pulse, and reports whether a node has stopped using a
+// connection. Behind a forwarder, writes to a half-open one may never fail. Only
+// the active leader can tell, since a standby is sent no heartbeats.
+func (s *server) abandoned(n *nodeConn) bool {
+	if s.reign.Load() == nil {
+		n.quietPulses.Store(0)
+		return false
+	}
+	quiet := time.Duration(n.quietPulses.Add(1)) * ctlmsg.Pulse
+	return quiet > ctlmsg.Silence+s.fsm.latest.Load().Settings.FailureTimeout
 }
 
 func (s *server) send(conn net.Conn, m ctlmsg.FromLeader) error {
@@ -124,6 +142,8 @@ type nodeConns struct {
 type nodeConn struct {
 	notices chan cluster.Notice
 	wake    chan struct{}
+	// quietPulses counts the pulses since the node's last message.
+	quietPulses atomic.Int64
 }
 
 func (ns *nodeConns) add(id cluster.NodeID, n *nodeConn) (remove func()) {
@@ -140,6 +160,12 @@ func (ns *nodeConns) add(id cluster.NodeID, n *nodeConn) (remove func()) {
 			delete(ns.conns, id)
 		}
 	}
+}
+
+func (ns *nodeConns) connected(id cluster.NodeID) bool {
+	ns.mu.Lock()
+	defer ns.mu.Unlock()
+	return len(ns.conns[id]) > 0
 }
 
 func (ns *nodeConns) notify(notice cluster.Notice) {
@@ -159,10 +185,7 @@ func (ns *nodeConns) wakeAll() {
 	defer ns.mu.Unlock()
 	for _, conns := range ns.conns {
 		for n := range conns {
-			select {
-			case n.wake <- struct{}{}:
-			default:
-			}
+			signal(n.wake)
 		}
 	}
 }

@@ -142,8 +142,8 @@ func (s *server) rule(ctx context.Context, term uint64, m *cluster.Map) error {
 	}
 	tick := time.NewTicker(m.Settings.Beat() / 4)
 	defer tick.Stop()
-	g.reportGone(s.watcher)
 	for s.leads(term) {
+		s.reportSigns(g)
 		committed, err := s.step(g)
 		if err != nil {
 			return err
@@ -154,15 +154,14 @@ func (s *server) rule(ctx context.Context, term uint64, m *cluster.Map) error {
 				return ctx.Err()
 			case <-tick.C:
 			case <-s.config.Probe.knocks:
-			case <-s.watcher.found:
-				g.reportGone(s.watcher)
+			case <-s.watcher.changed:
 			case h := <-g.heartbeats:
 				g.policy.Heartbeat(g.now(), h)
 			case r := <-g.requests:
 				g.admit(r)
 			}
 		}
-		g.drain(s.watcher)
+		g.drain()
 		select {
 		case <-s.config.Probe.knocks:
 		default:
@@ -175,11 +174,9 @@ func (g *reign) now() time.Duration { return time.Second + time.Since(g.start) }
 
 // drain takes the input that is waiting, so that no node is judged silent for
 // a heartbeat that queued behind a commit.
-func (g *reign) drain(w *watcher) {
+func (g *reign) drain() {
 	for range 2 * cap(g.heartbeats) {
 		select {
-		case <-w.found:
-			g.reportGone(w)
 		case h := <-g.heartbeats:
 			g.policy.Heartbeat(g.now(), h)
 		case r := <-g.requests:
@@ -187,12 +184,6 @@ func (g *reign) drain(w *watcher) {
 		default:
 			return
 		}
-	}
-}
-
-func (g *reign) reportGone(w *watcher) {
-	for _, id := range w.gone() {
-		g.policy.Gone(id)
 	}
 }
 

@@ -27,26 +27,33 @@ type rollCall struct {
 	// seen is when latest was copied, or when a running node showed it.
 	seen     time.Time
 	answered map[cluster.NodeID]bool
-	// addrs are the peer addresses of those that answered.
-	addrs map[string]bool
+	// names has the name of each that answered, by its peer address. A node of the
+	// first release gives an empty one.
+	names map[string]string
 	// without names the nodes that the operator vouches are not running.
 	without []string
 }
 
 func (c *rollCall) hear(h cluster.Heartbeat, now time.Time) {
-	c.answered[h.Identity.ID], c.addrs[h.Identity.PeerAddr] = true, true
+	c.answered[h.Identity.ID], c.names[h.Identity.PeerAddr] = true, h.Identity.Name
 	if m := h.Map; m != nil && m.ClusterID == c.latest.ClusterID && m.Version >= c.latest.Version {
 		c.latest, c.seen = m, now
 	}
 }
 
-// absent sorts the needed nodes that have not answered. One that has ended is
-// awaited until its successor answers, which may know a later map.
-func (c *rollCall) absent(ended []cluster.NodeID) (dead []cluster.NodeID, awaited []string) {
+// restarted reports whether some node has answered under n's name and address.
+func (c *rollCall) restarted(n cluster.Node) bool {
+	name, answered := c.names[n.PeerAddr]
+	return answered && (name == n.Name || name == "")
+}
+
+// absent sorts the needed nodes that have not answered. One that has vacated its
+// address is awaited until its successor answers, which may know a later map.
+func (c *rollCall) absent(vacated []cluster.NodeID) (dead []cluster.NodeID, awaited []string) {
 	for _, n := range control.Needed(c.latest) {
 		switch {
 		case c.answered[n.ID]:
-		case slices.Contains(c.without, n.Name), slices.Contains(ended, n.ID) && c.addrs[n.PeerAddr]:
+		case slices.Contains(c.without, n.Name), slices.Contains(vacated, n.ID) && c.restarted(n):
 			dead = append(dead, n.ID)
 		default:
 			awaited = append(awaited, n.Name)
@@ -64,7 +71,7 @@ func (s *server) restore(ctx context.Context) (*cluster.Map, error) {
 	}
 	call := rollCall{
 		latest: b.Map, seen: time.UnixMilli(b.Taken), without: s.config.RestoreWithout,
-		answered: map[cluster.NodeID]bool{}, addrs: map[string]bool{},
+		answered: map[cluster.NodeID]bool{}, names: map[string]string{},
 	}
 	s.log.Info("restoring; asking the nodes for their maps", "backup", b.Map.Version)
 	s.restoring.Store(true)
@@ -84,7 +91,7 @@ func (s *server) restore(ctx context.Context) (*cluster.Map, error) {
 		case <-s.config.Probe.knocks:
 		}
 		s.watcher.follow(call.latest)
-		dead, awaited := call.absent(s.watcher.gone())
+		dead, awaited := call.absent(s.watcher.vacated())
 		switch {
 		case (len(dead)+len(awaited) > 0 || !call.latest.Formed()) && time.Since(start) < straggleFor:
 		case len(awaited) == 0:

@@ -26,7 +26,7 @@ func formed(t *testing.T) *cluster.Map {
 
 func TestTheRollCallFollowsTheLatestMap(t *testing.T) {
 	old := formed(t)
-	call := rollCall{latest: old, answered: map[cluster.NodeID]bool{}, addrs: map[string]bool{}}
+	call := rollCall{latest: old, answered: map[cluster.NodeID]bool{}, names: map[string]string{}}
 	first := *old.Node(old.Groups[0].Seats[0].Owner.Node)
 	expect := func(ended []cluster.NodeID, wantDead int, wantAwaited ...string) {
 		t.Helper()
@@ -45,7 +45,10 @@ func TestTheRollCallFollowsTheLatestMap(t *testing.T) {
 	expect(nil, 0, first.Name)
 	expect([]cluster.NodeID{first.ID}, 0, first.Name) // Its successor may know more.
 
-	successor := cluster.Identity{ID: 2, Name: "successor", PeerAddr: first.PeerAddr}
+	call.hear(cluster.Heartbeat{Identity: cluster.Identity{ID: 4, Name: "stranger", PeerAddr: first.PeerAddr}}, time.Now())
+	expect([]cluster.NodeID{first.ID}, 0, first.Name) // An address may be reused.
+
+	successor := cluster.Identity{ID: 2, Name: first.Name, PeerAddr: first.PeerAddr}
 	call.hear(cluster.Heartbeat{Identity: successor}, time.Now())
 	expect(nil, 0, first.Name) // An address alone proves nothing.
 	expect([]cluster.NodeID{first.ID}, 1)

@@ -2,12 +2,16 @@ package leader
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"net"
-	"syscall"
+	"sync/atomic"
 	"testing"
+	"time"
 
+	"github.com/ringkv/ring/libring/internal/daemon/process"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/ctlmsg"
 	"github.com/ringkv/ring/libring/internal/net/handshake"
 	"github.com/ringkv/ring/libring/internal/net/transport"
 )
@@ -24,64 +28,82 @@ func listen(t *testing.T, addr string) net.Listener {
 	return l
 }
 
-func TestWhatProvesANodeGone(t *testing.T) {
-	// Each step is what one dial meets.
-	const (
-		refused   = iota
-		cleanEnd  // the node accepts, and later closes
-		reset     // the node accepts, and later the connection is reset
-		dying     // the listener accepts and says nothing
-		successor // another incarnation answers
-	)
-	for name, c := range map[string]struct {
-		steps []int
-		proof bool
-	}{
-		"a clean end, then a refusal":  {[]int{cleanEnd, refused}, true},
-		"the listener closes last":     {[]int{cleanEnd, dying, refused}, true},
-		"another incarnation":          {[]int{refused, successor}, true},
-		"refusals alone":               {[]int{refused, refused, refused}, false},
-		"a reset, then a refusal":      {[]int{reset, refused, refused}, false},
-		"alive after a clean end":      {[]int{cleanEnd, reset, refused}, false},
-		"no hello, and then a refusal": {[]int{dying, refused}, false},
-	} {
-		t.Run(name, func(t *testing.T) {
-			l, steps := listen(t, "127.0.0.1:0"), c.steps
-			ctx, cancel := context.WithCancel(t.Context())
-			defer cancel()
-			dial := func(ctx context.Context, addr string) (net.Conn, error) {
-				if len(steps) == 0 {
-					cancel()
-					return nil, context.Canceled
-				}
-				step := steps[0]
-				if steps = steps[1:]; step == refused {
-					return nil, syscall.ECONNREFUSED
-				}
-				go func() {
-					conn, err := l.Accept()
-					if err != nil {
-						return
-					}
-					if step != dying {
-						_, _, _ = handshake.Greet(conn, func(h handshake.Hello) handshake.Hello {
-							if step == successor {
-								h.Verdict = handshake.WrongNode
-							}
-							return h
-						})
-					}
-					if step == reset {
-						handshake.Abort(conn)
-					}
-					_ = conn.Close()
-				}()
-				return transport.Dial(ctx, addr)
-			}
-			got := newWatcher(1, dial, quiet).awaitProof(ctx, cluster.Identity{ID: 7, PeerAddr: l.Addr().String()})
-			if got != c.proof || len(steps) > 0 {
-				t.Errorf("proof is %v with %d steps left", got, len(steps))
-			}
-		})
+// awaitSign waits until the watcher has a sign for node 7.
+func awaitSign(t *testing.T, w *watcher, want sign) {
+	t.Helper()
+	// This is sooner than a watch's renewal, which would hide a missing redial.
+	for deadline := time.After(ctlmsg.WatchRenewal - time.Second); w.signs()[7] != want; {
+		select {
+		case <-w.changed:
+		case <-deadline:
+			t.Fatalf("the sign is %+v, want %+v", w.signs()[7], want)
+		}
 	}
+}
+
+// peerPort answers watches as whichever node is in id, or hangs up if that is zero.
+// It passes on the connections that it accepts, and never closes them itself.
+func peerPort(t *testing.T, l net.Listener, id *atomic.Uint64) <-chan net.Conn {
+	accepted := make(chan net.Conn, 16)
+	go handshake.Accept(l, quiet, func(conn net.Conn) {
+		if id.Load() == 0 {
+			_ = conn.Close()
+			return
+		}
+		conn, _, err := handshake.Greet(conn, func(h handshake.Hello) handshake.Hello {
+			if h.From = cluster.NodeID(id.Load()); h.To != h.From {
+				h.Verdict = handshake.WrongNode
+			}
+			return h
+		})
+		if err == nil {
+			context.AfterFunc(t.Context(), func() { _ = conn.Close() })
+			accepted <- conn
+		}
+	})
+	return accepted
+}
+
+func mapOf(nodes ...cluster.Identity) *cluster.Map {
+	m := new(cluster.Map)
+	for _, n := range nodes {
+		m.Nodes = append(m.Nodes, cluster.Node{Identity: n})
+	}
+	return m
+}
+
+func TestASignIsTakenBackWhenTheNodeAnswers(t *testing.T) {
+	l, w := listen(t, "127.0.0.1:0"), newWatcher(1, transport.Dial, quiet)
+	defer w.close()
+	var id atomic.Uint64
+	accepted := peerPort(t, l, &id)
+	// The node's process runs throughout, so no sign may say that it has exited.
+	w.follow(mapOf(cluster.Identity{ID: 7, PeerAddr: l.Addr().String(), Process: process.Self()}))
+	awaitSign(t, w, sign{refused: true})
+	id.Store(7)
+	awaitSign(t, w, sign{})
+	must(t, errors.Join(l.Close(), (<-accepted).Close()))
+	awaitSign(t, w, sign{refused: true, afterCleanEnd: true})
+}
+
+func TestAProcessOnAnotherMachineHasNotExited(t *testing.T) {
+	l, w := listen(t, "127.0.0.1:0"), newWatcher(1, transport.Dial, quiet)
+	defer w.close()
+	peerPort(t, l, new(atomic.Uint64))
+	w.follow(mapOf(cluster.Identity{ID: 7, PeerAddr: l.Addr().String(), Process: process.Self() + " elsewhere"}))
+	awaitSign(t, w, sign{refused: true})
+}
+
+func TestASuccessorIsFoundPastAHalfOpenWatch(t *testing.T) {
+	l, w := listen(t, "127.0.0.1:0"), newWatcher(1, transport.Dial, quiet)
+	defer w.close()
+	var id atomic.Uint64
+	id.Store(7)
+	accepted := peerPort(t, l, &id)
+	old := cluster.Identity{ID: 7, PeerAddr: l.Addr().String()}
+	w.follow(mapOf(old))
+	<-accepted
+	id.Store(8)
+	w.follow(mapOf(old, cluster.Identity{ID: 8, PeerAddr: old.PeerAddr}))
+	awaitSign(t, w, sign{refused: true, other: 8})
 }

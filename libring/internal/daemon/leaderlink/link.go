@@ -31,8 +31,8 @@ const (
 // Config says whom to reach.
 type Config struct {
 	Self cluster.NodeID
-	// PeerAddr is the node's own.
-	PeerAddr string
+	// Name and PeerAddr are the node's own.
+	Name, PeerAddr string
 	// Leaders are those to start with. They tell of the rest.
 	Leaders []string
 	Dial    handshake.Dialer
@@ -160,7 +160,7 @@ func (ls *Links) converse(ctx context.Context, l *link, conn net.Conn, retry *ha
 	writer.Go(func() {
 		defer cancel()
 		l.sendHeartbeats(ctx, conn, func() error {
-			self := cluster.Identity{ID: ls.config.Self, PeerAddr: ls.config.PeerAddr}
+			self := cluster.Identity{ID: ls.config.Self, Name: ls.config.Name, PeerAddr: ls.config.PeerAddr}
 			return ctlmsg.Write(conn, &cluster.Heartbeat{Identity: self, Map: ls.current.Load()})
 		})
 	})

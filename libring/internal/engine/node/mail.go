@@ -66,7 +66,11 @@ func (n *Node) send(to cluster.NodeID, lane wire.Lane, frame []byte) {
 		n.mail.local.add(to, lane, frame)
 		return
 	}
-	if n.mail.sent += int64(len(frame)); n.mail.out != nil {
+	if lane == wire.Data {
+		n.links.sentData(to)
+	}
+	n.mail.sent += int64(len(frame))
+	if n.mail.out != nil {
 		n.mail.out.Send(to, lane, frame)
 	} else {
 		n.mail.queued.add(to, lane, frame)

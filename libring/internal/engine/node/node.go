@@ -59,6 +59,7 @@ type Node struct {
 	members []*member
 	peers   []*peer
 	mail    mail
+	links   links
 
 	nextBeat time.Duration
 	// stride is the beats until nextBeat: two on a node with nothing to do, since
@@ -161,6 +162,7 @@ func (n *Node) Flush(out Outbox) {
 		n.env.Progress++
 		n.env.Tidy()
 		n.mail.tidy()
+		n.checkLinks()
 	}
 	for _, m := range n.members {
 		m.flush(beat)

@@ -26,6 +26,11 @@ type peer struct {
 	// heard is when the last ping that it answered was sent. blameless is the last
 	// time at which this node could not have expected it to.
 	heard, blameless time.Duration
+	// linkSince is since when its present connection has had the chance to deliver.
+	linkSince time.Duration
+	// goneSince is when the map began to call it Gone, or zero. The node vouches for
+	// such a peer only once it has answered a later ping.
+	goneSince time.Duration
 	// behind is the old map version that it last showed, plus one. If it still
 	// shows that in the answer to a ping sent after overdue, it is sent the map.
 	behind  uint64
@@ -57,12 +62,19 @@ func (n *Node) choosePeers() {
 			if g.grantor(p.Node) == nil {
 				g.others = append(g.others, grantor{id: p.Node})
 			}
+			gone := n.current.Node(p.Node).Gone
+			g.pingDue = g.pingDue || gone
 			if findPeer(n.peers, p.Node) != nil {
 				continue
 			}
 			known := findPeer(old, p.Node)
 			if known == nil {
-				known = &peer{id: p.Node, blameless: n.env.Now}
+				known = &peer{id: p.Node, blameless: n.env.Now, linkSince: n.env.Now}
+			}
+			if !gone {
+				known.goneSince = 0
+			} else if known.goneSince == 0 {
+				known.goneSince = n.env.Now
 			}
 			n.peers = append(n.peers, known)
 		}
@@ -86,16 +98,22 @@ func (g *group) grantor(id cluster.NodeID) *grantor {
 // overslept notes that the node itself was stalled, which is no peer's fault.
 func (n *Node) overslept(gap time.Duration) {
 	for _, p := range n.peers {
-		p.blameless = n.env.Now + gap
+		p.blameless, p.linkSince = n.env.Now+gap, n.env.Now+gap
+	}
+	for i := range n.links.data {
+		if l := &n.links.data[i]; l.waitingSince != 0 {
+			l.waitingSince += gap
+		}
 	}
 }
 
-func (n *Node) pulse(to cluster.NodeID, route wire.Route, m wire.Message) {
+// sendEmpty sends a frame that has no body.
+func (n *Node) sendEmpty(to cluster.NodeID, lane wire.Lane, route wire.Route, m wire.Message) {
 	h := wire.Header{Route: route, Message: m}
 	n.mail.frame = wire.Start(n.mail.frame[:0])
 	wire.Seal(n.mail.frame)
 	h.Address(n.mail.frame)
-	n.send(to, wire.Pulse, n.mail.frame)
+	n.send(to, lane, n.mail.frame)
 }
 
 // pingsDue reports whether a group's peers are to be pinged on this beat.
@@ -109,7 +127,7 @@ func (n *Node) ping(index int) {
 	g := &n.groups[index]
 	g.pingDue = false
 	for _, o := range g.others {
-		n.pulse(o.id, wire.Route{Group: uint16(index), Epoch: g.epoch}, wire.Ping{Sent: n.env.Now, MapVersion: n.current.Version}.Pack())
+		n.sendEmpty(o.id, wire.Pulse, wire.Route{Group: uint16(index), Epoch: g.epoch}, wire.Ping{Sent: n.env.Now, MapVersion: n.current.Version}.Pack())
 	}
 }
 
@@ -122,16 +140,23 @@ func (n *Node) answerPing(from cluster.NodeID, g *group, f *wire.Frame) {
 	if g != nil && g.epoch == f.Epoch {
 		pong.Grants, pong.Stocked = true, n.stocked(g)
 	}
-	n.pulse(from, wire.Route{Group: f.Group, Epoch: f.Epoch}, pong.Pack())
+	n.sendEmpty(from, wire.Pulse, wire.Route{Group: f.Group, Epoch: f.Epoch}, pong.Pack())
 	if ping.MapVersion < n.current.Version && findPeer(n.peers, from) == nil {
 		n.sendMap(from) // it has lost its seat and may not hear the leader
 	}
 }
 
 func (n *Node) pong(from cluster.NodeID, g *group, f *wire.Frame) {
+	if f.Epoch == probeEpoch {
+		n.links.probeAnswered(from)
+		return
+	}
 	p, pong := findPeer(n.peers, from), f.Pong()
 	if p == nil || g == nil {
 		return
+	}
+	if p.heard < p.goneSince && pong.PingSent >= p.goneSince {
+		n.env.News = true // The leader is about to write it off.
 	}
 	// An answer may have waited out a pause of this node's, so it says only
 	// that the peer was there after the ping.

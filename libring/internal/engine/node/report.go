@@ -15,7 +15,7 @@ func (n *Node) heartbeat() cluster.Heartbeat {
 	hb.ClusterID, hb.MapVersion, hb.WantLease = n.current.ClusterID, n.current.Version, n.wantsLease()
 	timeout := n.current.Settings.FailureTimeout
 	for _, p := range n.peers {
-		if p.heard > 0 && n.env.Now-p.heard < timeout/2 {
+		if p.heard > 0 && p.heard >= p.goneSince && n.env.Now-p.heard < timeout/2 {
 			hb.Hears = append(hb.Hears, p.id)
 		} else if n.env.Now-max(p.heard, p.blameless) >= timeout {
 			hb.Misses = append(hb.Misses, p.id)

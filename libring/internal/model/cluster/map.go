@@ -99,13 +99,20 @@ type Identity struct {
 	Domain     string `msgpack:"domain"`
 	ClientAddr string `msgpack:"client"`
 	PeerAddr   string `msgpack:"peer"`
+	// Process lets a leader on the same machine ask the kernel whether the node
+	// still runs. It may be empty.
+	Process string `msgpack:"process"`
 }
 
 // Node is one incarnation of a data node.
 type Node struct {
 	Identity `msgpack:"identity,noinline"`
-	// Gone is set on proof that the process has ended, never on silence.
+	// Gone is set while the process seems to have ended, because its connections
+	// have closed. That may be wrong, so nothing that is needed for safety may rest
+	// on it. It is cleared if the node is heard again.
 	Gone bool `msgpack:"gone"`
+	// Ended is set, with Gone, on proof that the process has ended.
+	Ended bool `msgpack:"ended"`
 }
 
 // Group is s shards and d redundant seats that code together. One with no seats
@@ -117,7 +124,7 @@ type Group struct {
 	// It is set only while nothing in the group is being rebuilt or checked.
 	Relay bool `msgpack:"relay"`
 	// Settled is an epoch before which none can grant a lease any more: every
-	// member has adopted it, or one of those before it is dead.
+	// member has adopted it.
 	Settled uint64  `msgpack:"settled"`
 	Seats   []Seat  `msgpack:"seats"` // shards first
 	Resets  []Reset `msgpack:"resets"`
@@ -155,7 +162,7 @@ type Seat struct {
 type Fence struct {
 	Epoch uint64 `msgpack:"epoch"`
 	// Witnesses are the deposed node and nodes without whose grant it has no
-	// lease. One of them must adopt Epoch, or be gone. Empty means that an
+	// lease. One of them must adopt Epoch, or have Ended. Empty means that an
 	// operator has vouched for that.
 	Witnesses []NodeID `msgpack:"witnesses"`
 }

@@ -27,6 +27,9 @@ const (
 	Pulse = time.Second
 	// Silence is how long a node waits on a silent leader.
 	Silence = 3 * Pulse
+	// WatchRenewal is how often a leader replaces its idle connection to a node's
+	// peer port. Either end may die without closing it.
+	WatchRenewal = 30 * time.Second
 )
 
 // FromLeader is whatever a leader sends.

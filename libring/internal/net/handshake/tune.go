@@ -27,13 +27,6 @@ func BreakAfter(conn net.Conn, timeout time.Duration) {
 	}
 }
 
-// Silence stops conn's keepalive probes, so that no partition can break it.
-func Silence(conn net.Conn) {
-	if t := tcp(conn); t != nil {
-		_ = t.SetKeepAlive(false) // It fails only on a connection that is already broken.
-	}
-}
-
 // Abort closes conn with a reset, which the other side cannot take for the
 // clean end that an exiting process leaves.
 func Abort(conn net.Conn) {

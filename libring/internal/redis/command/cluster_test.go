@@ -158,7 +158,7 @@ func (c *testCluster) pass(d time.Duration) {
 
 func (c *testCluster) kill(m *member) {
 	m.dead = true
-	c.policy.Gone(m.Identity().ID)
+	c.policy.Exited(m.Identity().ID)
 }
 
 func (c *testCluster) owner(key string) *member {

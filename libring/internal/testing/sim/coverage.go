@@ -29,6 +29,10 @@ const (
 	instantRestart
 	restartedEverything
 	pausedMidTurn
+	falseSignOfDeath
+	deposedOnFalseSign
+	halfOpenReplaced
+	returnedTogether
 	badFrame
 	servedLeaderless
 	deposedCommit
@@ -80,6 +84,10 @@ var situationNames = [situations]string{
 	instantRestart:      "node restarted at once",
 	restartedEverything: "every node restarted",
 	pausedMidTurn:       "node paused within a turn",
+	falseSignOfDeath:    "living node seemed dead",
+	deposedOnFalseSign:  "coordinator deposed on a false sign",
+	halfOpenReplaced:    "half-open connection replaced",
+	returnedTogether:    "too many nodes left and came back",
 	badFrame:            "garbled frame refused",
 	servedLeaderless:    "command served with no leader",
 	deposedCommit:       "deposed leader tried to commit",

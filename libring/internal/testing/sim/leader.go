@@ -31,6 +31,8 @@ type leader struct {
 	clock  clock
 	policy *control.Policy
 	beats  []beat
+	// heard is the latest heartbeat that it has taken from each node.
+	heard map[cluster.NodeID]cluster.Heartbeat
 	// exits are the processes whose connections it saw close.
 	exits    []*process
 	requests []*request
@@ -48,7 +50,7 @@ type beat struct {
 // elect starts a new term. The last term's leader is not told.
 func (w *world) elect() {
 	w.raft.term++
-	l := &leader{w: w, term: w.raft.term, clock: w.newClock()}
+	l := &leader{w: w, term: w.raft.term, clock: w.newClock(), heard: map[cluster.NodeID]cluster.Heartbeat{}}
 	l.policy = control.New(w.raft.current(), l.clock.mono(w.now), w.logger(fmt.Sprintf("leader#%d", l.term)))
 	w.raft.active = l
 	w.logf("leader#%d is elected", l.term)
@@ -95,7 +97,7 @@ func (p *process) Heartbeat(h cluster.Heartbeat) {
 	}
 }
 
-// sawExit gives the leader its proof, if it was connected to p.
+// sawExit lets the leader see p's connections close, unless it is cut off from p.
 func (w *world) sawExit(p *process) {
 	if l := w.raft.active; l != nil && w.now >= max(p.uplinkCut, p.downlinkCut) {
 		w.after(2*w.delay(), func() { l.exits = append(l.exits, p) })
@@ -126,21 +128,13 @@ func (l *leader) takeInput(now time.Duration) {
 			waiting = append(waiting, b)
 		} else {
 			l.policy.Heartbeat(now, b.Heartbeat)
+			if b.Sent >= l.heard[b.Identity.ID].Sent {
+				l.heard[b.Identity.ID] = b.Heartbeat
+			}
 		}
 	}
 	l.beats = waiting
-	for i := range w.raft.current().Nodes {
-		n := &w.raft.current().Nodes[i]
-		p := w.process(n.ID)
-		if !p.dead || n.Gone {
-			continue
-		}
-		next := p.host.process
-		answers := !next.dead && w.now >= max(next.uplinkCut, next.downlinkCut, next.frozenUntil)
-		if answers || slices.Contains(l.exits, p) {
-			l.policy.Gone(p.id)
-		}
-	}
+	l.observeSigns()
 	for _, r := range l.requests {
 		if !r.submitted {
 			r.submitted = true
@@ -161,6 +155,7 @@ func (l *leader) commit(step control.Step) {
 		if l.stopped {
 			w.reached[unseenCommit]++
 		}
+		l.checkDeposals(w.raft.current(), step.Map)
 		w.publish(step.Map)
 	}
 	w.after(max(w.delay(), l.frozenUntil-w.now), func() {
@@ -221,7 +216,9 @@ func describe(m *cluster.Map) string {
 	fmt.Fprintf(&b, "MAP %d default %d scrub %d nodes", m.Version, m.Default, m.Scrub.ID)
 	for _, n := range m.Nodes {
 		fmt.Fprintf(&b, " %d", n.ID)
-		if n.Gone {
+		if n.Ended {
+			b.WriteString("(ended)")
+		} else if n.Gone {
 			b.WriteString("(gone)")
 		}
 	}

@@ -106,9 +106,9 @@ func (w *world) cutLinks() {
 	})
 }
 
-// rift parts a node from two of its peers for long enough that the leader, which
-// hears them all and grants them leases, must cast one out.
-func (w *world) rift() {
+// cutLinksForLong parts a node from two of its peers for so long that the leader,
+// which hears them all and grants them leases, must take a seat from one.
+func (w *world) cutLinksForLong() {
 	p, d := w.victim(), w.lasting(w.between(1.6, 2))
 	for range 2 {
 		if q := pick(w.rng, w.running...); q != p {

@@ -38,6 +38,8 @@ type stream struct {
 	last time.Duration
 	// partial is what the receiver has read and not used.
 	partial []byte
+	// halfOpen: what is sent vanishes, until the sender reconnects.
+	halfOpen bool
 }
 
 func (p *process) linkTo(to *process) *link {
@@ -72,7 +74,7 @@ func (p *process) Send(to cluster.NodeID, lane wire.Lane, frames []byte) {
 	if lane == wire.Data {
 		p.sentData = true
 	}
-	if l.to.dead || p.node.Map().Node(to) == nil || w.now < l.cutUntil && !l.holds {
+	if l.to.dead || l.lanes[lane].halfOpen || p.node.Map().Node(to) == nil || w.now < l.cutUntil && !l.holds {
 		return
 	}
 	s := &l.lanes[lane]
@@ -91,6 +93,18 @@ func (p *process) Send(to cluster.NodeID, lane wire.Lane, frames []byte) {
 		k.wake += w.plan.lull
 	}
 	l.to.post(k)
+}
+
+// reconnect replaces a connection that the node has given up. What was in flight
+// on it may be lost.
+func (p *process) reconnect(to cluster.NodeID, lane wire.Lane) {
+	l := p.linkTo(p.w.process(to))
+	if l.lanes[lane].halfOpen {
+		p.w.logf("%v replaces its half-open connection to %v", p, l.to)
+		p.w.reached[halfOpenReplaced]++
+		l.lanes[lane].halfOpen = false
+	}
+	l.lanes[lane].truncate()
 }
 
 func (p *process) post(k packet) {
@@ -171,17 +185,20 @@ func (s *stream) read(data []byte) bool {
 // truncate loses the tail of what is in flight on each lane, as a reset or
 // the sender's death does.
 func (l *link) truncate() {
-	w := l.from.w
 	for i := range l.lanes {
-		s, losing := &l.lanes[i], false
-		l.to.inbox = slices.DeleteFunc(l.to.inbox, func(k packet) bool {
-			if k.stream != s {
-				return false
-			}
-			losing = losing || w.oneIn(2)
-			return losing
-		})
+		l.lanes[i].truncate()
 	}
+}
+
+func (s *stream) truncate() {
+	to, losing := s.link.to, false
+	to.inbox = slices.DeleteFunc(to.inbox, func(k packet) bool {
+		if k.stream != s {
+			return false
+		}
+		losing = losing || to.w.oneIn(2)
+		return losing
+	})
 }
 
 // cut stops the link for d.

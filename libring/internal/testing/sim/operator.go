@@ -223,7 +223,7 @@ func (w *world) converge() {
 				w.submit(adminmsg.Request{Op: adminmsg.DeleteMemgest, Name: g.Name}, func(adminmsg.Reply) {}) // its keys may not fit
 			}
 		}
-		silent := slices.ContainsFunc(m.Nodes, func(n cluster.Node) bool { return !n.Gone && w.process(n.ID).dead })
+		silent := slices.ContainsFunc(m.Nodes, func(n cluster.Node) bool { return !n.Ended && w.process(n.ID).dead })
 		if w.now > forceAt && silent && w.overspent() {
 			w.acceptLoss(true)
 			forceAt = w.now + w.timeouts(1)

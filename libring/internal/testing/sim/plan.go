@@ -22,6 +22,10 @@ type plan struct {
 	evictable bool
 	maxMemory int64
 
+	// manyHosts puts the leaders on other machines than the nodes, so that no
+	// kernel can tell them of an exit.
+	manyHosts bool
+
 	// latency is a link's usual delay.
 	latency time.Duration
 	// lag, if set, bounds the further delay on the slower data lanes.
@@ -113,6 +117,7 @@ func newPlan(seed uint64) plan {
 		// Most bugs stay hidden until some node has to recover.
 		p.faults = append(p.faults, rng.IntN(crashes))
 	}
+	p.manyHosts = rng.IntN(4) != 0
 	return p
 }
 

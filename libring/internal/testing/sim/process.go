@@ -91,7 +91,11 @@ type process struct {
 	// not hear the leader.
 	uplinkCut, downlinkCut time.Duration
 	// Until suspectUntil the leader has a reason to think it dead.
-	suspectUntil  time.Duration
+	suspectUntil time.Duration
+	// From troubledSince to troubledUntil that reason is a true one: it is hard
+	// to reach, or was a moment ago.
+	troubledSince, troubledUntil time.Duration
+	signs
 	leaving, dead bool
 	// exited, if set, is called when it ends of its own accord.
 	exited func()
@@ -144,6 +148,9 @@ func (p *process) die() {
 	w := p.w
 	w.logf("%v is dead", p)
 	p.dead = true
+	if w.plan.manyHosts {
+		p.halfOpenUntil = w.now + w.between(0, 0.3)
+	}
 	w.running = slices.DeleteFunc(w.running, func(q *process) bool { return q == p })
 	for _, c := range p.conns {
 		c.abandon()
@@ -175,7 +182,11 @@ func (p *process) freeze(d time.Duration) {
 // suspect notes that p is hard to reach until end. A verdict of the leader's
 // may lag behind its cause.
 func (p *process) suspect(end time.Duration) {
-	p.suspectUntil = max(p.suspectUntil, end+p.w.timeouts(1))
+	if p.w.now >= p.troubledUntil {
+		p.troubledSince = p.w.now
+	}
+	p.troubledUntil = max(p.troubledUntil, end+p.w.timeouts(1))
+	p.suspectUntil = max(p.suspectUntil, p.troubledUntil)
 }
 
 func (p *process) wakeBy(at time.Duration) { p.due = min(p.due, at) }
@@ -215,6 +226,7 @@ func (p *process) turn() {
 	case beforeInput:
 		p.takeInput()
 		p.node.Flush(p)
+		p.node.StalledLinks(p.reconnect)
 		if !p.reach(beforeSecondAdvance) {
 			return
 		}

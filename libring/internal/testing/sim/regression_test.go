@@ -81,7 +81,7 @@ func TestFitfulNodeGetsNoHealthyOneCastOut(t *testing.T) {
 	})
 }
 
-func TestLastingRiftIsSettled(t *testing.T) {
+func TestALastingBrokenLinkCostsASeat(t *testing.T) {
 	scenario(t, standard(1), func(w *world) {
 		w.owner(0).linkTo(w.owner(3)).cut(w.timeouts(100), false)
 		start := w.now

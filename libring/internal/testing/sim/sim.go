@@ -78,6 +78,9 @@ func newWorld(p plan, trace io.Writer) *world {
 // play is the course of a seeded run.
 func (w *world) play() {
 	w.form()
+	if w.plan.manyHosts && !w.oneIn(4) {
+		w.run(w.timeouts(1)) // A new leader acts on no hint of a death.
+	}
 	w.makeKeys()
 	w.preload()
 	w.startClients()
