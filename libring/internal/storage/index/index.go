@@ -252,10 +252,10 @@ func (x *Index) Close() {
 func (x *Index) resize(s *segment, homes int) {
 	for spare := 4 + homes/128; ; spare *= 2 {
 		next := segment{count: s.count}
-		if size := 8 * (homes + spare); size < mappedFrom || x.source == offheap.Heap {
+		// If the system is short of memory, the Go heap may still have some that is free.
+		if size := 8 * (homes + spare); size < mappedFrom || x.source.OnHeap() || !next.mem.Reserve(size) {
 			next.slots = make([]Entry, homes+spare)
 		} else {
-			next.mem.Grow(size)
 			mem := next.mem.Bytes()
 			next.mem.Touch(0, len(mem))
 			next.slots = unsafe.Slice((*Entry)(unsafe.Pointer(&mem[0])), len(mem)/8)

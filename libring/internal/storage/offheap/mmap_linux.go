@@ -2,51 +2,69 @@ package offheap
 
 import "golang.org/x/sys/unix"
 
-// hugeFrom is the size from which a region asks for huge pages. Below it,
+// hugeFrom is the size in use from which a region asks for huge pages. Below it,
 // half a huge page of slack would be a large share of the region.
-const hugeFrom = 32 << 20
+const hugeFrom = 16 << 20
 
-const hugePage = 2 << 20
+// hugePages is a region's use of transparent huge pages. All that is asked of the
+// kernel about them is advice, which one without them refuses harmlessly.
+type hugePages struct {
+	asked bool
+	// banned is set once part of the region has been given back. With huge pages the
+	// kernel would fill the gaps in again.
+	banned bool
+	// small is the bytes at the front that were written before they were asked for.
+	small int
+}
 
-func (r *Region) remap(n int) {
-	old := len(r.mem)
-	if r.mem == nil {
-		r.mem = mapNew(n)
-	} else {
+func (r *Region) remap(n int) error {
+	if r.mem != nil {
 		mem, err := unix.Mremap(r.mem, n, unix.MREMAP_MAYMOVE)
-		must("map", n, err)
-		r.mem = mem
-	}
-	// This is advice: a kernel without huge pages refuses it, harmlessly.
-	if n >= hugeFrom && !r.pinned {
-		_ = unix.Madvise(r.mem, unix.MADV_HUGEPAGE)
-		if old < hugeFrom {
-			r.small = old
+		if err == nil {
+			r.mem = mem
 		}
-	} else {
-		_ = unix.Madvise(r.mem, unix.MADV_NOHUGEPAGE)
+		return err
 	}
+	mem, err := mapNew(n)
+	if err == nil {
+		r.mem = mem
+		_ = unix.Madvise(mem, unix.MADV_NOHUGEPAGE)
+	}
+	return err
+}
+
+func (r *Region) truncate(n int) {
+	if r.remap(n) != nil {
+		r.discard(n, len(r.mem)-n)
+	}
+	r.huge.small = min(r.huge.small, n)
 }
 
 // collapse turns one more run of small pages into a huge one. That copies them,
 // so doing all at once would stall requests.
 func (r *Region) collapse() {
-	from := max(r.small-hugePage, 0)
-	if !r.pinned {
-		_ = unix.Madvise(r.mem[from:r.small], unix.MADV_COLLAPSE)
+	if h := &r.huge; h.small > 0 && !h.banned {
+		from := max(h.small-hugePage, 0)
+		_ = unix.Madvise(r.mem[from:h.small], unix.MADV_COLLAPSE)
+		h.small = from
 	}
-	r.small = from
 }
 
 func (r *Region) populate(off, n int) {
+	if h := &r.huge; off+n > hugeFrom && !h.asked && !h.banned {
+		h.asked, h.small = true, min(roundUp(off, hugePage), hugeFrom)
+		_ = unix.Madvise(r.mem, unix.MADV_HUGEPAGE)
+	}
 	// Kernels before 5.14 refuse this, and fault the pages in one by one.
 	_ = unix.Madvise(r.mem[off:off+n], unix.MADV_POPULATE_WRITE)
 }
 
+// discard gives back pages that are all zeros. If the kernel refuses, as it does for
+// locked memory, they merely stay.
 func (r *Region) discard(off, n int) {
-	if !r.pinned {
-		r.pinned = true
+	if !r.huge.banned {
+		r.huge.banned = true
 		_ = unix.Madvise(r.mem, unix.MADV_NOHUGEPAGE)
 	}
-	must("release", n, unix.Madvise(r.mem[off:off+n], unix.MADV_DONTNEED))
+	_ = unix.Madvise(r.mem[off:off+n], unix.MADV_DONTNEED)
 }

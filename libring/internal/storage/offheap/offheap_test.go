@@ -3,8 +3,13 @@ package offheap
 import (
 	"bytes"
 	"math/rand/v2"
+	"os"
+	"os/exec"
+	"runtime"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 func TestGrowKeepsAndReleaseZeroes(t *testing.T) {
@@ -18,10 +23,10 @@ func TestGrowKeepsAndReleaseZeroes(t *testing.T) {
 			r.Release(unit, unit)
 			want := bytes.Join([][]byte{ones, make([]byte, unit), ones, make([]byte, unit)}, nil)
 			if !bytes.Equal(r.Bytes()[:4*unit], want) {
-				t.Errorf("source %d, unit %d: wrong contents", source, unit)
+				t.Errorf("source %v, unit %d: wrong contents", source, unit)
 			}
 			if r.Free(); r.Bytes() != nil || r.Source != source {
-				t.Errorf("source %d: a freed region is not empty", source)
+				t.Errorf("source %v: a freed region is not empty", source)
 			}
 		}
 	}
@@ -78,7 +83,7 @@ func TestReleasedMemoryWaitsForReuse(t *testing.T) {
 
 func TestTidyLeavesWhatIsInUseAgain(t *testing.T) {
 	for _, source := range []Source{System, Heap} {
-		random := rand.New(rand.NewPCG(1, uint64(source)))
+		random := rand.New(rand.NewPCG(1, 2))
 		r := Region{Source: source}
 		want := make([]byte, 200*r.page())
 		r.Grow(len(want))
@@ -97,9 +102,72 @@ func TestTidyLeavesWhatIsInUseAgain(t *testing.T) {
 				r.Tidy(owner{now: time.Duration(step+1) * time.Second, most: int64(random.IntN(len(want)))})
 			}
 			if !bytes.Equal(r.Bytes()[:len(want)], want) {
-				t.Fatalf("source %d, step %d: wrong contents", source, step)
+				t.Fatalf("source %v, step %d: wrong contents", source, step)
 			}
 		}
 		r.Free()
+	}
+}
+
+func TestReleaseGivesMemoryBackAtOnceOnAFullNode(t *testing.T) {
+	const block = 64 << 10
+	var r Region
+	defer r.Free()
+	r.Touch(0, 256*block)
+	r.Tidy(owner{now: time.Second})
+	for n := range 256 {
+		if r.Release(n*block, block); r.spareBytes() > excessSpare {
+			t.Fatalf("%d bytes are kept", r.spareBytes())
+		}
+	}
+}
+
+// A limit applies to the whole process, so each is tried in a process of its own.
+func TestReserveStopsShortOfTheProcessLimit(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux applies these limits to mappings")
+	}
+	const variable = "OFFHEAP_TEST_LIMIT"
+	resources := map[string]int{"data": unix.RLIMIT_DATA, "as": unix.RLIMIT_AS}
+	if name := os.Getenv(variable); name != "" {
+		reserveUnderLimit(t, resources[name])
+		return
+	}
+	for name := range resources {
+		cmd := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
+		cmd.Env = append(os.Environ(), variable+"="+name)
+		if out, err := cmd.CombinedOutput(); err != nil {
+			t.Errorf("with a limit on %s: %v\n%s", name, err, out)
+		}
+	}
+}
+
+func reserveUnderLimit(t *testing.T, resource int) {
+	const step = 1 << 20
+	// The runtime's own reservations count too, and the race detector's are vast.
+	var mappable int64
+	for limit := uint64(1 << 46); ; limit -= limit / 8 {
+		if err := unix.Setrlimit(resource, &unix.Rlimit{Cur: limit, Max: unix.RLIM_INFINITY}); err != nil {
+			t.Skip("cannot set the limit:", err)
+		}
+		var limited bool
+		if mappable, limited = Mappable(); limited && uint64(mappable) < limit/4+512*step {
+			break
+		}
+	}
+	var first, second Region
+	n := int(mappable) - 256*step
+	for first.Reserve(n + step) {
+		n += step
+	}
+	if short := int(mappable) - n; short > 8*step || short < -8*step {
+		t.Errorf("reserved %d bytes of the %d that Mappable promised", n, mappable)
+	}
+	if second.Reserve(16*step) || !System.CanMap(0) {
+		t.Error("the headroom is not kept")
+	}
+	runtime.KeepAlive(make([]byte, 16*step))
+	if first.Shrink(step); !second.Reserve(n / 2) {
+		t.Error("a region that shrank kept its addresses")
 	}
 }

@@ -1,6 +1,7 @@
 package offheap
 
 import (
+	"math"
 	"math/bits"
 	"time"
 )
@@ -19,8 +20,11 @@ const (
 	idleQuiet = 500 * time.Millisecond
 	busyQuiet = 15 * time.Second
 	spareAge  = time.Minute
-	// trimRuns bounds the system calls of one Tidy.
+	// trimRuns bounds the system calls of one Tidy, unless memory is short.
 	trimRuns = 128
+	allRuns  = math.MaxInt
+	// excessSpare is how far past its allowance a region may go between two Tidies.
+	excessSpare = 1 << 20
 	// heapPage is small, so that the simulator's blocks take the same path.
 	heapPage = 64
 )
@@ -32,20 +36,20 @@ const (
 type spare struct {
 	set   []uint64
 	pages int
-	// fresh says that a page has been released since the last Tidy. first and
-	// last are the times that found it so.
+	// fresh says that a page has been released since the last Tidy. Release has no
+	// clock, so first and last are the times of the first and last Tidy that saw it set.
 	fresh       bool
 	first, last time.Duration
 }
 
 func (r *Region) page() int {
-	if r.Source == Heap {
+	if r.Source.heap {
 		return heapPage
 	}
 	return pageSize
 }
 
-// Release zeroes a range. Tidy gives its whole pages back.
+// Release zeroes a range. Its whole pages go back to the system in time.
 func (r *Region) Release(off, n int) {
 	clear(r.mem[off : off+n])
 	s, page := &r.spare, r.page()
@@ -57,6 +61,10 @@ func (r *Region) Release(off, n int) {
 			s.set[p/64] |= 1 << (p % 64)
 			s.pages, s.fresh = s.pages+1, true
 		}
+	}
+	// On a full node another region is about to take this memory's place.
+	if r.spareBytes() > max(r.mostSpare, 0)+excessSpare {
+		r.trim(allRuns)
 	}
 }
 
@@ -83,13 +91,19 @@ func (r *Region) reclaim(off, n int) (resident bool) {
 
 func (r *Region) spareBytes() int64 { return int64(r.spare.pages) * int64(r.page()) }
 
+// due reports whether it is time to give the pages back.
 func (s *spare) due(now time.Duration, busy bool) bool {
 	if s.fresh {
-		if s.fresh, s.last = false, now; s.first == 0 {
+		s.fresh, s.last = false, now
+		if s.first == 0 {
 			s.first = now
 		}
 	}
-	return !busy && now-s.last >= idleQuiet || now-s.last >= busyQuiet || now-s.first >= spareAge
+	quiet := idleQuiet
+	if busy {
+		quiet = busyQuiet
+	}
+	return now-s.last >= quiet || now-s.first >= spareAge
 }
 
 // trim gives runs of spare pages back.
@@ -106,13 +120,10 @@ func (r *Region) trim(runs int) {
 		}
 		runs--
 		r.reclaim(start*page, (p-start)*page)
-		if r.Source == Heap {
+		if r.Source.heap {
 			clear(r.mem[start*page : p*page])
 		} else {
 			r.discard(start*page, (p-start)*page)
 		}
-	}
-	if s.pages == 0 {
-		*s = spare{}
 	}
 }
