@@ -1,0 +1,146 @@
+package btree
+
+import "github.com/ringkv/ring/libring/internal/model/invariant"
+
+// Cursor is a place in a tree: at an entry, or where one would be inserted. A tree
+// has one cursor, which each of its methods but the iterators may move. A change
+// through the cursor uses it up.
+type Cursor struct {
+	t *Tree
+	// path leads from the root to a leaf.
+	path  []step
+	found bool
+}
+
+// step is a node and the index of one of its cells.
+type step struct {
+	number PageNumber // zero for the root
+	node   node
+	index  int
+	// editable is set once node may be written.
+	editable bool
+}
+
+func (t *Tree) startCursor() (*Cursor, step) {
+	c := &t.cursor
+	c.t, c.path = t, c.path[:0]
+	return c, step{node: node{bytes: t.root}}
+}
+
+// descend adds s to the path, and returns the step to the child that it points at.
+func (c *Cursor) descend(s step) step {
+	c.path = append(c.path, s)
+	number := s.node.child(s.index)
+	return step{number: number, node: c.t.readNode(number)}
+}
+
+// Find returns the cursor at key, or where key belongs.
+func (t *Tree) Find(key []byte) *Cursor {
+	c, s := t.startCursor()
+	for !s.node.isLeaf() {
+		if s.index, c.found = t.search(s.node, 1, key); !c.found {
+			s.index--
+		}
+		s = c.descend(s)
+	}
+	s.index, c.found = t.search(s.node, 0, key)
+	c.path = append(c.path, s)
+	return c
+}
+
+// search returns the first cell from low on whose key is not below key.
+func (t *Tree) search(n node, low int, key []byte) (index int, equal bool) {
+	skip := n.childBytes()
+	for high := n.len(); low < high; {
+		middle := (low + high) / 2
+		switch order := t.compare(n.bytes[n.offset(middle)+skip:], key); {
+		case order == 0:
+			return middle, true
+		case order < 0:
+			low = middle + 1
+		default:
+			high = middle
+		}
+	}
+	return low, false
+}
+
+// At returns the cursor at a rank. At rank Len it is past the last entry.
+func (t *Tree) At(rank int) *Cursor {
+	c, s := t.startCursor()
+	for below := t.Len(); !s.node.isLeaf(); s = c.descend(s) {
+		s.index, rank = s.node.childAt(rank, below)
+		below = s.node.count(s.index)
+	}
+	invariant.Assert(uint(rank) <= uint(s.node.len()), "a rank lies within its tree")
+	s.index, c.found = rank, rank < s.node.len()
+	c.path = append(c.path, s)
+	return c
+}
+
+// childAt returns the child that holds a rank, and the rank within it. The node has
+// total entries below it. Counting from the nearer end suits lists, which are
+// mostly used at their ends.
+func (n node) childAt(rank, total int) (index, within int) {
+	if rank < total/2 {
+		for ; rank >= n.count(index); index++ {
+			rank -= n.count(index)
+		}
+		return index, rank
+	}
+	for index = n.len() - 1; ; index-- {
+		if total -= n.count(index); rank >= total {
+			return index, rank - total
+		}
+	}
+}
+
+func (c *Cursor) leaf() *step { return &c.path[len(c.path)-1] }
+
+func (c *Cursor) entry() entry {
+	invariant.Assert(c.found, "the cursor is at an entry")
+	return c.leaf().node.entry(c.leaf().index)
+}
+
+// Found reports whether the cursor is at an entry.
+func (c *Cursor) Found() bool { return c.found }
+
+// Key returns the entry's key.
+func (c *Cursor) Key() []byte { return c.t.keyOf(c.entry()) }
+
+// Value returns the entry's value.
+func (c *Cursor) Value() []byte { return c.t.valueOf(c.entry()) }
+
+// Rank returns how many entries come before the cursor.
+func (c *Cursor) Rank() (rank int) {
+	for _, s := range c.path {
+		rank += s.node.entriesBefore(s.index)
+	}
+	return rank
+}
+
+// edit returns the node at a depth of the path, ready to be written.
+func (c *Cursor) edit(depth int) node {
+	s := &c.path[depth]
+	if !s.editable {
+		s.node, s.editable = c.t.editNode(s.number, s.node), true
+	}
+	return s.node
+}
+
+func (t *Tree) editNode(number PageNumber, n node) node {
+	if number == 0 {
+		return t.editRoot()
+	}
+	t.changed = true
+	n.undo = t.store.Edit(t.pageID(number), n.bytes)
+	return n
+}
+
+// addToCounts notes that the leaf has gained or lost entries.
+func (c *Cursor) addToCounts(change int) {
+	for depth := range len(c.path) - 1 {
+		n, i := c.edit(depth), c.path[depth].index
+		n.setCount(i, n.count(i)+change)
+	}
+}
