@@ -133,7 +133,9 @@ func (t *Tree) editNode(number PageNumber, n node) node {
 		return t.editRoot()
 	}
 	t.changed = true
-	n.undo = t.store.Edit(t.pageID(number), n.bytes)
+	if draft := t.store.Edit(t.pageID(number), n.bytes); draft != nil {
+		return node{draft.Bytes(), draft}
+	}
 	return n
 }
 

@@ -18,8 +18,8 @@ import "github.com/ringkv/ring/libring/internal/model/invariant"
 // whose key is at most any key below the child. That of the first cell means nothing.
 type node struct {
 	bytes []byte
-	// undo, if set, must save each range before it is written.
-	undo *Undo
+	// draft, if set, holds the bytes, and must be told of each write.
+	draft *Draft
 }
 
 // The offsets of a node's fields.
@@ -47,8 +47,8 @@ func (n node) set(at, v int)  { le.PutUint16(n.write(at, 2), uint16(v)) }
 
 // write returns a range of the node for the caller to change.
 func (n node) write(at, size int) []byte {
-	if n.undo != nil {
-		n.undo.save(at, size)
+	if n.draft != nil {
+		n.draft.markWritten(at, size)
 	}
 	return n.bytes[at : at+size]
 }

@@ -19,8 +19,8 @@ const (
 	MaxPageSize = 2048
 )
 
-// Store keeps the pages of trees, and undoes the changes to them if the transaction
-// fails. A store that cannot provide a page does not return: it panics, and whoever
+// Store keeps the pages of trees, and applies the changes to them when the transaction
+// commits. A store that cannot provide a page does not return: it panics, and whoever
 // runs the transaction recovers.
 type Store interface {
 	// PageSize is the size of every node but the root. It never changes.
@@ -29,9 +29,10 @@ type Store interface {
 	NewTree() uint64
 	// Read returns a page's bytes.
 	Read(PageID) []byte
-	// Edit allows the bytes that Read returned for a node to be written. Each range
-	// must first be saved in the result, unless that is nil.
-	Edit(id PageID, page []byte) *Undo
+	// Edit takes the bytes that Read returned for a node, and returns the draft to
+	// write to, which Read returns from then on. It returns nil for a page that the
+	// transaction has created, which may be written as it is.
+	Edit(id PageID, page []byte) *Draft
 	// Create adds a page of zeros, which the caller may fill.
 	Create(id PageID, size int) []byte
 	// Free removes a page, and returns its size.

@@ -2,15 +2,14 @@
 package btreetest
 
 import (
-	"crypto/subtle"
 	"fmt"
 	"maps"
 
 	"github.com/ringkv/ring/libring/internal/storage/btree"
 )
 
-// Store is a btree.Store with transactions. Like the real one, it rolls each page back
-// and applies its deltas, so a write that bypasses the undo log shows after an Abort.
+// Store is a btree.Store with transactions. Like the real one, it applies only the
+// changes that a draft has noted, so a write that was not noted shows.
 type Store struct {
 	// Pages are those that have been committed.
 	Pages map[btree.PageID][]byte
@@ -20,7 +19,7 @@ type Store struct {
 	pageSize int
 	trees    uint64
 	created  map[btree.PageID][]byte
-	edited   map[btree.PageID]*btree.Undo
+	edited   map[btree.PageID]*btree.Draft
 	freed    map[btree.PageID]bool
 }
 
@@ -28,7 +27,7 @@ type Store struct {
 func New(pageSize int) *Store {
 	return &Store{
 		pageSize: pageSize, Pages: map[btree.PageID][]byte{},
-		created: map[btree.PageID][]byte{}, edited: map[btree.PageID]*btree.Undo{}, freed: map[btree.PageID]bool{},
+		created: map[btree.PageID][]byte{}, edited: map[btree.PageID]*btree.Draft{}, freed: map[btree.PageID]bool{},
 	}
 }
 
@@ -44,6 +43,9 @@ func (s *Store) NewTree() uint64 {
 // Read implements btree.Store.
 func (s *Store) Read(id btree.PageID) []byte {
 	page, ok := s.created[id]
+	if draft := s.edited[id]; draft != nil {
+		page, ok = draft.Bytes(), true
+	}
 	if !ok {
 		page, ok = s.Pages[id]
 	}
@@ -54,9 +56,9 @@ func (s *Store) Read(id btree.PageID) []byte {
 }
 
 // Edit implements btree.Store.
-func (s *Store) Edit(id btree.PageID, page []byte) *btree.Undo {
+func (s *Store) Edit(id btree.PageID, page []byte) *btree.Draft {
 	if s.created[id] == nil && s.edited[id] == nil {
-		s.edited[id] = new(btree.Undo)
+		s.edited[id] = new(btree.Draft)
 		s.edited[id].Reset(page)
 	}
 	return s.edited[id]
@@ -84,12 +86,11 @@ func (s *Store) Want(id btree.PageID) { s.Read(id) }
 // Commit keeps the changes since the last Commit or Abort.
 func (s *Store) Commit() {
 	const opOverhead = 9
-	for id, undo := range s.edited {
-		undo.RollBack()
-		for at, delta := range undo.Deltas() {
-			subtle.XORBytes(s.Pages[id][at:], s.Pages[id][at:at+len(delta)], delta)
+	for id, draft := range s.edited {
+		for at, changed := range draft.Changes(s.Pages[id]) {
+			copy(s.Pages[id][at:], changed)
 			if !s.freed[id] {
-				s.Shipped += opOverhead + len(delta)
+				s.Shipped += opOverhead + len(changed)
 			}
 		}
 	}
@@ -100,18 +101,11 @@ func (s *Store) Commit() {
 	for id := range s.freed {
 		delete(s.Pages, id)
 	}
-	s.reset()
+	s.Abort()
 }
 
 // Abort drops them.
 func (s *Store) Abort() {
-	for _, undo := range s.edited {
-		undo.RollBack()
-	}
-	s.reset()
-}
-
-func (s *Store) reset() {
 	clear(s.created)
 	clear(s.edited)
 	clear(s.freed)
