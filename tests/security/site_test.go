@@ -90,10 +90,12 @@ func (s *site) writePEM(name, kind string, der []byte) {
 }
 
 // issue writes a new certificate and key for 127.0.0.1.
-func (s *site) issue(serial int64) {
+func (s *site) issue(serial int64) { s.issueFor(serial, time.Time{}, s.ca.NotAfter) }
+
+func (s *site) issueFor(serial int64, from, until time.Time) {
 	key := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	leaf := &x509.Certificate{
-		SerialNumber: big.NewInt(serial), NotAfter: s.ca.NotAfter, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
+		SerialNumber: big.NewInt(serial), NotBefore: from, NotAfter: until, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
 	}
 	s.writePEM("host.crt", "CERTIFICATE", must(x509.CreateCertificate(rand.Reader, leaf, s.ca, key.Public(), s.caKey)))

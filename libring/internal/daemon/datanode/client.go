@@ -1,6 +1,7 @@
 package datanode
 
 import (
+	"container/list"
 	"context"
 	"io"
 	"time"
@@ -26,6 +27,8 @@ type client struct {
 	conn    *netloop.Conn
 	session *command.Session
 	addr    string
+	// newcomer is its entry in clients.newcomers, if it had to log in.
+	newcomer *list.Element
 	// cancelAdmin ends the admin request under way, if any.
 	cancelAdmin context.CancelFunc
 	// charged is its share of clients.memory.
@@ -202,6 +205,7 @@ func (c *client) close() {
 	c.conn.Close()
 	c.session.Close()
 	delete(cs.all, c.session)
+	cs.newcomers.remove(c.newcomer)
 	cs.memory -= c.charged
 	cs.count.Add(-1)
 }

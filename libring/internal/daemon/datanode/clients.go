@@ -39,13 +39,14 @@ type clients struct {
 	closedForMemory int64
 	refused         atomic.Int64
 
+	newcomers                   newcomers
 	count, refusing             atomic.Int64
 	fullLog, evictLog, loginLog handshake.Throttle
 }
 
 // accept runs on the listener's goroutine.
 func (cs *clients) accept(conn net.Conn) {
-	if cs.count.Load() >= int64(cs.config.MaxClients) {
+	if cs.count.Load() >= int64(cs.config.MaxClients) && !cs.evictNewcomer() {
 		cs.refuse(conn)
 		return
 	}
@@ -62,6 +63,9 @@ func (cs *clients) adopt(conn net.Conn) {
 	cs.loop.Adopt(conn, func(conn *netloop.Conn) {
 		c := &client{clients: cs, conn: conn, addr: addr, session: cs.commands.Open(addr)}
 		cs.all[c.session] = c
+		if !c.session.Admitted() {
+			c.newcomer = cs.newcomers.add(c.evictUnlessLoggedIn)
+		}
 		if err := conn.Attach(c, false); err != nil {
 			cs.log.Warn("cannot serve a client", "client", addr, "error", err)
 			c.close()

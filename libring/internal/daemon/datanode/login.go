@@ -1,6 +1,7 @@
 package datanode
 
 import (
+	"context"
 	"crypto/tls"
 	"errors"
 	"net"
@@ -16,7 +17,14 @@ const needsTLS = "-ERR this port needs TLS; connect with --tls or rediss://\r\n"
 func (cs *clients) secure(conn net.Conn) {
 	secured := tls.Server(conn, cs.config.ClientTLS)
 	_ = conn.SetDeadline(time.Now().Add(command.LoginTimeout))
-	err := secured.HandshakeContext(cs.background)
+	waiting, evict := context.WithCancel(cs.background)
+	defer evict()
+	entry := cs.newcomers.add(func() bool {
+		evict()
+		return true
+	})
+	err := secured.HandshakeContext(waiting)
+	cs.newcomers.remove(entry)
 	if err == nil {
 		_ = conn.SetDeadline(time.Time{})
 		cs.adopt(secured)
