@@ -49,7 +49,8 @@ func (c *adviseCmd) Run(ctx context.Context, command *kong.Context, out io.Write
 	var status admin.Status
 	if c.Shards == nil || c.Redundant == nil {
 		var statusErr error
-		// Asking for the client dials the cluster, so it is not an argument of Run.
+		// Kong would dial the cluster to fill in an argument of Run, even when the
+		// flags give the shape. So the client is asked for only here.
 		_, err := command.Call(func(client *ring.Client) { status, statusErr = client.Admin().Status(ctx) })
 		if err = cmp.Or(err, statusErr); err != nil {
 			return fmt.Errorf("reading the cluster's shape, which --shards and --redundant can give instead: %w", err)
@@ -62,8 +63,8 @@ func (c *adviseCmd) Run(ctx context.Context, command *kong.Context, out io.Write
 	return c.print(out, r)
 }
 
-// candidates returns every scheme that fits, but for quorum and batch forms,
-// which save no memory and survive no more.
+// candidates returns the schemes that fit a group. It leaves out the quorum and
+// batch forms, which take the same memory as the plain ones and survive no more.
 func candidates(s shape) []placed {
 	var texts []string
 	for r := 1; r <= s.Shards+s.Redundant; r++ {

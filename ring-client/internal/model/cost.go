@@ -61,7 +61,7 @@ func (c *costCmd) keysOr(keys int64) int64 {
 	return keys
 }
 
-// workload is steady use. Its sizes are means.
+// workload is a steady rate of requests. Its sizes are averages.
 type workload struct {
 	Keys      int64   `json:"keys"`
 	ValueSize float64 `json:"value_bytes"`
@@ -111,7 +111,7 @@ type bill struct {
 	Traffic float64 `json:"traffic"`
 	Egress  float64 `json:"egress"`
 	Total   float64 `json:"total"`
-	// Relative is to the first scheme, unless that is free.
+	// Relative is this total divided by the first scheme's, unless that is zero.
 	Relative *float64 `json:"relative"`
 }
 
@@ -160,7 +160,7 @@ func (w workload) text() string {
 	return fmt.Sprintf("%s keys of %s, %.6g reads and %.6g writes a second", humanize.Comma(w.Keys), bytesText(w.ValueSize), w.Reads, w.Writes)
 }
 
-// money has two decimals, or more where those would hide the amount.
+// money formats an amount with two decimals, or more where those would hide the amount.
 func money(amount float64) string {
 	if amount > 0 && amount < 0.1 {
 		return fmt.Sprintf("%.2g", amount)

@@ -7,7 +7,8 @@ import (
 	"gonum.org/v1/gonum/stat/combin"
 )
 
-// maxSets bounds the sets of failed nodes that are tried at one count.
+// maxSets bounds how many combinations of failed nodes are tried for any one
+// number of failures.
 const maxSets = 50_000
 
 // chain is the Markov model of Appendix A of the Ring paper. State i has i nodes
@@ -18,9 +19,9 @@ type chain struct {
 	// survival[i] is the share of the ways to lose i+1 nodes that lose no data,
 	// up to the last that is not zero.
 	survival []float64
-	// cut says that survival stops early, as there were too many ways to try.
-	// The next failure then counts as fatal.
-	cut bool
+	// truncated is set if there were too many combinations to finish survival.
+	// The next failure then counts as fatal, which overstates the risk.
+	truncated bool
 }
 
 // newChain takes the rate at which one shard's worth of data is rebuilt. A seat
@@ -39,7 +40,7 @@ func newChain(p placed, failure, shardRebuild float64) chain {
 	for down := 1; down < c.nodes; down++ {
 		share := 1.0
 		if down > p.Survives() {
-			if c.cut = combin.Binomial(c.nodes, down) > maxSets; c.cut {
+			if c.truncated = combin.Binomial(c.nodes, down) > maxSets; c.truncated {
 				break
 			}
 			share = survivingShare(p, seats, down)
@@ -113,7 +114,7 @@ func exponential(q *mat.Dense) *mat.Dense {
 	step.Add(&step, q)
 	step.Scale(math.Ldexp(1, -halvings), &step)
 
-	// The farthest state first shows in term n.
+	// In this Taylor series, a state n steps away gets nothing before term n.
 	sum, term := mat.DenseCopyOf(identity), mat.DenseCopyOf(identity)
 	for i := 1; i < n+25; i++ {
 		term.Mul(term, &step)

@@ -31,13 +31,13 @@ type unmetError struct{ error }
 func (usageError) ExitCode() int { return 2 }
 func (unmetError) ExitCode() int { return 1 }
 
-// The usual group, and the largest.
+// The shape of the default group, and of the largest that a cluster allows.
 const (
 	usualShards, usualRedundant = 3, 2
 	maxShards, maxRedundant     = 16, 8
 )
 
-// shape is a group's seats.
+// shape is how many seats of each kind a group has.
 type shape struct {
 	Shards    int `json:"shards"`
 	Redundant int `json:"redundant"`
@@ -50,7 +50,7 @@ type shapeFlags struct {
 	Redundant *int `placeholder:"D" help:"Redundant seats (parity nodes) in a group."`
 }
 
-// over returns a shape with the flags that were given in place of its own.
+// over returns the given shape, overridden by the flags that were set.
 func (f shapeFlags) over(s shape) shape {
 	if f.Shards != nil {
 		s.Shards = *f.Shards
@@ -66,7 +66,7 @@ func (f shapeFlags) checkShape() error {
 	return firstError(within("--shards", s.Shards, 1, maxShards), within("--redundant", s.Redundant, 0, maxRedundant))
 }
 
-// placed is a scheme on a group.
+// placed is a scheme, laid out on the seats of a group.
 type placed struct {
 	*admin.Scheme
 	shape
@@ -77,7 +77,7 @@ func place(text string, s shape) (placed, error) {
 	return placed{scheme, s}, err
 }
 
-// fitting places those of the schemes that fit a shape.
+// fitting lays out the schemes that fit a shape, and skips the others.
 func fitting(texts []string, s shape) (schemes []placed) {
 	for _, text := range texts {
 		if p, err := place(text, s); err == nil {

@@ -39,12 +39,13 @@ func (f outputFlags) print(out io.Writer, r report) error {
 	var text bytes.Buffer
 	t := &table{tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)}
 	r.table(t)
-	_ = t.columns.Flush() // into memory
+	_ = t.columns.Flush() // It writes to memory, so it cannot fail.
 	_, err := text.WriteTo(out)
 	return err
 }
 
-// table is text for people. No cell holds anything as a user typed it.
+// table is the output for people. It escapes nothing, so no cell may hold text
+// that a user typed.
 type table struct{ columns *tabwriter.Writer }
 
 // row prints cells, which the format separates with "|".

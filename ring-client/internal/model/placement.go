@@ -30,7 +30,7 @@ Example:
 
 func (c *placementCmd) group() shape { return c.over(shape{usualShards, usualRedundant}) }
 
-// smallest is the nodes on the hosts that one group needs.
+// smallest returns the number of nodes on the fewest hosts that can hold a group.
 func (c *placementCmd) smallest() int { return 2 * (c.group().Shards + c.group().Redundant) }
 
 func (c *placementCmd) Validate() error {
@@ -86,13 +86,14 @@ func (c *placementCmd) try(layout *slicing.Layout, name string, n int) (trial, e
 	if err != nil {
 		return trial{}, err
 	}
-	t, before := trial{Strategy: strategy.String(), Least: newShare(nodes, n)}, takeCensus(*layout, s.Shards)
+	t, before := trial{Strategy: strategy.String(), Least: newShare(nodes, n)}, totalsOf(*layout, s.Shards)
 	t.describe(before, nodes[:n])
-	t.compare(before, takeCensus(next, s.Shards))
+	t.compare(before, totalsOf(next, s.Shards))
 	return t, nil
 }
 
-// collected is the ranges that each gap collector leaves at one size.
+// collected is how many ranges of slots each of Random Slicing's strategies for
+// collecting gaps leaves, at one size of cluster.
 type collected struct {
 	Nodes          int `json:"nodes"`
 	Greedy         int `json:"greedy"`

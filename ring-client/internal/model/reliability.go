@@ -33,7 +33,7 @@ func (f rateFlags) groupsOr(groups int) int {
 	return groups
 }
 
-// outlook is one scheme's outlook for a year.
+// outlook is one scheme's risk of loss over a year.
 type outlook struct {
 	Scheme string `json:"scheme"`
 	shape
@@ -57,13 +57,13 @@ func (f rateFlags) assess(p placed, groups int) outlook {
 	}
 	c := newChain(p, f.FailureRate, rebuild)
 	loss, unavailable := c.solve()
-	// Groups that share nodes fail together more often than independent ones,
-	// so it is less likely that some group does.
+	// This treats groups as independent. Groups that share nodes tend to fail
+	// together, which lowers the chance that any fails, so it is an upper bound.
 	anyGroup := func(p float64) float64 { return -math.Expm1(float64(groups) * math.Log1p(-p)) }
 	loss, unavailable = anyGroup(loss), anyGroup(unavailable)
 	return outlook{
 		Scheme: p.String(), shape: p.shape, Overhead: p.Overhead(), Survives: p.Survives(), Survival: c.survival,
-		AnnualLoss: loss, UpperBound: c.cut || groups > 1, Nines: nines(loss),
+		AnnualLoss: loss, UpperBound: c.truncated || groups > 1, Nines: nines(loss),
 		Availability: 1 - unavailable, AvailabilityNines: nines(unavailable),
 	}
 }

@@ -24,8 +24,8 @@ func simulatedNodes(n, maxWeight int, seed uint64) []slicing.Node {
 	return nodes[:n]
 }
 
-// census is a layout, counted.
-type census struct {
+// layoutTotals is what each node and group holds in a layout.
+type layoutTotals struct {
 	slicing.Layout
 	shards int
 	slice  []slicing.Slice // by slot
@@ -33,8 +33,8 @@ type census struct {
 	load   map[string]int  // by node, in slots
 }
 
-func takeCensus(l slicing.Layout, shards int) census {
-	c := census{Layout: l, shards: shards, height: make([]int, len(l.Groups)), load: map[string]int{}}
+func totalsOf(l slicing.Layout, shards int) layoutTotals {
+	c := layoutTotals{Layout: l, shards: shards, height: make([]int, len(l.Groups)), load: map[string]int{}}
 	sizes := make([]int, len(l.Groups)*shards)
 	for _, sl := range l.Slices {
 		n := sl.Last - sl.First + 1
@@ -53,8 +53,9 @@ func takeCensus(l slicing.Layout, shards int) census {
 	return c
 }
 
-// peak returns the highest load on a node of one kind, over its weight's due.
-func (c census) peak(nodes []slicing.Node, coordinates bool) float64 {
+// peak returns the highest load on a node of one kind, as a multiple of the
+// share that its weight should give it.
+func (c layoutTotals) peak(nodes []slicing.Node, coordinates bool) float64 {
 	var highest, load, weight float64
 	for _, n := range nodes {
 		if n.Coordinates == coordinates {
@@ -71,7 +72,7 @@ type trial struct {
 	Nodes    int    `json:"nodes"`
 	Groups   int    `json:"groups"`
 	Slices   int    `json:"slices"`
-	// The fullest node of each kind, over its due.
+	// The load of the fullest node of each kind, as a multiple of its fair share.
 	CoordinatorPeak float64 `json:"coordinator_peak"`
 	ParityPeak      float64 `json:"parity_peak"`
 	// Padding is parity beyond what equal shards would need.
@@ -85,7 +86,7 @@ type trial struct {
 	Rebuilt float64 `json:"parity_rebuilt"`
 }
 
-func (t *trial) describe(c census, nodes []slicing.Node) {
+func (t *trial) describe(c layoutTotals, nodes []slicing.Node) {
 	t.Nodes, t.Slices = len(nodes), len(c.Slices)
 	t.CoordinatorPeak, t.ParityPeak = c.peak(nodes, true), c.peak(nodes, false)
 	total := 0
@@ -96,7 +97,7 @@ func (t *trial) describe(c census, nodes []slicing.Node) {
 	t.Padding = float64(total*c.shards)/slotCount - 1
 }
 
-func (t *trial) compare(before, after census) {
+func (t *trial) compare(before, after layoutTotals) {
 	for slot, was := range before.slice {
 		is := after.slice[slot]
 		old, seats := before.Groups[was.Group], after.Groups[is.Group]

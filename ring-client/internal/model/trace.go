@@ -67,7 +67,7 @@ func readTrace(ctx context.Context, file io.Reader) (workload, error) {
 		switch {
 		case err == nil:
 			t.add(r)
-		case lines.Err() != nil: // the line was cut short by that
+		case lines.Err() != nil: // A read error cut this line short, and is reported instead.
 		case len(fields) < 5 || !traceHeader.MatchString(strings.Join(fields[:5], ",")):
 			return workload{}, fmt.Errorf("line %d: %w; a line is %s, like 0,20941264,8192,W,0.55, or a comment after #", number, err, traceColumns)
 		}

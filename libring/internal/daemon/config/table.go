@@ -51,7 +51,8 @@ func locate(text []byte) map[string]int {
 
 func join(path, key string) string { return strings.TrimPrefix(path+"."+key, ".") }
 
-// table hands out its values by type, and notes which keys were asked for.
+// table is one TOML table. It records each key that is asked for, so that finish
+// can report any other as unknown.
 type table struct {
 	*document
 	// name is the table's own path.
@@ -141,7 +142,8 @@ func (t *table) each(key string) (tables []*table) {
 	return tables
 }
 
-// finish refuses the keys that nobody asked for, and then the lack of required ones.
+// finish fails on an unknown key, or else on a missing one. In that order, a
+// misspelled key is reported as such.
 func (t *table) finish(required ...string) {
 	where := "at the top level"
 	if name, _, many := strings.Cut(t.name, "."); many {

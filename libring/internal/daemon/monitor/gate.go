@@ -10,7 +10,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/net/handshake"
 )
 
-// gate decides who gets an answer.
+// gate checks the login and the Host header of each request.
 type gate struct {
 	Config
 	loginLog handshake.Throttle
@@ -59,7 +59,7 @@ func (g *gate) require(need access.Level, next http.Handler) http.HandlerFunc {
 	}
 }
 
-// refuse also hangs up, so that a stranger cannot sit on one of the connections.
+// refuse also closes the connection, to free its place for a client that may log in.
 func refuse(w http.ResponseWriter, code int, why string) {
 	w.Header().Set("Connection", "close")
 	http.Error(w, why, code)

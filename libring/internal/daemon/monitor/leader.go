@@ -48,10 +48,11 @@ func Leader(id Identity, probe LeaderProbe) Subject {
 	}
 }
 
-// viewLife is how long one answer serves all who ask: each costs a Raft entry.
+// viewLife is how long the cluster's status is cached. Reading it costs a Raft
+// entry, so scrapes and pages share one reading.
 const viewLife = 500 * time.Millisecond
 
-// viewCache keeps the last view that could be had.
+// viewCache keeps the latest reading of the cluster's status.
 type viewCache struct {
 	probe LeaderProbe
 	mu    sync.Mutex

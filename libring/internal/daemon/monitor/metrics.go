@@ -27,7 +27,7 @@ type metric[Reading any] struct {
 	emit   func(*Reading, samples)
 }
 
-// samples takes those of one family.
+// samples receives the samples of one metric during a scrape.
 type samples struct {
 	desc *prometheus.Desc
 	kind kind
@@ -87,7 +87,8 @@ func (f family[Reading]) collect(r *Reading, out chan<- prometheus.Metric) {
 	}
 }
 
-// collector is unchecked: which families it has depends on the reading.
+// collector describes nothing in advance, which Prometheus calls unchecked,
+// because a standby or a stuck daemon exports fewer metrics.
 type collector func(chan<- prometheus.Metric)
 
 func (collector) Describe(chan<- *prometheus.Desc)       {}

@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	// settle is the quiet after an event, in which a writer may finish.
+	// settle is how long to wait after an event, so that a writer can finish.
 	settle = 100 * time.Millisecond
-	// poll serves the file systems that send no events.
+	// poll is how often to look anyway, since some file systems send no events.
 	poll = 30 * time.Second
 	// retry is the time between attempts while a reload is refused.
 	retry = time.Second

@@ -5,8 +5,9 @@
 // deadlock whoever starts hosts one by one. A daemon that the cluster refuses is
 // never ready, and its start times out.
 //
-// Everything but STOPPING=1 follows a reading that the daemon's own loop took,
-// so a loop that is stuck feeds no watchdog and extends no timeout.
+// A daemon whose main loop is stuck must look stuck to systemd. So everything
+// but STOPPING=1 is sent only after that loop has reported its condition: the
+// watchdog then fires, and no timeout is extended.
 package systemd
 
 import (
@@ -48,7 +49,7 @@ func Report(ctx context.Context, stopping <-chan struct{}, read func(context.Con
 		condition, err := read(bounded)
 		cancel()
 		if err == nil {
-			r.send(r.news(condition))
+			r.send(r.notifications(condition))
 		}
 		pause := pace
 		if !r.ready && condition.Phase != vitals.Refused {
@@ -78,8 +79,8 @@ type reporter struct {
 	status                            string
 }
 
-// news returns the assignments that follow from a reading.
-func (r *reporter) news(c vitals.Condition) (lines []string) {
+// notifications returns what to tell systemd after a reading, as KEY=VALUE lines.
+func (r *reporter) notifications(c vitals.Condition) (lines []string) {
 	// Quoting keeps a name or a peer's words from starting a line of their own.
 	if quoted := strconv.Quote(c.String()); quoted != r.status {
 		r.status = quoted
@@ -105,6 +106,6 @@ func (r *reporter) send(lines []string) {
 		if !r.warned {
 			r.log.Warn("cannot notify systemd", "error", err)
 		}
-		r.warned, r.ready, r.status = true, false, "" // Say it all again.
+		r.warned, r.ready, r.status = true, false, "" // The next message repeats what was lost.
 	}
 }

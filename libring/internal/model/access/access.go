@@ -30,7 +30,8 @@ type User struct {
 	Name     string
 	Password Digest
 	Level    Level
-	// Prefixes are those of the keys that exist for this user. None means all.
+	// Prefixes limit the user to the keys that start with one of them. Without
+	// any, the user has every key.
 	Prefixes []string
 }
 
@@ -47,7 +48,7 @@ func (u *User) Reaches(key []byte) bool {
 	return false
 }
 
-// Confined reports whether some keys are beyond u.
+// Confined reports whether u is limited to some prefixes.
 func (u *User) Confined() bool { return u != nil && len(u.Prefixes) > 0 }
 
 // Users are the users by name. With none, nobody has to log in.

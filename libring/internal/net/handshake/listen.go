@@ -43,10 +43,10 @@ func Serve(l net.Listener, log *slog.Logger, judge func(Hello) Hello, handle fun
 		raw, _ := unwrap(conn)
 		lobby.Enter(raw)
 		go func() {
-			stream, h, err := Greet(conn, judge)
+			opened, h, err := Greet(conn, judge)
 			lobby.Leave(raw)
 			if err == nil {
-				handle(stream, h)
+				handle(opened, h)
 			} else if Misconfigured(err) && throttle.Allow() {
 				log.Warn("refused a connection", "from", conn.RemoteAddr().String(), "error", err)
 			}

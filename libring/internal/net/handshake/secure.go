@@ -21,7 +21,7 @@ import (
 // kinds may be in use at once, or neither.
 //
 // With a certificate, mutual TLS comes before the hellos. With a secret, an
-// exchange comes between them, after which the stream is as it was:
+// exchange comes between them, after which the bytes flow as before:
 //
 //	dialer    hello
 //	listener  hello with the verdict Challenge, nonce
@@ -134,7 +134,7 @@ func explain(err error) error {
 	return err
 }
 
-// call is the dialer's side. It returns the stream to go on with.
+// call is the dialer's side. It returns the connection to go on with.
 func (k Keys) call(conn net.Conn, addr string, h Hello) (_ net.Conn, answer Hello, err error) {
 	defer func() { err = explain(err) }()
 	if k.Certificate != nil {
