@@ -11,7 +11,7 @@ import (
 
 	"github.com/ringkv/ring/libring/setting"
 	"github.com/ringkv/ring/libring/textfile"
-	"github.com/ringkv/ring/ring-client/internal/endpoint"
+	"github.com/ringkv/ring/libring/tools"
 )
 
 const passwordVariable = "RING_PASSWORD"
@@ -27,7 +27,7 @@ type credentials struct {
 	urlPassword string
 }
 
-func (c credentials) access(s *session) (a endpoint.Access, _ error) {
+func (c credentials) access(s *session) (a tools.Cluster, _ error) {
 	password := cmp.Or(os.Getenv(passwordVariable), c.urlPassword)
 	if c.PasswordFile != "" {
 		text, err := textfile.Read(c.PasswordFile)
@@ -44,7 +44,7 @@ func (c credentials) access(s *session) (a endpoint.Access, _ error) {
 	}
 	s.warn(setting.PasswordWarning(password))
 	if password != "" {
-		a.Login = endpoint.Login{User: cmp.Or(c.User, "default"), Password: password}
+		a.User, a.Password = cmp.Or(c.User, "default"), password
 	} else if c.User != "" {
 		return a, usageError{fmt.Errorf("--user needs a password; set %s or --password-file", passwordVariable)}
 	}

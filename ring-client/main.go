@@ -24,10 +24,8 @@ import (
 
 	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/libring/setting"
-	"github.com/ringkv/ring/ring-client/internal/bench"
-	"github.com/ringkv/ring/ring-client/internal/endpoint"
+	"github.com/ringkv/ring/libring/tools"
 	"github.com/ringkv/ring/ring-client/internal/model"
-	"github.com/ringkv/ring/ring-client/internal/proxy"
 	"github.com/ringkv/ring/ring-client/internal/transfer"
 )
 
@@ -71,8 +69,6 @@ type commandLine struct {
 	Dump   transfer.DumpCmd   `cmd:"" group:"Tools" help:"Write keys out as JSON Lines."`
 	Load   transfer.LoadCmd   `cmd:"" group:"Tools" help:"Store keys from a dump or other JSON Lines."`
 	Import transfer.ImportCmd `cmd:"" group:"Tools" help:"Copy the strings from a live Redis or Redis Cluster."`
-	Proxy  proxy.Cmd          `cmd:"" group:"Tools" help:"Serve one address to Redis clients that know no cluster."`
-	Bench  bench.Cmd          `cmd:"" group:"Tools" help:"Measure throughput and latency, checking every reply."`
 	Config configCmd          `cmd:"" group:"Tools" help:"Check the daemons' configuration file."`
 	Model  model.Cmd          `cmd:"" group:"Tools" help:"Work out reliability, memory, cost and placement."`
 }
@@ -99,7 +95,7 @@ type session struct {
 	args     []string // kept out of error messages where they could be a password
 	in       io.Reader
 	out, err io.Writer
-	access   endpoint.Access
+	cluster  tools.Cluster
 	options  []ring.Option
 	client   *ring.Client // set once a command has asked for it
 }
@@ -123,6 +119,8 @@ func run(ctx context.Context, args []string, s *session) int {
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.KindMapper(reflect.String, kong.MapperFunc(exactString)),
 		kong.TypeMapper(reflect.TypeFor[time.Duration](), kong.MapperFunc(readDuration)),
+		kong.DynamicCommand("proxy", "Serve one address to Redis clients that know no cluster.", "Tools", tools.Proxy()),
+		kong.DynamicCommand("bench", "Measure throughput and latency, checking every reply.", "Tools", tools.Bench()),
 		kong.Writers(s.out, s.err),
 		kong.Exit(func(int) { answered = true }),
 		kong.BindTo(ctx, (*context.Context)(nil)),
@@ -148,13 +146,13 @@ func run(ctx context.Context, args []string, s *session) int {
 	slog.SetDefault(slog.New(slog.NewTextHandler(s.err, &slog.HandlerOptions{Level: level})))
 
 	s.warnOfPatterns(command)
-	if s.access, err = line.access(s); err != nil {
+	if s.cluster, err = line.access(s); err != nil {
 		return s.report(err)
 	}
-	s.options = []ring.Option{ring.WithTLS(s.access.TLS), ring.WithUser(s.access.User, s.access.Password)}
-	line.Proxy.Access, line.Bench.Access = s.access, s.access
+	s.options = []ring.Option{ring.WithTLS(s.cluster.TLS), ring.WithUser(s.cluster.User, s.cluster.Password)}
+	s.cluster.Addrs = line.Addr
 	line.Dump.Options, line.Load.Options, line.Import.Options = s.options, s.options, s.options
-	if err = command.Run(line.Addr); errors.Is(err, ring.ErrDenied) {
+	if err = command.Run(line.Addr, s.cluster); errors.Is(err, ring.ErrDenied) {
 		err = fmt.Errorf("%w (check --user and %s)", err, passwordVariable)
 	}
 	if s.client != nil {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"strings"
 	"time"
@@ -15,7 +14,6 @@ import (
 	"golang.org/x/term"
 
 	ring "github.com/ringkv/ring/libring"
-	"github.com/ringkv/ring/ring-client/internal/endpoint"
 	"github.com/ringkv/ring/ring-client/internal/rates"
 )
 
@@ -44,16 +42,14 @@ func (c *topCmd) Validate() error {
 	return nil
 }
 
-func (c *topCmd) Run(ctx context.Context, s *session, client *ring.Client, addrs []string) error {
+func (c *topCmd) Run(ctx context.Context, s *session, client *ring.Client) error {
 	live, limit := isTerminal(s.out), 1
 	if c.Count != nil {
 		limit = *c.Count
 	} else if live {
 		limit = 0
 	}
-	meter, err := rates.Start(ctx, client.Admin().Status, func(ctx context.Context, addr string) (net.Conn, error) {
-		return s.access.Dial(ctx, endpoint.Like(addrs[0], addr))
-	})
+	meter, err := rates.Start(ctx, client.Admin().Status, s.cluster.Dial)
 	if err != nil {
 		return err
 	}
