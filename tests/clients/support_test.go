@@ -94,7 +94,13 @@ func ringClient(t testing.TB, c *harness.Cluster, env []string, args ...string) 
 // startProxy returns the address of a new proxy.
 func startProxy(t testing.TB, c *harness.Cluster, flags ...string) string {
 	t.Helper()
-	line, err := ringClient(t, c, nil, append([]string{"proxy", "--listen", "127.0.0.1:0"}, flags...)...).out.ReadString('\n')
+	return ringClient(t, c, nil, append([]string{"proxy", "--listen", "127.0.0.1:0"}, flags...)...).listening(t)
+}
+
+// listening waits for a proxy to serve, and returns its address.
+func (p *program) listening(t testing.TB) string {
+	t.Helper()
+	line, err := p.out.ReadString('\n')
 	check(t, err)
 	return strings.TrimSpace(strings.TrimPrefix(line, "listening on "))
 }
