@@ -37,6 +37,7 @@ func (n *Node) adopt(m *cluster.Map) {
 	}
 	n.current, n.encoded = m, nil
 	n.env.Beat, n.env.BlockSize = m.Settings.Beat(), m.Settings.BlockSize
+	n.env.ClusterVersion = m.ClusterVersion.OrFirst()
 	n.nextBeat = min(n.nextBeat, n.env.Now+n.env.Beat)
 	n.env.News, n.stirred = true, true
 	n.env.Progress++

@@ -70,6 +70,8 @@ type Node struct {
 	busyUntil        time.Duration
 	leaving, mayExit bool
 	refusal          string
+	// damaged counts the blocks of memory that have failed their checksums.
+	damaged int64
 }
 
 // New returns a node that has no map yet.
@@ -85,6 +87,8 @@ func New(config Config) *Node {
 		Beat:   cluster.Settings{FailureTimeout: cluster.DefaultFailureTimeout}.Beat(),
 		Memory: config.Memory, MaxMemory: config.MaxMemory, Room: n.room,
 		Send: func(to cluster.NodeID, frame []byte) { n.send(to, wire.Data, frame) },
+
+		FoundDamage: n.foundDamage,
 	}
 	return n
 }

@@ -9,6 +9,7 @@ func (n *Node) heartbeat() cluster.Heartbeat {
 	hb := cluster.Heartbeat{
 		Identity: n.config.Identity, Speaks: cluster.Latest, Sent: n.env.Now, Leaving: n.leaving, MaxMemory: n.env.MaxMemory,
 	}
+	hb.Damaged = n.damaged
 	if n.current == nil {
 		return hb
 	}

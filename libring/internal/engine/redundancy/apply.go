@@ -71,10 +71,10 @@ func (s *Store) note(t *track, op *wire.Op) {
 	block, offset := int(op.Addr/uint64(s.env.BlockSize)), op.Addr%uint64(s.env.BlockSize)
 	switch {
 	case op.Kind == wire.OpInsert:
-		t.setList(block, t.blocks[block].list.Add(offset, op.Hash))
+		t.setLocators(block, t.blocks[block].add(offset, op.Hash))
 	case block >= len(t.blocks):
 	case op.Kind == wire.OpDrop:
-		t.setList(block, t.blocks[block].list.Drop(offset))
+		t.setLocators(block, t.blocks[block].drop(offset))
 	case op.Kind == wire.OpFree:
 		s.free(t, block)
 	}
@@ -84,7 +84,7 @@ func (s *Store) note(t *track, op *wire.Op) {
 func (s *Store) add(t *track, block, offset int, delta []byte) {
 	stripe, position, coefficient := s.locate(t.shard, block)
 	s.use(t, block, stripe)
-	srs.MulAdd(coefficient, delta, s.stripe(stripe)[offset:offset+len(delta)])
+	s.addToStripe(stripe, offset, coefficient, delta)
 	for _, j := range s.jobs {
 		if j.awaits(stripe, position) {
 			srs.MulAdd(coefficient, delta, j.sum[offset:offset+len(delta)])
@@ -105,10 +105,10 @@ func (s *Store) use(t *track, block, stripe int) {
 	if t.newest < len(t.blocks) && t.cursor == wire.Complete {
 		full := t.blocks[t.newest].list
 		if cap(full) > len(full)+len(full)/4 {
-			t.setList(t.newest, slices.Clone(full))
+			t.setLocators(t.newest, locators{slices.Clone(full), t.blocks[t.newest].sum})
 		}
 		if len(full) > 0 {
-			t.setList(block, slices.Grow(wire.LocatorList(nil), len(full)+wire.LocatorSize))
+			t.setLocators(block, locators{list: slices.Grow(wire.LocatorList(nil), len(full)+wire.LocatorSize)})
 		}
 	}
 	t.newest = block
@@ -117,7 +117,7 @@ func (s *Store) use(t *track, block, stripe int) {
 
 func (s *Store) pin(stripe int) {
 	for len(s.users) <= stripe {
-		s.users = append(s.users, 0)
+		s.users, s.sums = append(s.users, 0), append(s.sums, 0)
 	}
 	if s.users[stripe]++; s.users[stripe] == 1 {
 		s.mem.Touch(stripe*s.env.BlockSize, s.env.BlockSize)
@@ -129,7 +129,8 @@ func (s *Store) free(t *track, block int) {
 	if !t.blocks[block].used {
 		return
 	}
-	t.setList(block, nil)
+	t.setLocators(block, locators{})
+	delete(s.reported, site{part: inLocators, shard: t.shard, block: block})
 	t.blocks[block].used = false
 	for len(t.blocks) > 0 && !t.blocks[len(t.blocks)-1].used {
 		t.blocks = t.blocks[:len(t.blocks)-1]
@@ -150,19 +151,16 @@ func (s *Store) unpin(stripe int) {
 	}
 	s.mem.Release(stripe*s.env.BlockSize, s.env.BlockSize)
 	s.resident--
+	s.sums[stripe] = 0
+	delete(s.reported, site{part: inStripe, block: stripe})
 	for len(s.users) > 0 && s.users[len(s.users)-1] == 0 {
-		s.users = s.users[:len(s.users)-1]
+		s.users, s.sums = s.users[:len(s.users)-1], s.sums[:len(s.sums)-1]
 	}
-}
-
-func (t *track) setList(block int, list wire.LocatorList) {
-	t.locatorBytes += int64(cap(list) - cap(t.blocks[block].list))
-	t.blocks[block].list = list
 }
 
 func (s *Store) fill(t *track, f wire.Fill, body []byte) {
 	if f.Block == wire.Complete {
-		t.cursor, t.ackDue, s.env.News = wire.Complete, true, true
+		t.cursor, t.refilling, t.ackDue, s.env.News = wire.Complete, false, true, true
 		return
 	}
 	var bl wire.BlockLocators
@@ -171,19 +169,6 @@ func (s *Store) fill(t *track, f wire.Fill, body []byte) {
 		return
 	}
 	s.add(t, bl.Block, 0, data)
-	t.setList(bl.Block, slices.Clone(bl.List))
+	t.setLocators(bl.Block, newLocators(bl.List))
 	t.cursor, t.ackDue = f.Block+1, true
-}
-
-func (s *Store) sendLocators(t *track, from uint64) {
-	frame, next := s.env.NewFrame(), from
-	for ; next < uint64(len(t.blocks)) && len(frame) < 16*s.env.BlockSize; next++ {
-		if b := t.blocks[next]; b.used {
-			frame = wire.BlockLocators{Block: int(next), List: b.list}.Append(frame)
-		}
-	}
-	if next >= uint64(len(t.blocks)) {
-		next = wire.Complete
-	}
-	s.env.sendFrame(s.env.coordinator(t.shard), s.header(t, wire.Locators{FromBlock: from, NextBlock: next}.Pack()), frame)
 }

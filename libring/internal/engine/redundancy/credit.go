@@ -101,7 +101,7 @@ func (p *Primary) Reserve(top int) (Credit, cluster.NodeID) {
 	credit := Granted
 	for _, h := range p.holders {
 		switch {
-		case !h.begun || top <= h.limit:
+		case !h.begun || top <= h.limit || p.dispensable(h):
 		case h.refused != 0 && top >= h.refused:
 			return Refused, h.Node
 		default:

@@ -18,6 +18,12 @@ type decoder struct {
 	hopeless map[int]struct{}
 	// wide is set while one holder has not been enough, so all are asked at once.
 	wide bool
+	// damagedAt is the last batch that may have written to a block that is now missing.
+	// A holder that has yet to apply it would give an older content.
+	damagedAt uint64
+	// declared has the blocks that a holder was told are missing, in this epoch. The value
+	// becomes true when the block is recovered.
+	declared map[int]bool
 }
 
 // fetch gathers equations about one block until they can be solved.
@@ -39,7 +45,37 @@ const (
 	maxFetches = 64
 )
 
-func (d *decoder) restart() { *d = decoder{total: d.total} }
+func (d *decoder) restart() { *d = decoder{total: d.total, damagedAt: d.damagedAt} }
+
+func (d *decoder) declareMissing(block int) {
+	if d.declared == nil {
+		d.declared = map[int]bool{}
+	}
+	d.declared[block] = false
+}
+
+// recoverBeforeSharing reports whether another shard's decode should wait for a missing
+// block, rather than count it as one more unknown.
+func (p *Primary) recoverBeforeSharing(block int) bool {
+	d := &p.decoder
+	if _, hopeless := d.hopeless[block]; hopeless {
+		return false
+	}
+	// The block is missing for the second time, and may have been written in between.
+	// An equation from the first time would not agree with one from now.
+	if d.declared[block] {
+		return true
+	}
+	// A copy gives it back without the help of any other shard, unless that has been tried.
+	return slices.ContainsFunc(p.holders, func(h *holder) bool { return !h.parity && p.holds(h, block) }) &&
+		!slices.ContainsFunc(d.fetches, func(f *fetch) bool { return f.block == block && f.answered != 0 })
+}
+
+// mayDecode reports whether a holder's blocks are recent enough to decode from. In a
+// relay epoch only the lead parity's are: the others have deltas staged.
+func (p *Primary) mayDecode(h *holder) bool {
+	return h.acked >= p.decoder.damagedAt && (!p.relayEpoch() || h.Seat == p.Layout.Shards)
+}
 
 // Demand asks for the missing blocks from first up to end, ahead of the rest.
 func (p *Primary) Demand(first, end int) {
@@ -88,12 +124,23 @@ func (p *Primary) decode() {
 // request asks holders about a block, and reports false if none is left to ask.
 func (p *Primary) request(f *fetch) bool {
 	var copies, all []int
+	later := false // some holder may be able to help, but not yet
 	for i, h := range p.holders {
-		if h.has(f.block) && f.answered>>i&1 == 0 {
-			if all = append(all, i); !h.parity {
-				copies = append(copies, i)
-			}
+		switch {
+		case f.answered>>i&1 != 0:
+		case !p.holds(h, f.block):
+			later = later || h.probing
+		case !p.mayDecode(h):
+			later = true
+		case h.parity:
+			all = append(all, i)
+		default:
+			all, copies = append(all, i), append(copies, i)
 		}
+	}
+	if len(all) == 0 && later {
+		f.timer = sched.Timer{}
+		return true
 	}
 	if len(all) == 0 {
 		if p.decoder.hopeless == nil {
@@ -116,6 +163,16 @@ func (p *Primary) request(f *fetch) bool {
 		p.send(p.holders[i], wire.Reduce{Request: f.id, Block: uint64(f.block)}.Pack(), nil)
 	}
 	return true
+}
+
+// refused takes the word of holder i that its stripe is damaged.
+func (d *decoder) refused(i int, request uint64) {
+	for _, f := range d.fetches {
+		if f.id == request && f.answered>>i&1 == 0 {
+			f.answered |= 1 << i
+			f.timer = sched.Timer{}
+		}
+	}
 }
 
 // equation takes the answer of holder i.
@@ -151,12 +208,24 @@ func (p *Primary) equation(i int, eq wire.Equation, body []byte) {
 		}
 		return
 	}
-	mem := p.Arena.Install(f.block)
+	data := p.env.CopyBlock(nil)
+	defer p.env.Recycle(data)
 	for n, sum := range f.sums {
-		srs.MulAdd(weights[n], sum, mem)
+		srs.MulAdd(weights[n], sum, data)
 		p.env.Recycle(sum)
 	}
-	srs.MulAdd(weights[len(f.sums)], body, mem[:len(body)])
+	srs.MulAdd(weights[len(f.sums)], body, data[:len(body)])
+	if !p.Arena.Install(f.block, data) {
+		// One of the holders that answered is wrong. The others may yet do.
+		f.rows, f.sums, f.timer = nil, nil, sched.Timer{}
+		return
+	}
+	if _, ok := d.declared[f.block]; ok {
+		d.declared[f.block] = true
+	}
+	if p.Arena.Missing() == 0 {
+		d.total = 0
+	}
 	d.fetches = slices.Delete(d.fetches, at, at+1)
 	p.env.Progress++
 	p.env.News = p.env.News || p.Whole() || p.Stuck()

@@ -3,7 +3,6 @@ package redundancy
 import (
 	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/wire"
-	"github.com/ringkv/ring/libring/srs"
 )
 
 // follower is another parity's part in a relay epoch, and in its aftermath.
@@ -94,7 +93,7 @@ func (s *Store) applySum(body []byte) {
 		if rest, _ = e.Read(rest); e.Stripe != pinned {
 			s.pin(e.Stripe)
 		}
-		srs.MulAdd(1, e.Bytes, s.stripe(e.Stripe)[e.Offset:][:len(e.Bytes)])
+		s.addToStripe(e.Stripe, e.Offset, 1, e.Bytes)
 	}
 	var step wire.Step
 	for size := s.env.BlockSize; len(steps) > 0; {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/invariant"
 	"github.com/ringkv/ring/libring/internal/model/scheme"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/internal/storage/arena"
@@ -35,9 +36,13 @@ type Primary struct {
 
 	takeover *takeover // nil once the locators are here
 	located  []wire.BlockLocators
-	decoder  decoder
-	asks     []ask
-	scrub    scrub
+	// unlocated is set if no holder had sound locators for some block. Any key may have
+	// been there, so the shard must not serve until the leader has recorded a loss.
+	unlocated bool
+
+	decoder decoder
+	asks    []ask
+	scrub   scrub
 	// In a relay epoch, batches up to direct go to every holder as usual. Once
 	// all have those, relaying starts, and the rest go to the lead parity alone.
 	direct   uint64
@@ -52,6 +57,7 @@ type holder struct {
 	// then tells exactly what got through.
 	probing bool
 	round   uint64
+	probed  time.Duration // when the round began
 	timer   sched.Timer
 
 	begun       bool
@@ -60,14 +66,23 @@ type holder struct {
 	// cursor counts the fills that were sent; fills lists those not yet acked.
 	cursor uint64
 	fills  []uint64
+	// refilling says that it was complete before a Restart.
+	refilling bool
 
 	limit, want, refused int
 	wantTimer            sched.Timer
 	refusedAt            time.Duration
 }
 
-func (h *holder) complete() bool     { return h.cursor == wire.Complete }
-func (h *holder) has(block int) bool { return uint64(block) < h.cursor }
+func (h *holder) complete() bool { return h.cursor == wire.Complete }
+
+// holdsAll is holds for every block.
+func (p *Primary) holdsAll(h *holder) bool { return h.complete() && !p.leftBehind(h) }
+
+// holds reports whether a holder has a block, and keeps it up to date.
+func (p *Primary) holds(h *holder, block int) bool {
+	return uint64(block) < h.cursor && !p.leftBehind(h)
+}
 
 const (
 	// fullBatch is the size at which a batch is sealed without waiting for the
@@ -118,7 +133,7 @@ func (p *Primary) NewEpoch(own *Store) {
 	p.seat(own)
 	p.asks, p.direct, p.relaying = nil, p.tail.last(), false
 	p.decoder.restart()
-	p.scrub.restartBlock()
+	p.scrub.askAgain()
 	for _, h := range p.holders {
 		p.probe(h)
 	}
@@ -153,7 +168,7 @@ func (p *Primary) setJournal() {
 
 func (p *Primary) probe(h *holder) {
 	p.lastID++
-	h.probing, h.round, h.timer = true, p.lastID, sched.Timer{}
+	h.probing, h.round, h.timer, h.probed = true, p.lastID, sched.Timer{}, p.env.Now
 }
 
 // Head returns the batch that holds the latest change.
@@ -175,12 +190,15 @@ func (p *Primary) Pending(version uint64) bool { return version > p.committedMar
 
 // Congested reports whether writes must wait for a slow holder.
 func (p *Primary) Congested() bool {
-	return int64(p.tail.size()) > min(maxTail, max(p.env.MaxMemory/16, 16*int64(p.env.BlockSize)))
+	return int64(p.tail.size()) > min(maxTail, max(p.env.MaxMemory/16, int64(p.backlog())))
 }
 
 // Backlogged reports whether work that can wait should. Left to run until the
 // primary is Congested, it would take that much memory on every holder.
-func (p *Primary) Backlogged() bool { return p.tail.size() > 16*p.env.BlockSize }
+func (p *Primary) Backlogged() bool { return p.tail.size() > p.backlog() }
+
+// backlog is the size of log that any node can afford, however low its memory limit.
+func (p *Primary) backlog() int { return 16 * p.env.BlockSize }
 
 // Boundary marks a point between changes that need not share a batch.
 func (p *Primary) Boundary() {
@@ -194,7 +212,7 @@ func (p *Primary) seal() { p.tail.seal(p.owner.Version()) }
 // Receive handles a frame that is addressed to this primary.
 func (p *Primary) Receive(from cluster.NodeID, f *wire.Frame) {
 	if f.Kind == wire.KindSuspect || f.Kind == wire.KindVerdict {
-		p.fromScrubber(from, f)
+		p.fromCoordinator(from, f)
 		return
 	}
 	i := slices.IndexFunc(p.holders, func(h *holder) bool { return h.Node == from && h.Seat == int(f.From) })
@@ -215,19 +233,25 @@ func (p *Primary) Receive(from cluster.NodeID, f *wire.Frame) {
 		p.stable(h, f.Stable())
 	case wire.KindGrant:
 		p.granted(h, f.Grant())
-	case wire.KindTail, wire.KindLocators:
-		if p.takeover != nil {
-			p.takeoverReceive(h, f)
+	case wire.KindTail, wire.KindTailStart, wire.KindLocators:
+		p.takeoverReceive(i, f)
+	case wire.KindDamaged:
+		if damaged := f.Damaged(); damaged.Locators {
+			p.takeoverReceive(i, f)
+		} else {
+			p.decoder.refused(i, damaged.Request)
 		}
+	case wire.KindLocatorsChecked:
+		p.locatorsChecked(f.LocatorsChecked())
 	case wire.KindEquation:
 		if eq := f.Equation(); eq.Request == p.scrub.request {
-			p.checked(eq, f.Body())
+			p.stripeReduced(eq, f.Body())
 		} else {
 			p.equation(i, eq, f.Body())
 		}
 	case wire.KindAsk:
 		if a := f.Ask(); len(p.asks) < maxJobs && a.Block < wire.MaxAddr {
-			p.asks = append(p.asks, ask{h, a.Job, int(a.Block)})
+			p.asks = append(p.asks, ask{h, a.Job, int(a.Block), a.Scrub})
 		}
 	}
 }
@@ -235,9 +259,11 @@ func (p *Primary) Receive(from cluster.NodeID, f *wire.Frame) {
 func (p *Primary) resume(h *holder, state wire.State) {
 	h.probing, h.begun, h.fills = false, state.Begun, nil
 	h.sent, h.acked, h.cursor, h.limit = state.Applied, state.Applied, state.Cursor, int(state.Limit)
+	h.refilling = state.Refilling
 	h.timer.Snooze(p.env.Env)
-	if h.begun && p.hasTail() && (state.Applied < p.tail.base || state.Applied > p.tail.last()) {
-		panic("redundancy: a holder's log does not meet its coordinator's")
+	if h.begun && p.hasTail() {
+		invariant.Assert(h.acked <= p.tail.last(), "no holder is ahead of its coordinator")
+		invariant.Assert(!p.leftBehind(h) || p.Layout.Quorum, "only a quorum leaves a holder behind")
 	}
 	p.env.Progress++
 	p.advance()
@@ -262,7 +288,7 @@ func (p *Primary) advance() {
 	var buf [scheme.MaxShards + scheme.MaxRedundant]uint64
 	votes := buf[:0]
 	for _, h := range p.holders {
-		if h.begun {
+		if h.begun && !p.leftBehind(h) && !(p.Congested() && p.dispensable(h)) {
 			trim = min(trim, h.acked)
 		}
 		switch {
@@ -281,7 +307,7 @@ func (p *Primary) advance() {
 		p.committed, p.committedMark = commit, p.tail.entry(commit).mark
 		p.env.Progress++
 	}
-	if trim > p.tail.base {
+	if trim = min(trim, p.committed); trim > p.tail.base {
 		p.tail.trim(trim)
 		p.env.Progress++
 	}
@@ -289,7 +315,7 @@ func (p *Primary) advance() {
 
 // Flush sends all that is ready, and does a step of rebuilding.
 func (p *Primary) Flush() {
-	if p.tail.pending() > 0 {
+	if p.tail.pending() > 0 || p.Layout.Quorum && p.Congested() {
 		p.seal()
 		p.advance()
 	}
@@ -305,13 +331,14 @@ func (p *Primary) Flush() {
 	if len(p.asks) > 0 {
 		p.answerAsks()
 	}
+	p.noteDamage()
 	switch {
 	case p.takeover != nil || len(p.located) > 0:
 	case p.Arena.Missing() > 0:
 		p.decode()
 	case !p.Arena.Counted():
 		p.census()
-	case p.scrub.active:
+	case p.scrub.active && !p.unlocated:
 		p.scrubStep()
 	}
 }
@@ -319,7 +346,7 @@ func (p *Primary) Flush() {
 func (p *Primary) pump(h *holder) {
 	env := p.env.Env
 	if !h.probing {
-		if h.acked == h.sent && len(h.fills) == 0 {
+		if h.acked == h.sent && len(h.fills) == 0 && (h.want == 0 || !p.Layout.Quorum) {
 			h.timer.Snooze(env)
 		} else if h.timer.Due(env) {
 			p.probe(h)
@@ -343,6 +370,12 @@ func (p *Primary) pump(h *holder) {
 		}
 		h.begun, h.sent, h.acked, h.cursor = true, p.tail.base, p.tail.base, 0
 		p.send(h, wire.Begin{After: p.tail.base}.Pack(), nil)
+	}
+	if p.leftBehind(h) {
+		if !p.Whole() {
+			return // what it has may still be needed, and it could not be filled yet
+		}
+		p.restart(h)
 	}
 	p.sendLog(h)
 	if h.want != 0 && h.wantTimer.Fire(env) {

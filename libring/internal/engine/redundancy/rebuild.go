@@ -12,6 +12,9 @@ func (p *Primary) fill(h *holder) {
 	for block < p.Arena.Top() && !p.Arena.IsOpen(block) {
 		block++
 	}
+	if block < p.Arena.Top() && !p.Arena.SoundKeys(block) {
+		return
+	}
 	fill := wire.Fill{Block: wire.Complete, AsOf: h.sent, Cursor: h.cursor}
 	frame := p.env.NewFrame()
 	if h.cursor = wire.Complete; block < p.Arena.Top() {
@@ -25,7 +28,7 @@ func (p *Primary) fill(h *holder) {
 
 // Whole reports whether the coordinator has every block.
 func (p *Primary) Whole() bool {
-	return p.takeover == nil && len(p.located) == 0 && p.Arena.Missing() == 0
+	return p.takeover == nil && len(p.located) == 0 && !p.unlocated && p.Arena.Missing() == 0
 }
 
 // Protected reports whether the primary is whole and has a complete holder in

@@ -27,6 +27,8 @@ type job struct {
 	// awaited and unknown are sets of positions in the stripe.
 	awaited, unknown uint64
 	started          time.Duration
+	// discrepancy is by how much the stripe missed its checksum when a scrub copied it.
+	discrepancy uint64
 }
 
 const maxJobs = 512
@@ -42,10 +44,15 @@ func (s *Store) reduce(asker *track, f wire.Reduce) {
 		return
 	}
 	stripe, own, _ := s.locate(asker.shard, int(f.Block))
+	discrepancy := s.checkStripe(stripe)
+	if discrepancy != 0 && !f.Scrub {
+		s.refuse(asker, wire.Damaged{Request: f.Request, Block: f.Block})
+		return
+	}
 	s.lastJob++
 	j := &job{
 		id: s.lastJob, asker: asker, request: f.Request, block: f.Block, stripe: stripe,
-		sum: s.env.CopyBlock(s.stripe(stripe)), started: s.env.Now,
+		sum: s.env.CopyBlock(s.stripe(stripe)), started: s.env.Now, discrepancy: discrepancy,
 	}
 	width := 1
 	if s.Shard == Parity {
@@ -100,6 +107,9 @@ func (s *Store) settle(j *job) {
 	if isZero(body) {
 		body = nil
 	}
+	if body == nil && j.unknown == 0 && j.discrepancy != 0 {
+		s.vindicate(j.stripe, j.discrepancy)
+	}
 	stripes, blocks := s.period()
 	extent := (len(s.users) + stripes - 1) / stripes * blocks
 	s.reply(j.asker, wire.Equation{Request: j.request, Block: j.block, Unknown: j.unknown, Extent: uint64(extent)}.Pack(), body)
@@ -113,8 +123,8 @@ func (s *Store) mend(t *track, f wire.Mend, diff []byte) {
 	}
 	n, _, _ := s.locate(t.shard, int(f.Block))
 	// The stripe may have been freed since it was checked, and must then stay zero.
-	if stripe := s.stripe(n); stripe != nil && len(stripe) == len(diff) && s.users[n] > 0 {
-		srs.MulAdd(1, diff, stripe)
+	if n < len(s.users) && s.users[n] > 0 && len(diff) == s.env.BlockSize {
+		s.addToStripe(n, 0, 1, diff)
 	}
 }
 
@@ -123,6 +133,7 @@ type ask struct {
 	from  *holder
 	job   uint64
 	block int
+	scrub bool
 }
 
 // answerAsks sends the blocks that holders have asked for. It runs right after
@@ -137,13 +148,17 @@ func (p *Primary) answerAsks() {
 		switch {
 		case p.takeover != nil:
 			share.Missing = true
-		case !p.Arena.IsMissing(a.block):
+		case a.scrub && !p.Arena.IsMissing(a.block):
+			data = p.Arena.Block(a.block) // as it is, damaged or not
+		case !p.Arena.IsOpen(a.block):
+		case p.Arena.SoundBlock(a.block):
 			data = p.Arena.Block(a.block)
-		case slices.ContainsFunc(p.holders, func(h *holder) bool { return !h.parity && h.has(a.block) }):
-			p.Demand(a.block, a.block+1) // a copy has it, so it need not count as unknown
+		case p.recoverBeforeSharing(a.block):
+			p.Demand(a.block, a.block+1)
 			return false
 		default:
 			share.Missing = true
+			p.decoder.declareMissing(a.block)
 		}
 		p.send(a.from, share.Pack(), data)
 		return true

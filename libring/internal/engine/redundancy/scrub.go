@@ -6,36 +6,44 @@ import (
 	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 	"github.com/ringkv/ring/libring/internal/model/wire"
-	"github.com/ringkv/ring/libring/internal/storage/arena"
-	"github.com/ringkv/ring/libring/srs"
 )
 
-// scrub checks each holder against the data, a stripe at a time. A stripe is
-// checked by the shard in its first position. If something is left when all the
-// blocks are taken out, each shard in turn tests whether its block is to blame;
-// if none is, the holder is. A repair counts only once the stripe checks clean.
+// scrub is one pass in search of damage that no request has come across. The primary
+// first checks its own blocks against their checksums. Then it takes each holder in turn,
+// and compares that holder's stripes, and then its locators, with the data.
 type scrub struct {
 	report         cluster.ScrubReport
 	active, repair bool
 
-	checked []*holder
+	stage scrubStage
+	// block is how far the stage has come.
+	block int
+	// holder is being checked. visited lists it, and those that are done.
 	holder  *holder
-	block   int
-	extent  int
+	visited []*holder
 
+	// request is the question that the holder has yet to answer, or zero.
 	request uint64
 	timer   sched.Timer
-	// residue is what was left of the stripe, while shards are being asked.
-	residue []byte
-	suspect int // the position that is being asked
-	// attempts counts the repairs of the stripe that have been tried.
-	attempts int
-	finding  cluster.Finding // with no memgest while the stripe has seemed clean
+	// finding is about the block in hand. It has no memgest while all seems well.
+	finding cluster.Finding
+	stripeCheck
+	// listed are the blocks whose locators were sent with the request.
+	listed []int
 }
 
+type scrubStage uint8
+
 const (
-	maxAttempts = 4
+	ownBlocks scrubStage = iota
+	holderStripes
+	holderLocators
+)
+
+const (
 	maxFindings = 1000
+	// blocksPerStep is how many blocks count as one step in the stages that move none.
+	blocksPerStep = 8
 )
 
 // Scrub starts the pass that the map asks for, unless it has been started.
@@ -48,137 +56,136 @@ func (p *Primary) Scrub(order cluster.Scrub) {
 // ScrubReport returns the state of the pass.
 func (p *Primary) ScrubReport() cluster.ScrubReport { return p.scrub.report }
 
-func (c *scrub) restartBlock() { c.request, c.timer, c.residue = 0, sched.Timer{}, nil }
+// askAgain forgets the request in hand, so that the next step sends a new one.
+func (c *scrub) askAgain() { c.request, c.timer, c.residue = 0, sched.Timer{}, nil }
 
+func (c *scrub) startStage(stage scrubStage) {
+	c.stage, c.block, c.finding, c.stripeCheck = stage, 0, cluster.Finding{}, stripeCheck{}
+	c.askAgain()
+}
+
+func (c *scrub) record(f cluster.Finding) {
+	if f.Memgest != 0 && len(c.report.Findings) < maxFindings && !slices.Contains(c.report.Findings, f) {
+		c.report.Findings = append(c.report.Findings, f)
+	}
+}
+
+// scrubStep runs only while the arena is whole and counted.
 func (p *Primary) scrubStep() {
 	c := &p.scrub
-	for !p.nextStripe() {
-		i := slices.IndexFunc(p.holders, func(h *holder) bool {
-			return h.complete() && !h.Heir && !slices.Contains(c.checked, h)
-		})
-		if i < 0 {
-			c.active, c.report.Done, p.env.News = false, true, true
+	for c.active {
+		switch {
+		case c.stage == ownBlocks && p.checkOwnBlocks():
 			return
+		case !slices.Contains(p.holders, c.holder) || !p.holdsAll(c.holder):
+			p.scrubNextHolder()
+		case c.stage == holderStripes && p.nextStripe():
+			p.askAboutStripe()
+			return
+		case c.stage == holderStripes:
+			c.startStage(holderLocators)
+		case c.block < p.Arena.Top() && p.env.ClusterVersion >= cluster.Version2:
+			p.askAboutLocators()
+			return
+		default:
+			p.scrubNextHolder()
 		}
-		c.holder, c.block, c.extent, c.attempts, c.finding = p.holders[i], 0, 1, 0, cluster.Finding{}
-		c.checked = append(c.checked, c.holder)
-		c.restartBlock()
-	}
-	if c.timer.Due(p.env.Env) && p.env.Pace() && c.timer.Fire(p.env.Env) {
-		p.lastID++
-		c.request, c.residue = p.lastID, nil
-		p.send(c.holder, wire.Reduce{Request: c.request, Block: uint64(c.block), Scrub: true}.Pack(), nil)
 	}
 }
 
-// nextStripe moves to a block whose stripe this shard checks, and reports
-// whether the holder has one left.
-func (p *Primary) nextStripe() bool {
+func (p *Primary) scrubNextHolder() {
 	c := &p.scrub
-	if !slices.Contains(p.holders, c.holder) || !c.holder.complete() {
+	i := slices.IndexFunc(p.holders, func(h *holder) bool {
+		return h.complete() && !h.Heir && !slices.Contains(c.visited, h)
+	})
+	if i < 0 {
+		c.active, c.report.Done, p.env.News = false, true, true
+		return
+	}
+	c.holder, c.visited = p.holders[i], append(c.visited, p.holders[i])
+	c.startStage(holderStripes)
+}
+
+// newRequest reports whether it is time to ask the holder, and if so numbers the request.
+func (p *Primary) newRequest() bool {
+	c := &p.scrub
+	if !c.timer.Due(p.env.Env) || !p.env.Pace() {
 		return false
 	}
-	// A whole period is looked at even in an empty arena: the holder's first
-	// answer then tells how far the other shards reach.
-	for ; c.block < max(c.extent, p.Arena.Top(), p.Layout.K); c.block++ {
-		if !c.holder.parity {
-			return true
+	c.timer.Fire(p.env.Env)
+	p.lastID++
+	c.request, c.residue = p.lastID, nil
+	return true
+}
+
+// checkOwnBlocks does a step of the first stage, and reports whether more is left.
+func (p *Primary) checkOwnBlocks() (more bool) {
+	c := &p.scrub
+	// If the last step began a repair, it is over, since the arena is whole again.
+	c.record(c.finding)
+	c.finding = cluster.Finding{}
+	if c.block >= p.Arena.Top() {
+		return false
+	}
+	if !p.env.Pace() {
+		return true
+	}
+	p.env.WakeAt(p.env.Now)
+	for stop := min(c.block+blocksPerStep, p.Arena.Top()); c.block < stop && c.finding.Memgest == 0; c.block++ {
+		c.report.Bytes += int64(p.env.BlockSize)
+		if !p.Arena.Damaged(c.block) {
+			continue
 		}
-		if _, position := p.Layout.Code.Stripe(p.env.Seat, c.block); position == 0 {
-			return true
+		c.finding = cluster.Finding{Memgest: p.memgest, Seat: p.env.Seat, Block: c.block, Repaired: c.repair}
+		if c.repair {
+			p.Arena.Repair(c.block)
 		}
 	}
-	return false
+	return true
 }
 
-func (p *Primary) checked(eq wire.Equation, body []byte) {
+// askAboutLocators sends the holder the true locators of the next few blocks. The log has
+// just been sent, so the holder compares them with its own at the same point.
+func (p *Primary) askAboutLocators() {
 	c := &p.scrub
-	if !c.active || c.request == 0 || c.residue != nil || eq.Unknown != 0 {
-		return // a shard is still recovering; ask again later
-	}
-	c.extent = int(eq.Extent)
-	switch {
-	case len(body) != p.env.BlockSize:
-		c.finding.Repaired = true
-		p.finishStripe()
-	case c.attempts == maxAttempts:
-		p.finishStripe()
-	default:
-		c.finding = cluster.Finding{Memgest: p.memgest, Seat: c.holder.Seat, Block: c.block}
-		c.residue, c.suspect = slices.Clone(body), 0
-		p.accuse()
-	}
-}
-
-func (p *Primary) finishStripe() {
-	c := &p.scrub
-	if c.finding.Memgest != 0 && len(c.report.Findings) < maxFindings && !slices.Contains(c.report.Findings, c.finding) {
-		c.report.Findings = append(c.report.Findings, c.finding)
-	}
-	c.report.Bytes += int64(p.env.BlockSize)
-	c.block, c.attempts, c.finding = c.block+1, 0, cluster.Finding{}
-	c.restartBlock()
-}
-
-// suspectBlock returns the block at the position that is being asked, and the
-// factor that turns the residue into that block's error.
-func (p *Primary) suspectBlock() (shard, block int, factor byte) {
-	c := &p.scrub
-	row, ok := p.Layout.Row(c.holder.Seat)
-	if !ok {
-		return p.env.Seat, c.block, 1
-	}
-	stripe, _ := p.Layout.Code.Stripe(p.env.Seat, c.block)
-	shard, block = p.Layout.Code.Block(stripe, c.suspect)
-	inverse, _ := srs.Solve([][]byte{{p.Layout.Code.Coefficient(row, c.suspect)}}, 0)
-	return shard, block, inverse[0]
-}
-
-func (p *Primary) accuse() {
-	c := &p.scrub
-	shard, block, factor := p.suspectBlock()
-	diff := make([]byte, len(c.residue))
-	srs.MulAdd(factor, c.residue, diff)
-	h := p.header(wire.Suspect{Request: c.request, Block: uint64(block), Repair: c.repair}.Pack())
-	p.env.send(p.env.coordinator(shard), h, diff)
-	c.timer.Postpone(p.env.Env, 8) // Starting again would ask every shard again.
-}
-
-// fromScrubber handles what one coordinator says to another.
-func (p *Primary) fromScrubber(from cluster.NodeID, f *wire.Frame) {
-	if int(f.From) >= p.Layout.Shards || p.env.coordinator(int(f.From)).Node != from {
+	if !p.newRequest() {
 		return
 	}
-	c := &p.scrub
-	switch {
-	case f.Kind == wire.KindVerdict:
-		if v := f.Verdict(); c.active && v.Request == c.request && c.residue != nil {
-			p.judged(arena.Verdict(v.Verdict))
+	c.listed = c.listed[:0]
+	frame := p.env.NewFrame()
+	var list wire.LocatorList
+	for block := c.block; block < min(c.block+blocksPerStep, p.Arena.Top()); block++ {
+		if !c.repair && (p.Arena.Damaged(block) || p.Arena.Damaged(block+1)) {
+			continue // reading its keys would repair it
 		}
-	case p.Whole() && p.Arena.Counted() && len(f.Body()) == p.env.BlockSize && f.Suspect().Block < wire.MaxAddr:
-		suspect := f.Suspect()
-		verdict := p.Arena.Judge(int(suspect.Block), f.Body(), suspect.Repair)
-		p.env.send(p.env.coordinator(int(f.From)), p.header(wire.Verdict{Request: suspect.Request, Verdict: uint64(verdict)}.Pack()), nil)
+		if !p.Arena.SoundKeys(block) {
+			c.askAgain()
+			p.env.WakeAt(p.env.Now)
+			return
+		}
+		list = p.Arena.Locators(list[:0], block, p.owner.Hash)
+		frame = wire.BlockLocators{Block: block, List: list}.Append(frame)
+		c.listed = append(c.listed, block)
 	}
+	check := wire.CheckLocators{Request: c.request, AsOf: p.tail.last(), Repair: c.repair}
+	p.env.sendFrame(c.holder.Place, p.header(check.Pack()), frame)
 }
 
-func (p *Primary) judged(verdict arena.Verdict) {
+func (p *Primary) locatorsChecked(answer wire.LocatorsChecked) {
 	c := &p.scrub
-	c.finding.Doubtful = c.finding.Doubtful || verdict == arena.Doubtful
-	switch {
-	case verdict == arena.Guilty:
-		c.finding.Seat, c.finding.Block, _ = p.suspectBlock()
-	case c.holder.parity && c.suspect+1 < p.Layout.K:
-		c.suspect++
-		p.accuse()
+	if !c.active || c.stage != holderLocators || answer.Request != c.request {
 		return
-	case c.repair:
-		p.send(c.holder, wire.Mend{Block: uint64(c.block)}.Pack(), c.residue)
 	}
-	if c.repair {
-		c.attempts++
-		c.restartBlock()
-	} else {
-		p.finishStripe()
+	for i, block := range c.listed {
+		damaged, disputed := answer.Damaged>>i&1 != 0, answer.Disputed>>i&1 != 0
+		if damaged || disputed {
+			c.record(cluster.Finding{
+				Memgest: p.memgest, Seat: c.holder.Seat, Block: block, Locators: true,
+				Repaired: damaged && c.repair, Doubtful: disputed,
+			})
+		}
 	}
+	c.block += blocksPerStep
+	c.report.Steps++
+	c.askAgain()
 }

@@ -28,7 +28,11 @@ type Store struct {
 
 	mem offheap.Region
 	// users counts, for each stripe, its blocks that are in use.
-	users    []uint8
+	users []uint8
+	// sums has the checksum of each stripe, and reported the damage that awaits repair.
+	sums     []uint64
+	reported map[site]bool
+
 	resident int
 	tracks   []*track // by shard; nil for a shard that is not held
 	jobs     []*job
@@ -46,6 +50,8 @@ type track struct {
 	cursor uint64
 	tail   tail // its last batch is the last applied
 	ackDue bool
+	// refilling is set while a track that was complete is filled again after a Restart.
+	refilling bool
 	// probed is the round of a Probe that has yet to be answered.
 	probed uint64
 
@@ -59,7 +65,7 @@ type track struct {
 
 type trackBlock struct {
 	used bool
-	list wire.LocatorList
+	locators
 }
 
 // NewStore returns an empty store. It is complete from the start if its member
@@ -148,9 +154,7 @@ func (s *Store) Receive(from cluster.NodeID, f *wire.Frame) {
 	case wire.KindWant:
 		s.grant(t, int(min(f.Want().Blocks, wire.MaxAddr)))
 	case wire.KindSendTail:
-		for seq := max(f.SendTail().After, t.tail.base); seq < t.tail.last(); seq++ {
-			s.env.sendSealed(s.env.coordinator(t.shard), s.header(t, wire.Tail{Seq: seq + 1}.Pack()), t.tail.frame(seq+1))
-		}
+		s.sendTail(t, f.SendTail().After)
 	case wire.KindSendLocators:
 		s.sendLocators(t, f.SendLocators().FromBlock)
 	case wire.KindReduce:
@@ -159,6 +163,20 @@ func (s *Store) Receive(from cluster.NodeID, f *wire.Frame) {
 		s.share(t, f.Share(), f.Body())
 	case wire.KindMend:
 		s.mend(t, f.Mend(), f.Body())
+	case wire.KindCheckLocators:
+		s.checkLocators(t, f.CheckLocators(), f.Body())
+	case wire.KindRestart:
+		s.restart(t, f.Restart().After)
+	}
+}
+
+func (s *Store) sendTail(t *track, after uint64) {
+	// Only a log that has left a holder behind is ever asked for more than it has.
+	if after < t.tail.base && s.env.ClusterVersion >= cluster.Version2 {
+		s.reply(t, wire.TailStart{After: t.tail.base}.Pack(), nil)
+	}
+	for seq := max(after, t.tail.base) + 1; seq <= t.tail.last(); seq++ {
+		s.env.sendSealed(s.env.coordinator(t.shard), s.header(t, wire.Tail{Seq: seq}.Pack()), t.tail.frame(seq))
 	}
 }
 
@@ -167,7 +185,7 @@ func (s *Store) answerProbe(t *track) {
 		return
 	}
 	ack := s.position(t)
-	state := wire.State{Round: t.probed, Begun: t.begun, Applied: ack.Applied, Cursor: ack.Cursor, Limit: ack.Limit}
+	state := wire.State{Round: t.probed, Begun: t.begun, Applied: ack.Applied, Cursor: ack.Cursor, Limit: ack.Limit, Refilling: t.refilling}
 	t.probed = 0
 	s.reply(t, state.Pack(), nil)
 }

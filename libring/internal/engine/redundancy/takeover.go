@@ -21,6 +21,12 @@ type takeover struct {
 	longest uint64
 	next    uint64 // the block from which locators are wanted
 	lists   []wire.BlockLocators
+	// asked is set once a source has been asked for that block. damaged is the set of
+	// holders, by index, whose list for it fails its checksum.
+	asked   bool
+	damaged uint64
+	// incomplete is set if some block's list was damaged on all of them.
+	incomplete bool
 }
 
 type phase uint8
@@ -54,12 +60,16 @@ func (p *Primary) takeOver() {
 			p.send(t.source, wire.SendTail{After: p.tail.last()}.Pack(), nil)
 		}
 	}
-	behind := func(h *holder) bool { return h.begun && h.acked < t.longest }
+	behind := func(h *holder) bool { return h.begun && h.acked < t.longest && !p.leftBehind(h) }
 	if t.phase == levelling && !slices.ContainsFunc(p.holders, behind) {
 		p.advance()
 		p.chooseSource()
 	}
 	if t.phase == locating && t.timer.Fire(p.env.Env) {
+		if t.asked {
+			p.nextSource()
+		}
+		t.asked = true
 		p.send(t.source, wire.SendLocators{FromBlock: t.next}.Pack(), nil)
 	}
 }
@@ -82,61 +92,102 @@ func (p *Primary) findLongest() {
 
 func (p *Primary) chooseSource() {
 	t := p.takeover
-	var seats uint64
+	var witnesses uint64 // a set of seats
+	t.source = nil
 	for _, h := range p.holders {
-		if h.complete() {
-			seats |= 1 << h.Seat
+		if h.complete() || h.refilling {
+			witnesses |= 1 << h.Seat
+		}
+		if p.holdsAll(h) {
 			t.source = h
 		}
 	}
 	switch {
-	case t.own != nil:
-		p.adopt(t.own)
-	case !p.Layout.Redundant():
+	case t.own != nil && t.own.soundLocators(p.env.Seat):
+		t.lists = t.own.LocatorLists(p.env.Seat)
+		p.finishLocating()
+	case t.own == nil && !p.Layout.Redundant():
 		p.locate(nil, false)
-	case bits.OnesCount64(seats) >= p.Layout.Witnesses():
+	case t.own != nil || t.source != nil && bits.OnesCount64(witnesses) >= p.Layout.Witnesses():
 		t.phase, t.timer = locating, sched.Timer{}
 	default:
 		t.phase, p.env.News = stuck, true
 	}
 }
 
-func (p *Primary) takeoverReceive(h *holder, f *wire.Frame) {
+// nextSource turns to the next holder that may have the wanted locators, and reports
+// whether there is one.
+func (p *Primary) nextSource() bool {
 	t := p.takeover
-	switch {
-	case h != t.source:
-	case f.Kind == wire.KindTail && t.phase == fetching && f.Tail().Seq == p.tail.last()+1:
-		p.tail.add(f.Raw)
-		t.timer.Snooze(p.env.Env)
-	case f.Kind == wire.KindLocators && t.phase == locating && f.Locators().FromBlock == t.next:
-		lists := t.lists
-		for body := slices.Clone(f.Body()); len(body) > 0; {
-			var ok bool
-			var bl wire.BlockLocators
-			if body, ok = bl.Read(body, p.env.BlockSize); !ok {
-				return
-			}
-			lists = append(lists, bl)
+	from := slices.Index(p.holders, t.source)
+	for n := range p.holders {
+		if i := (from + 1 + n) % len(p.holders); p.holdsAll(p.holders[i]) && t.damaged>>i&1 == 0 {
+			t.source = p.holders[i]
+			return true
 		}
-		t.lists, t.next, t.timer = lists, f.Locators().NextBlock, sched.Timer{}
-		if t.next == wire.Complete {
-			p.locate(t.lists, true)
+	}
+	return false
+}
+
+// takeoverReceive handles a frame from holder i.
+func (p *Primary) takeoverReceive(i int, f *wire.Frame) {
+	switch t, h := p.takeover, p.holders[i]; {
+	case t == nil:
+	case t.phase == fetching && h == t.source:
+		p.receiveTail(f)
+	case t.phase != locating || !p.holdsAll(h):
+	case f.Kind == wire.KindLocators && f.Locators().FromBlock == t.next:
+		p.receiveLocators(f.Locators().NextBlock, f.Body())
+	case f.Kind == wire.KindDamaged && f.Damaged().Block == t.next:
+		t.damaged |= 1 << i
+		t.asked, t.timer = false, sched.Timer{}
+		if !p.nextSource() {
+			t.lists, t.incomplete = append(t.lists, wire.BlockLocators{Block: int(t.next)}), true
+			t.next, t.damaged = t.next+1, 0
 		}
 	}
 }
 
-// adopt turns the member's own copy into the arena, moving no bytes.
-func (p *Primary) adopt(own *Store) {
-	var lists []wire.BlockLocators
-	for block, b := range own.tracks[p.env.Seat].blocks {
-		if b.used {
-			lists = append(lists, wire.BlockLocators{Block: block, List: b.list})
-		}
+func (p *Primary) receiveTail(f *wire.Frame) {
+	switch {
+	case f.Kind == wire.KindTail && f.Tail().Seq == p.tail.last()+1:
+		p.tail.add(f.Raw)
+		p.takeover.timer.Snooze(p.env.Env)
+	case f.Kind == wire.KindTailStart && f.TailStart().After > p.tail.last():
+		// The shortest log is that of a holder which was left behind.
+		p.tail.restart(f.TailStart().After)
+		p.committed = p.tail.base
 	}
-	p.Arena.Adopt(&own.mem)
-	own.Close()
-	p.seat(nil)
-	p.locate(lists, false)
+}
+
+func (p *Primary) receiveLocators(next uint64, body []byte) {
+	t := p.takeover
+	lists := t.lists
+	for body = slices.Clone(body); len(body) > 0; {
+		var ok bool
+		var bl wire.BlockLocators
+		if body, ok = bl.Read(body, p.env.BlockSize); !ok {
+			return
+		}
+		lists = append(lists, bl)
+	}
+	t.lists, t.next, t.asked, t.damaged, t.timer = lists, next, false, 0, sched.Timer{}
+	if t.next == wire.Complete {
+		p.finishLocating()
+	}
+}
+
+// finishLocating goes on with the locators that it has. The member's own copy, if it has
+// one, becomes the arena, which moves no bytes.
+func (p *Primary) finishLocating() {
+	t := p.takeover
+	if t.own != nil {
+		p.Arena.Adopt(&t.own.mem, t.own.sums)
+		t.own.Close()
+		p.seat(nil)
+	}
+	p.unlocated = t.incomplete
+	p.locate(t.lists, t.own == nil)
 }
 
 // locate ends the takeover.
@@ -152,7 +203,9 @@ func (p *Primary) locate(lists []wire.BlockLocators, missing bool) {
 
 // Located returns the locators that a takeover has brought and the shard has
 // yet to index, and whether the takeover is over.
-func (p *Primary) Located() ([]wire.BlockLocators, bool) { return p.located, p.takeover == nil }
+func (p *Primary) Located() ([]wire.BlockLocators, bool) {
+	return p.located, p.takeover == nil && !p.unlocated
+}
 
 // Indexed notes that the shard has indexed the first of the located blocks.
 func (p *Primary) Indexed() {
@@ -168,7 +221,7 @@ func (p *Primary) Stuck() bool {
 	if p.takeover != nil {
 		return p.takeover.phase == stuck
 	}
-	return p.Arena.Missing() > 0 && len(p.decoder.hopeless) == p.Arena.Missing()
+	return (p.Arena.Missing() > 0 || p.unlocated && len(p.located) == 0) && len(p.decoder.hopeless) == p.Arena.Missing()
 }
 
 // GiveUp makes a stuck primary whole with what it has. The leader has recorded
@@ -178,7 +231,8 @@ func (p *Primary) GiveUp() {
 		p.locate(nil, false)
 	}
 	p.Arena.GiveUp()
-	p.holders = nil
+	p.holders, p.unlocated = nil, false
+	p.scrub.finding.Repaired = false
 }
 
 // census reads some blocks of a newly whole arena. It takes a few microseconds

@@ -20,6 +20,9 @@ type Env struct {
 	// Beat is the time between heartbeats, and the unit of every retry.
 	Beat time.Duration
 
+	// ClusterVersion says which frames may be sent.
+	ClusterVersion cluster.Version
+
 	BlockSize int
 	Memory    offheap.Source
 	MaxMemory int64
@@ -27,6 +30,8 @@ type Env struct {
 	Room func() int64
 	// Send queues a frame on the data connection to a node, and keeps no reference to it.
 	Send func(to cluster.NodeID, frame []byte)
+	// FoundDamage logs and counts memory of this node that has failed its checksum.
+	FoundDamage func(Damage)
 	// Busy says that clients are active, so background work must be paced.
 	Busy bool
 
@@ -43,6 +48,15 @@ type Env struct {
 	pacedTo time.Duration
 	frame   []byte
 	spare   [][]byte
+}
+
+// Damage is one block of a node's memory that has changed by itself.
+type Damage struct {
+	// Part says what the block held, in words for the log.
+	Part        string
+	Group, Seat int
+	Memgest     cluster.MemgestID
+	Block       int
 }
 
 // While clients are active, a node handles one block of background work each

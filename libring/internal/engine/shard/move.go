@@ -12,6 +12,8 @@ type move struct {
 	// awaited is first the new record's batch, and then the kill's.
 	awaited      wait
 	killed, done bool
+	// dropped is set if the old record was lost before it could be killed.
+	dropped bool
 	// after, if set, must be done before the kill.
 	after *move
 	// purge is the purge that was in hand when the move began.
@@ -36,7 +38,13 @@ func (s *Shard) hold(hash uint32, pr *primary) *move {
 	return m
 }
 
-func (m *move) due() bool { return m.awaited.over() && (m.after == nil || m.after.done) }
+func (m *move) due() bool {
+	if !m.awaited.over() || m.after != nil && !m.after.done {
+		return false
+	}
+	// Killing a record reads its header, which may have been damaged since the move began.
+	return m.killed || m.dropped || m.from.Arena.Sound(m.addr)
+}
 
 func (s *Shard) moveDue() bool {
 	return slices.ContainsFunc(s.moves, (*move).due)
@@ -48,7 +56,9 @@ func (s *Shard) finishMoves() {
 	}
 	s.moves = slices.DeleteFunc(s.moves, func(m *move) bool {
 		if !m.killed && m.due() {
-			m.from.Arena.Kill(m.addr)
+			if !m.dropped {
+				m.from.Arena.Kill(m.addr)
+			}
 			m.killed, m.awaited = true, wait{m.from, m.from.Head()}
 		}
 		if m.done = m.killed && m.awaited.over(); m.done {

@@ -30,6 +30,7 @@ func (s *Shard) Report(r *cluster.SeatReport) {
 		scrub := pr.ScrubReport()
 		r.Scrub.ID, r.Scrub.Done = scrub.ID, r.Scrub.Done && scrub.Done
 		r.Scrub.Bytes += scrub.Bytes
+		r.Scrub.Steps += scrub.Steps
 		r.Scrub.Findings = append(r.Scrub.Findings, scrub.Findings...)
 	}
 }

@@ -180,17 +180,19 @@ func (s *Shard) Configure(m *cluster.Map, own func(cluster.MemgestID) *redundanc
 
 // giveUp forgets the keys of a primary that cannot be recovered.
 func (s *Shard) giveUp(pr *primary) {
+	pr.GiveUp()
 	s.index.Filter(func(e index.Entry) bool {
-		if e.Memgest() != uint8(pr.ID) {
-			return true
-		}
-		first, end := pr.Arena.Lacks(e.Addr())
-		if first < end {
+		dropped := e.Memgest() == uint8(pr.ID) && !pr.Arena.IsLive(e.Addr())
+		if dropped {
 			pr.keys--
 		}
-		return first == end
+		return !dropped
 	})
-	pr.GiveUp()
+	for _, m := range s.moves {
+		if m.from == pr && !m.killed {
+			m.dropped = !pr.Arena.IsLive(m.addr) || m.dropped
+		}
+	}
 	s.twins = append(s.twins, slices.Sorted(maps.Keys(s.pairs.byHash))...)
 	s.pairs = pairs{}
 }

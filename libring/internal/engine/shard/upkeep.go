@@ -141,7 +141,9 @@ func (s *Shard) collect(pr *primary) {
 // more than one batch. It reports whether it did.
 func (s *Shard) discard(at place, expiry bool) bool {
 	var r arena.Record
-	at.pr.Arena.Read(at.addr, &r)
+	if !at.pr.fetch(at.addr, &r) {
+		return false
+	}
 	hash := s.Hash(r.Key)
 	if s.moving[hash] > 0 || s.index.Entry(hash, at.pr.at(at.addr)) == nil || !s.mine(r.Key) {
 		return false

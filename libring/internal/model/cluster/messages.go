@@ -22,6 +22,8 @@ type Heartbeat struct {
 	Memory    int64        `msgpack:"memory"`
 	MaxMemory int64        `msgpack:"max_memory"`
 	Seats     []SeatReport `msgpack:"seats"`
+	// Damaged counts the blocks of the node's memory that have failed their checksums.
+	Damaged int64 `msgpack:"damaged"`
 	// Map is sent only to a leader that is being restored, with Identity alone.
 	Map *Map `msgpack:"whole_map"`
 }
@@ -88,6 +90,8 @@ type ScrubReport struct {
 	Done     bool      `msgpack:"done"`
 	Bytes    int64     `msgpack:"bytes"`
 	Findings []Finding `msgpack:"findings"`
+	// Steps counts the progress that adds nothing to Bytes.
+	Steps int64 `msgpack:"steps"`
 }
 
 // Finding is one block that disagreed with the rest.
@@ -100,6 +104,8 @@ type Finding struct {
 	// Doubtful: the evidence could not tell which side was right, so the
 	// coordinator's bytes stand.
 	Doubtful bool `msgpack:"doubtful"`
+	// Locators: the fault lay in a holder's list of the block's records.
+	Locators bool `msgpack:"locators"`
 }
 
 // Notice is all that the leader tells a node.

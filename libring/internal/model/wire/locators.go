@@ -38,15 +38,24 @@ func (l LocatorList) Add(offset uint64, hash uint32) LocatorList {
 	return slices.Insert(l, l.search(offset)*LocatorSize, b[:]...)
 }
 
-// Drop returns the list without the locator at offset.
-func (l LocatorList) Drop(offset uint64) LocatorList {
+// Drop returns the list without the locator at offset, and that locator's hash.
+func (l LocatorList) Drop(offset uint64) (rest LocatorList, hash uint32, found bool) {
 	i := l.search(offset)
 	if i < l.Len() {
-		if found, _ := l.At(i); found == offset {
-			return slices.Delete(l, i*LocatorSize, (i+1)*LocatorSize)
+		if at, hash := l.At(i); at == offset {
+			return slices.Delete(l, i*LocatorSize, (i+1)*LocatorSize), hash, true
 		}
 	}
-	return l
+	return l, 0, false
+}
+
+// Sort restores the order of a list that has been changed in place.
+func (l LocatorList) Sort() {
+	var sorted LocatorList
+	for i := range l.Len() {
+		sorted = sorted.Add(l.At(i))
+	}
+	copy(l, sorted)
 }
 
 // BlockLocators is a block that is in use, and its locators. The body of a

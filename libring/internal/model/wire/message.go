@@ -14,6 +14,10 @@ func (k Kind) BetweenParities() bool { return k >= KindSum && k <= KindCut }
 // ToHolder reports whether frames of this kind are for a holder.
 func (k Kind) ToHolder() bool { return k >= KindProbe && k < KindState }
 
+// NeedsVersion2 reports whether the first release does not know this kind, so that it
+// may be sent only once the cluster has reached cluster.Version2.
+func (k Kind) NeedsVersion2() bool { return k > KindMend && k < KindSum || k > KindStable }
+
 // Message is what a frame's header says, in the form that travels. A sender makes
 // one with the Pack method of a kind's struct. A receiver looks at Kind and calls
 // the method of the same name:
@@ -35,6 +39,7 @@ type flag uint8
 const (
 	yes flag = iota + 1
 	no
+	refilling // only in a State
 )
 
 func (f flag) when(set bool) flag {
@@ -89,4 +94,10 @@ var descriptions = map[Kind]func(Message) string{
 	KindSuspect:      describe(Message.Suspect),
 	KindVerdict:      describe(Message.Verdict),
 	KindStable:       describe(Message.Stable),
+
+	KindCheckLocators:   describe(Message.CheckLocators),
+	KindRestart:         describe(Message.Restart),
+	KindDamaged:         describe(Message.Damaged),
+	KindLocatorsChecked: describe(Message.LocatorsChecked),
+	KindTailStart:       describe(Message.TailStart),
 }

@@ -14,25 +14,31 @@ const (
 	KindSuspect
 	KindVerdict
 	KindStable
+	KindDamaged
+	KindLocatorsChecked
+	KindTailStart
 )
 
-// State answers a Probe. Its last three fields are those of an Ack.
+// State answers a Probe. Applied, Cursor and Limit are as in an Ack.
 type State struct {
 	Round   uint64
 	Begun   bool // false for a holder that awaits a Begin
 	Applied uint64
 	Cursor  uint64
 	Limit   uint64
+	// Refilling is set from a Restart until the holder is complete again.
+	Refilling bool
 }
 
 // Pack encodes m.
 func (m State) Pack() Message {
-	return Message{Kind: KindState, c: m.Round, flag: yes.when(m.Begun), a: m.Applied, b: m.Cursor, d: m.Limit}
+	begun := cmp.Or(refilling.when(m.Refilling), yes.when(m.Begun))
+	return Message{Kind: KindState, c: m.Round, flag: begun, a: m.Applied, b: m.Cursor, d: m.Limit}
 }
 
 // State decodes a message of KindState.
 func (m Message) State() State {
-	return State{Round: m.c, Begun: m.flag == yes, Applied: m.a, Cursor: m.b, Limit: m.d}
+	return State{Round: m.c, Begun: m.flag != 0, Applied: m.a, Cursor: m.b, Limit: m.d, Refilling: m.flag == refilling}
 }
 
 // Ack says how far a holder has got.
@@ -145,14 +151,29 @@ func (m Message) Suspect() Suspect {
 // Verdict answers a Suspect.
 type Verdict struct {
 	Request uint64
-	Verdict uint64 // an arena.Verdict
+	Verdict Judgement
 }
 
+// Judgement says whether a block is why its stripe failed a scrub.
+type Judgement uint64
+
+// The judgements.
+const (
+	// Innocent: the block is as it was written.
+	Innocent Judgement = iota
+	// Guilty: it is not.
+	Guilty
+	// Doubtful comes only from the first release, whose checksums could not always tell.
+	Doubtful
+)
+
 // Pack encodes m.
-func (m Verdict) Pack() Message { return Message{Kind: KindVerdict, c: m.Request, a: m.Verdict} }
+func (m Verdict) Pack() Message {
+	return Message{Kind: KindVerdict, c: m.Request, a: uint64(m.Verdict)}
+}
 
 // Verdict decodes a message of KindVerdict.
-func (m Message) Verdict() Verdict { return Verdict{Request: m.c, Verdict: m.a} }
+func (m Message) Verdict() Verdict { return Verdict{Request: m.c, Verdict: Judgement(m.a)} }
 
 // Stable says that every parity has the relayed batches up to Seq.
 type Stable struct {
@@ -169,3 +190,46 @@ func (m Stable) Pack() Message {
 
 // Stable decodes a message of KindStable.
 func (m Message) Stable() Stable { return Stable{Seq: m.a, ColdLevel: m.c, HotLevel: m.d} }
+
+// Damaged answers a Reduce or a SendLocators: what was asked for fails its checksum.
+type Damaged struct {
+	Request  uint64 // that of the Reduce
+	Block    uint64
+	Locators bool
+}
+
+// Pack encodes m.
+func (m Damaged) Pack() Message {
+	return Message{Kind: KindDamaged, c: m.Request, b: m.Block, flag: yes.when(m.Locators)}
+}
+
+// Damaged decodes a message of KindDamaged.
+func (m Message) Damaged() Damaged { return Damaged{Request: m.c, Block: m.b, Locators: m.flag == yes} }
+
+// LocatorsChecked answers a CheckLocators. Its sets have a bit for each list that was sent.
+type LocatorsChecked struct {
+	Request  uint64
+	Damaged  uint64 // the holder's list failed its checksum
+	Disputed uint64 // it passed, and yet differs
+}
+
+// Pack encodes m.
+func (m LocatorsChecked) Pack() Message {
+	return Message{Kind: KindLocatorsChecked, c: m.Request, a: m.Damaged, b: m.Disputed}
+}
+
+// LocatorsChecked decodes a message of KindLocatorsChecked.
+func (m Message) LocatorsChecked() LocatorsChecked {
+	return LocatorsChecked{Request: m.c, Damaged: m.a, Disputed: m.b}
+}
+
+// TailStart answers a SendTail that asks for batches which the holder has forgotten.
+type TailStart struct {
+	After uint64 // it has only the batches after this
+}
+
+// Pack encodes m.
+func (m TailStart) Pack() Message { return Message{Kind: KindTailStart, a: m.After} }
+
+// TailStart decodes a message of KindTailStart.
+func (m Message) TailStart() TailStart { return TailStart{After: m.a} }

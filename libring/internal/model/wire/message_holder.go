@@ -13,6 +13,8 @@ const (
 	KindReduce
 	KindShare
 	KindMend
+	KindCheckLocators
+	KindRestart
 )
 
 // Probe asks for a State.
@@ -160,3 +162,33 @@ func (m Mend) Pack() Message { return Message{Kind: KindMend, b: m.Block} }
 
 // Mend decodes a message of KindMend.
 func (m Message) Mend() Mend { return Mend{Block: m.b} }
+
+// CheckLocators is a scrub's request that a holder compare its locators with those in the
+// body, a run of up to 64 BlockLocators.
+type CheckLocators struct {
+	Request uint64
+	AsOf    uint64 // the last batch that the locators reflect
+	Repair  bool
+}
+
+// Pack encodes m.
+func (m CheckLocators) Pack() Message {
+	return Message{Kind: KindCheckLocators, c: m.Request, a: m.AsOf, flag: yes.when(m.Repair)}
+}
+
+// CheckLocators decodes a message of KindCheckLocators.
+func (m Message) CheckLocators() CheckLocators {
+	return CheckLocators{Request: m.c, AsOf: m.a, Repair: m.flag == yes}
+}
+
+// Restart is Begin for a copy that has fallen further behind than the log reaches. The
+// holder drops what it has, and is filled again.
+type Restart struct {
+	After uint64 // its next batch is the one after this
+}
+
+// Pack encodes m.
+func (m Restart) Pack() Message { return Message{Kind: KindRestart, a: m.After} }
+
+// Restart decodes a message of KindRestart.
+func (m Message) Restart() Restart { return Restart{After: m.a} }

@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-// Each row is how the first release encodes a message: its kind, its flag and its four
+// Each row is how a message was released: its kind, its flag and its four
 // words. A cluster is upgraded one process at a time, so no row may ever change.
 var golden = []struct {
 	message     Message
@@ -37,7 +37,7 @@ var golden = []struct {
 	{AskCut{OfEpoch: 1}.Pack(), "42 0 0 0 1 0", "AskCut{OfEpoch:1}"},
 	{Cut{OfEpoch: 1, Sums: 2}.Pack(), "43 0 2 0 1 0", "Cut{OfEpoch:1 Sums:2}"},
 
-	{State{Round: 1, Begun: true, Applied: 2, Cursor: 3, Limit: 4}.Pack(), "48 1 2 3 1 4", "State{Round:1 Begun:true Applied:2 Cursor:3 Limit:4}"},
+	{State{Round: 1, Begun: true, Applied: 2, Cursor: 3, Limit: 4}.Pack(), "48 1 2 3 1 4", "State{Round:1 Begun:true Applied:2 Cursor:3 Limit:4 Refilling:false}"},
 	{Ack{Applied: 1, Cursor: 2, Limit: 3}.Pack(), "49 0 1 2 0 3", "Ack{Applied:1 Cursor:2 Limit:3}"},
 	{Grant{Wanted: 1, Limit: 2}.Pack(), "50 1 0 0 1 2", "Grant{Wanted:1 Refused:false Limit:2}"},
 	{Grant{Wanted: 1, Refused: true, Limit: 2}.Pack(), "50 2 0 0 1 2", "Grant{Wanted:1 Refused:true Limit:2}"},
@@ -48,6 +48,14 @@ var golden = []struct {
 	{Suspect{Request: 1, Block: 2, Repair: true}.Pack(), "55 1 0 2 1 0", "Suspect{Request:1 Block:2 Repair:true}"},
 	{Verdict{Request: 1, Verdict: 2}.Pack(), "56 0 2 0 1 0", "Verdict{Request:1 Verdict:2}"},
 	{Stable{Seq: 1, ColdLevel: 2, HotLevel: 3}.Pack(), "57 0 1 0 2 3", "Stable{Seq:1 ColdLevel:2 HotLevel:3}"},
+
+	// These came with cluster version 2.
+	{CheckLocators{Request: 1, AsOf: 2, Repair: true}.Pack(), "27 1 2 0 1 0", "CheckLocators{Request:1 AsOf:2 Repair:true}"},
+	{Restart{After: 1}.Pack(), "28 0 1 0 0 0", "Restart{After:1}"},
+	{State{Begun: true, Refilling: true}.Pack(), "48 3 0 0 0 0", "State{Round:0 Begun:true Applied:0 Cursor:0 Limit:0 Refilling:true}"},
+	{Damaged{Request: 1, Block: 2, Locators: true}.Pack(), "58 1 0 2 1 0", "Damaged{Request:1 Block:2 Locators:true}"},
+	{LocatorsChecked{Request: 1, Damaged: 2, Disputed: 3}.Pack(), "59 0 2 3 1 0", "LocatorsChecked{Request:1 Damaged:2 Disputed:3}"},
+	{TailStart{After: 1}.Pack(), "60 0 1 0 0 0", "TailStart{After:1}"},
 }
 
 func TestEveryKindKeepsItsBytesAndReadsBack(t *testing.T) {

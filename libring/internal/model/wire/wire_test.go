@@ -86,7 +86,8 @@ func FuzzOps(f *testing.F) {
 }
 
 func FuzzLocators(f *testing.F) {
-	f.Add(BlockLocators{3, LocatorList(nil).Add(64, 1).Add(8, 2).Add(128, 3).Drop(64)}.Append(nil))
+	seed, _, _ := LocatorList(nil).Add(64, 1).Add(8, 2).Add(128, 3).Drop(64)
+	f.Add(BlockLocators{3, seed}.Append(nil))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		var bl BlockLocators
 		rest, ok := bl.Read(b, 256)

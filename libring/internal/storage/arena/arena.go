@@ -9,6 +9,7 @@
 //     until they are reused or the block is freed, so a delete ships no data.
 //   - A missing block is never written or freed: a parity still needs its old
 //     contents to decode it.
+//   - No byte is read or overwritten before its checksum has passed; see integrity.
 package arena
 
 import (
@@ -18,9 +19,8 @@ import (
 	"math/bits"
 	"unsafe"
 
-	"github.com/zeebo/xxh3"
-
 	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/internal/storage/checksum"
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
 	"github.com/ringkv/ring/libring/internal/storage/prefetch"
 )
@@ -44,10 +44,11 @@ type Arena struct {
 	space
 	compaction
 	batching
+	integrity
 
 	missing int
 	// counted is how far the census has come. Only records that start below it
-	// are in live and in the blocks' live, sum and soonest.
+	// are in live and in the blocks' live and soonest.
 	counted uint64
 	live    int64
 	// expiring counts the records that have a deadline.
@@ -56,10 +57,12 @@ type Arena struct {
 
 type block struct {
 	open, missing bool
-	live          int32  // bytes of live records that lie in the block
-	generation    uint32 // changes when the block's holes become void
-	// sum is the XOR of the hashes of the live records that start here.
-	sum uint32
+	// A damaged block is missing, but still has its bytes and their checksums. An
+	// unchecked one came through Adopt, and has no line checksums yet.
+	damaged, unchecked bool
+
+	live       int32  // bytes of live records that lie in the block
+	generation uint32 // changes when the block's holes become void
 	// soonest is at most their earliest deadline, or zero if they have none.
 	soonest int64
 }
@@ -73,6 +76,8 @@ func New(source offheap.Source, blockSize int) *Arena {
 		mem:     offheap.Region{Source: source},
 		starts:  offheap.Region{Source: source},
 		counted: allCounted,
+
+		integrity: integrity{lineSums: offheap.Region{Source: source}},
 	}
 }
 
@@ -80,6 +85,7 @@ func New(source offheap.Source, blockSize int) *Arena {
 func (a *Arena) Close() {
 	a.mem.Free()
 	a.starts.Free()
+	a.lineSums.Free()
 }
 
 // Tidy gives the memory of freed blocks back, as [offheap.Region.Tidy] does.
@@ -97,10 +103,10 @@ func (a *Arena) Top() int { return len(a.blocks) }
 func (a *Arena) IsOpen(b int) bool { return b < len(a.blocks) && a.blocks[b].open }
 
 // Bytes returns the memory in use.
-func (a *Arena) Bytes() int64 { return int64(a.addrOf(a.open) + a.addrOf(len(a.blocks))/64) }
+func (a *Arena) Bytes() int64 { return int64(a.addrOf(a.open) + a.addrOf(len(a.blocks))/32) }
 
 // Extent returns the memory that the arena would use with no gaps below Top.
-func (a *Arena) Extent() int64 { return int64(a.addrOf(len(a.blocks)) / 64 * 65) }
+func (a *Arena) Extent() int64 { return int64(a.addrOf(len(a.blocks)) / 32 * 33) }
 
 // Live returns the size of the live records.
 func (a *Arena) Live() int64 { return a.live }
@@ -125,8 +131,8 @@ func (a *Arena) Contains(b []byte) bool {
 	return uintptr(unsafe.Pointer(unsafe.SliceData(b)))-uintptr(unsafe.Pointer(unsafe.SliceData(mem))) < uintptr(len(mem))
 }
 
-// Read points r at the live record at addr, none of whose blocks may be
-// missing. r is valid until the arena next changes.
+// Read points r at the live record at addr, which Lacks or Sound must have passed
+// in this turn. r is valid until the arena next changes.
 func (a *Arena) Read(addr uint64, r *Record) { r.decode(a.mem.Bytes()[addr:]) }
 
 // Prefetch starts loading the front of the record at addr.
@@ -134,6 +140,7 @@ func (a *Arena) Prefetch(addr uint64) {
 	mem := a.mem.Bytes()[addr:]
 	prefetch.Line(&mem[0])
 	prefetch.Line(&mem[min(56, len(mem)-1)])
+	prefetch.Line(&a.lineSums.Bytes()[addr/checksum.LineSize])
 }
 
 // Size returns the size of the live record at addr.
@@ -144,6 +151,9 @@ func (a *Arena) Size(addr uint64) int { return int(sizeAt(a.mem.Bytes()[addr:]))
 func (a *Arena) Insert(r *Record, hash uint32) uint64 {
 	n := r.Size()
 	addr, zeroed := a.allocate(uint64(n))
+	for !a.sound(addr, addr+uint64(n)) { // the damaged block has been withdrawn
+		addr, zeroed = a.allocate(uint64(n))
+	}
 	mem := a.mem.Bytes()[addr : addr+uint64(n)]
 	switch {
 	case a.Journal == nil:
@@ -154,6 +164,7 @@ func (a *Arena) Insert(r *Record, hash uint32) uint64 {
 	default:
 		replace(mem, a.Journal.Insert(addr, n, hash), r)
 	}
+	a.seal(addr, addr+uint64(n))
 	a.journalled(addr, n)
 	a.mark(addr)
 	a.account(addr, 1)
@@ -176,6 +187,7 @@ func (a *Arena) Overwrite(addr uint64, r *Record) {
 		replace(mem, a.Journal.Write(addr, n), r)
 		a.journalled(addr, n)
 	}
+	a.seal(addr, addr+uint64(n))
 	a.churn -= a.account(addr, 1)
 }
 
@@ -187,6 +199,7 @@ func (a *Arena) Keep(addr uint64) {
 		a.Journal.Write(addr, 1)[0] = flagKept &^ *flags
 	}
 	*flags |= flagKept
+	a.seal(addr, addr+1)
 	a.account(addr, 1)
 }
 
@@ -220,7 +233,6 @@ func (a *Arena) account(addr uint64, sign int32) int64 {
 	mem := a.mem.Bytes()[addr:]
 	n := sizeAt(mem)
 	first := &a.blocks[a.blockOf(addr)]
-	first.sum ^= uint32(xxh3.Hash(mem[:n]))
 	if mem[0]&flagExpires != 0 {
 		a.expiring += int64(sign)
 		if sign > 0 {
@@ -263,7 +275,7 @@ func (a *Arena) Records(b int) iter.Seq[uint64] {
 // deadline, and returns how many records it looked at. expire reports whether
 // it killed the record.
 func (a *Arena) Expired(b int, now int64, expire func(addr uint64) bool) (looked int) {
-	if soonest := a.blocks[b].soonest; soonest == 0 || soonest > now || !a.Counted() {
+	if soonest := a.blocks[b].soonest; soonest == 0 || soonest > now || !a.Counted() || !a.SoundKeys(b) {
 		return 0
 	}
 	a.blocks[b].soonest = 0

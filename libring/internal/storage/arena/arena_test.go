@@ -232,25 +232,3 @@ func TestHotAndColdRecordsShareNoBlock(t *testing.T) {
 		lanes[block] = r.lane
 	}
 }
-
-func TestJudgeTellsWhoIsWrong(t *testing.T) {
-	r := newRig(t, 0, 256)
-	rec := Record{Key: []byte("k"), Value: make([]byte, 400)}
-	addr := r.Insert(&rec, 0)
-	diff := make([]byte, 256)
-	diff[40] = 4
-	if got := r.Judge(1, diff, true); got != Innocent {
-		t.Errorf("a sound block was judged %d", got)
-	}
-	r.Block(1)[40] ^= 4
-	if got := r.Judge(1, diff, true); got != Guilty || r.Block(1)[40] != 0 {
-		t.Errorf("a flipped bit was judged %d, and is now %d", got, r.Block(1)[40])
-	}
-	// The overwrite heals the record and passes the damage to the holders.
-	r.Block(1)[40] ^= 4
-	rec.Version++
-	r.Overwrite(addr, &rec)
-	if got := r.Judge(1, diff, true); got != Doubtful || r.Block(1)[40] != 0 {
-		t.Errorf("a healed record was judged %d, and is now %d", got, r.Block(1)[40])
-	}
-}

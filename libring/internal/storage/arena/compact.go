@@ -76,11 +76,11 @@ func (a *Arena) dense(b int) bool {
 // Compactable reports whether Compact has work. An urgent caller, short of
 // memory, is also offered work that gains little.
 func (a *Arena) Compactable(urgent bool) bool {
+	if !a.Counted() || a.missing > 0 {
+		return false
+	}
 	if len(a.victims) > 0 {
 		return true
-	}
-	if !a.Counted() {
-		return false
 	}
 	// Planning reads every block's entry, so it waits for churn in proportion.
 	due := max(int64(a.blockSize())/2, a.live/128)
@@ -185,6 +185,9 @@ func (a *Arena) Compact(m Mover) (work int) {
 	a.emptying, a.victim = true, b
 	churn := a.churn
 	for _, addr := range addrs {
+		if !a.Sound(addr) {
+			break
+		}
 		if n := uint64(a.Size(addr)); a.blocksFor(a.place(n)+n) > limit {
 			a.victims = a.victims[:0]
 			break

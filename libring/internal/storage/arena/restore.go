@@ -2,6 +2,7 @@ package arena
 
 import (
 	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/internal/storage/checksum"
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
 )
 
@@ -10,17 +11,27 @@ import (
 // in any order; once none is missing, the census reads the records to learn how
 // full each block is.
 
-// Adopt moves mem, a complete copy, into an empty arena.
-func (a *Arena) Adopt(mem *offheap.Region) { a.mem, *mem = *mem, a.mem }
+// Adopt moves mem, a complete copy, into an empty arena. sums has the checksum.Block of
+// each of its blocks.
+func (a *Arena) Adopt(mem *offheap.Region, sums []uint64) {
+	a.mem, *mem, a.inherited = *mem, a.mem, sums
+}
 
 // Expect opens a block. Unless it came through Adopt, it is missing.
 func (a *Arena) Expect(b int, missing bool) {
 	a.counted = 0
 	a.openBlock(b)
 	if missing {
-		a.blocks[b].missing = true
-		a.missing++
+		a.setMissing(b)
+	} else {
+		a.blocks[b].unchecked = true
+		a.unchecked++
 	}
+}
+
+func (a *Arena) setMissing(b int) {
+	a.blocks[b].missing = true
+	a.missing++
 }
 
 // MarkLive notes the live records of an expected block.
@@ -37,46 +48,61 @@ func (a *Arena) Missing() int { return a.missing }
 // IsMissing reports whether a block has yet to be installed.
 func (a *Arena) IsMissing(b int) bool { return b < a.Top() && a.blocks[b].missing }
 
-// Lacks returns a run of blocks, first up to end, that begins with a missing
-// one and that the record at addr needs. The run is empty if it can be read.
-func (a *Arena) Lacks(addr uint64) (first, end int) {
-	if a.missing == 0 {
-		return 0, 0
+// Install ends the absence of block b. If the block was damaged and data fails its
+// checksums too, Install does nothing and reports false.
+func (a *Arena) Install(b int, data []byte) bool {
+	if a.blocks[b].damaged && !a.restores(b, data) {
+		return false
 	}
-	first = a.blockOf(addr)
-	if a.blocks[first].missing {
-		return first, first + 1
-	}
-	end = a.blocksFor(addr + uint64(a.Size(addr)))
-	for first < end && !a.blocks[first].missing {
-		first++
-	}
-	return first, end
-}
-
-// Install ends the absence of block b, and returns its memory, all zeros, for
-// the caller to fill at once.
-func (a *Arena) Install(b int) []byte {
-	a.blocks[b].missing = false
+	a.blocks[b].missing, a.blocks[b].damaged = false, false
 	a.missing--
 	a.mem.Touch(int(a.addrOf(b)), int(a.blockSize()))
-	return a.Block(b)
+	copy(a.Block(b), data)
+	checksum.Seal(a.blockLines(b))
+	return true
 }
 
-// GiveUp drops the records that lack a block, and takes the missing blocks for
-// zeros. It writes no journal: the redundancy must be built anew.
+// IsLive reports whether a live record starts at addr.
+func (a *Arena) IsLive(addr uint64) bool { return a.starts.Bytes()[addr>>6]>>(addr>>3&7)&1 != 0 }
+
+// GiveUp takes the missing bytes for zeros, and drops the records that had any of them.
+// It writes no journal: the redundancy must be built anew.
 func (a *Arena) GiveUp() {
+	type span struct{ from, to uint64 }
+	var lost []span
 	for b := range a.blocks {
+		if a.blocks[b].damaged {
+			from, to := a.damagedRange(b)
+			a.erase(from, to)
+			lost = append(lost, span{from, to})
+		} else if a.blocks[b].missing {
+			lost = append(lost, span{a.addrOf(b), a.addrOf(b + 1)})
+		}
+		a.blocks[b].missing, a.blocks[b].damaged = false, false
+	}
+	for b := 0; b < a.Top() && len(lost) > 0; b++ {
 		for addr := range a.Records(b) {
-			if first, end := a.Lacks(addr); first < end {
+			for len(lost) > 0 && lost[0].to <= addr {
+				lost = lost[1:]
+			}
+			if len(lost) > 0 && lost[0].from < addr+uint64(a.Size(addr)) {
 				a.unmark(addr)
 			}
 		}
 	}
-	for b := range a.blocks {
-		a.blocks[b].missing = false
-	}
 	a.missing = 0
+	a.recount()
+}
+
+// recount starts the census again, since the size of a dropped record may be unknown.
+func (a *Arena) recount() {
+	if a.Top() == 0 {
+		return
+	}
+	a.counted, a.live, a.expiring, a.victims = 0, 0, 0, nil
+	for b := range a.blocks {
+		a.blocks[b].live = 0
+	}
 }
 
 // Counted reports whether the census is over. Until then no block is freed.
@@ -85,6 +111,9 @@ func (a *Arena) Counted() bool { return a.counted == allCounted }
 // Census counts the records of one more block. No block may be missing.
 func (a *Arena) Census() {
 	b := a.blockOf(a.counted)
+	if !a.SoundKeys(b) {
+		return
+	}
 	a.counted = a.addrOf(b + 1)
 	for addr := range a.Records(b) {
 		a.account(addr, 1)
@@ -95,7 +124,7 @@ func (a *Arena) Census() {
 	}
 }
 
-// Locators appends the locators of block b to list. No block may be missing.
+// Locators appends the locators of block b to list. SoundKeys must have passed.
 func (a *Arena) Locators(list wire.LocatorList, b int, hash func(key []byte) uint32) wire.LocatorList {
 	var r Record
 	for addr := range a.Records(b) {

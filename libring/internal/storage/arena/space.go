@@ -118,12 +118,26 @@ func (a *Arena) openBlock(b int) {
 	}
 	a.mem.Grow(int(a.addrOf(b + 1)))
 	a.starts.Grow(int(a.addrOf(b+1) >> 6))
+	a.lineSums.Grow(int(a.addrOf(b+1) >> 6))
 	a.generations++
 	a.blocks[b] = block{open: true, generation: a.generations}
 	a.open++
 }
 
+// withdraw keeps new records out of a block that has been quarantined.
+func (a *Arena) withdraw(b int) {
+	a.generations++
+	a.blocks[b].generation = a.generations
+	for f := a.frontierIn(b); f != nil; f = a.frontierIn(b) {
+		a.churn += int64(f.end - f.cursor)
+		*f = frontier{}
+	}
+}
+
 func (a *Arena) freeBlock(b int) {
+	if !a.SoundBlock(b) {
+		return
+	}
 	addr, size := a.addrOf(b), int(a.blockSize())
 	if a.Journal != nil {
 		if a.Coded {
@@ -132,6 +146,8 @@ func (a *Arena) freeBlock(b int) {
 		a.Journal.Mark(wire.OpFree, addr)
 	}
 	a.mem.Release(int(addr), size)
+	_, sums := a.blockLines(b)
+	clear(sums)
 	a.blocks[b] = block{}
 	a.open--
 	a.lowFree = min(a.lowFree, b)
@@ -142,7 +158,7 @@ func (a *Arena) freeBlock(b int) {
 
 func (a *Arena) addHole(addr, n uint64) {
 	b := a.blockOf(addr)
-	if a.holeCount >= maxHoles || b != a.blockOf(addr+n-1) || a.emptying && b == a.victim {
+	if a.holeCount >= maxHoles || b != a.blockOf(addr+n-1) || a.emptying && b == a.victim || a.blocks[b].missing {
 		return
 	}
 	if a.holes == nil {
