@@ -2,19 +2,19 @@
 # Bugs in deciding who is dead. scripts/mutants reads this file.
 
 mutant hint-is-proof control/liveness.go \
-	'p.mark(c, true, false)' \
-	'p.mark(c, true, true)'
-mutant hint-is-witness control/failover.go \
-	'p.knownDead(w)' \
-	'p.knownDead(w) || p.nodes[w].Gone'
+	'fd.mark(c, true, false)' \
+	'fd.mark(c, true, true)'
+mutant hint-is-witness control/fences.go \
+	'fe.nodes.knownDead(w)' \
+	'fe.nodes.knownDead(w) || fe.nodes.byID[w].Gone'
 mutant any-successor-is-proof control/liveness.go \
 	' || next.Name != c.Name || next.PeerAddr != c.PeerAddr' \
 	''
 mutant hint-costs-only-copy control/writeoff.go \
-	' && !p.mayHoldOnlyCopy(g, id)' \
+	' && !fo.mayHoldOnlyCopy(g, id)' \
 	''
 mutant heard-node-stays-gone control/nodes.go \
-	'p.revive(c)' \
+	'fd.revive(c)' \
 	''
 mutant no-grace-after-return control/writeoff.go \
 	'const returnGrace = 2' \

@@ -7,17 +7,17 @@ mutant skip-lease-check engine/shard/shard.go \
 mutant lease-before-read-only engine/shard/ticket.go \
 	't.s.leased > t.turn && ' \
 	''
-mutant lift-fence-early control/failover.go \
-	'p.now-since >= p.m.Settings.LeaseWait()' \
-	'p.now >= since'
-mutant deposed-leader-grants control/policy.go \
-	'notice.Lease, notice.LeaseMap = c.hb.Sent, p.m.Version
-			p.step.Confirm = true' \
-	'notice.Lease, notice.LeaseMap = c.hb.Sent, p.m.Version'
+mutant lift-fence-early control/fences.go \
+	'fe.now-since >= fe.m.Settings.LeaseWait()' \
+	'fe.now >= since'
+mutant deposed-leader-grants control/notices.go \
+	'notice.Lease, notice.LeaseMap = c.hb.Sent, nt.m.Version
+			nt.step.Confirm = true' \
+	'notice.Lease, notice.LeaseMap = c.hb.Sent, nt.m.Version'
 mutant write-off-on-suspicion control/writeoff.go \
-	'missing && !p.canSpare(g, nobody)' \
+	'missing && !fo.reports.canSpare(g, nobody)' \
 	'missing && false'
-mutant reuse-versions control/failover.go \
+mutant reuse-versions control/draft.go \
 	's.Era++' \
 	''
 mutant hand-over-before-yield control/handover.go \

@@ -2,11 +2,11 @@
 # Bugs in how seats return home, and in what a plan prints. scripts/mutants reads this file.
 
 mutant cycles-stay-away control/homecoming.go \
-	'slices.ContainsFunc(p.staying(g, m.seat, m.to.Domain), stays)' \
-	'stays(m.seat) || len(p.staying(g, m.seat, m.to.Domain)) > 0'
+	'slices.ContainsFunc(ho.seating.staying(g, m.seat, m.to.Domain), stays)' \
+	'stays(m.seat) || len(ho.seating.staying(g, m.seat, m.to.Domain)) > 0'
 mutant exchange-one-by-one control/handover.go \
-	'p.promote(g, p.movingWith(g, seat))' \
-	'p.promote(g, []int{seat})'
+	'ho.promote(g, ho.movingWith(g, seat))' \
+	'ho.promote(g, []int{seat})'
 mutant plan-prints-homes control/planview.go \
-	'p.loads(p.actualLayout())' \
-	'p.loads(from)'
+	'pl.loads(pl.actualLayout())' \
+	'pl.loads(from)'

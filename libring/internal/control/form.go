@@ -10,16 +10,22 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/scheme"
 )
 
+// founder makes the first groups, slices and memgests of a new cluster.
+type founder struct {
+	*draft
+	nodes *detector
+}
+
 // form makes the groups, once there are nodes enough for one.
-func (p *Policy) form() {
-	settings := p.m.Settings
-	if p.founders() < settings.Nodes {
+func (fr *founder) form() {
+	settings := fr.m.Settings
+	if fr.founders() < settings.Nodes {
 		return
 	}
 	load := map[cluster.NodeID]int{}
 	var groups [][]cluster.Node
 	for range settings.Groups {
-		nodes := p.match(load)
+		nodes := fr.match(load)
 		if nodes == nil {
 			return
 		}
@@ -29,7 +35,7 @@ func (p *Policy) form() {
 		groups = append(groups, nodes)
 	}
 
-	m := p.edit()
+	m := fr.edit()
 	for _, nodes := range groups {
 		group := cluster.Group{Epoch: m.Version, Founded: m.Version}
 		for _, n := range nodes {
@@ -64,31 +70,24 @@ func (p *Policy) form() {
 			m.Memgests, m.Default = append(m.Memgests, mg), mg.ID
 		}
 	}
-	p.log.Info("cluster formed", "groups", settings.Groups, "shards", settings.Shards, "redundant", settings.Redundant)
+	fr.log.Info("cluster formed", "groups", settings.Groups, "shards", settings.Shards, "redundant", settings.Redundant)
 }
 
-func (p *Policy) founders() (n int) {
-	for _, node := range p.m.Nodes {
-		n += boolInt(p.available(node.ID) && node.Role != cluster.RoleSpare)
+func (fr *founder) founders() (n int) {
+	for _, node := range fr.m.Nodes {
+		n += boolInt(fr.nodes.available(node.ID) && node.Role != cluster.RoleSpare)
 	}
 	return n
 }
 
-func (p *Policy) roleOf(seat int) cluster.Role {
-	if seat < p.m.Settings.Shards {
-		return cluster.RoleCoord
-	}
-	return cluster.RoleParity
-}
-
 // match gives each seat of one group a node of its role, all in distinct
 // domains and the least loaded first, or returns nil if it cannot.
-func (p *Policy) match(load map[cluster.NodeID]int) []cluster.Node {
-	nodes := slices.DeleteFunc(slices.Clone(p.m.Nodes), func(n cluster.Node) bool { return !p.available(n.ID) })
+func (fr *founder) match(load map[cluster.NodeID]int) []cluster.Node {
+	nodes := slices.DeleteFunc(slices.Clone(fr.m.Nodes), func(n cluster.Node) bool { return !fr.nodes.available(n.ID) })
 	slices.SortStableFunc(nodes, func(a, b cluster.Node) int {
 		return cmp.Or(cmp.Compare(load[a.ID], load[b.ID]), cmp.Compare(len(a.Name), len(b.Name)), cmp.Compare(a.Name, b.Name))
 	})
-	seats := make([]cluster.Node, p.m.Settings.Shards+p.m.Settings.Redundant)
+	seats := make([]cluster.Node, fr.m.Settings.Shards+fr.m.Settings.Redundant)
 	taken := map[string]int{} // the seat in each domain
 	// A seat takes a free domain, or else one whose seat can move elsewhere.
 	var place func(seat int, tried map[string]bool) bool
@@ -96,7 +95,7 @@ func (p *Policy) match(load map[cluster.NodeID]int) []cluster.Node {
 		for _, displace := range []bool{false, true} {
 			for _, n := range nodes {
 				other, used := taken[n.Domain]
-				if n.Role != p.roleOf(seat) || used != displace || tried[n.Domain] {
+				if n.Role != fr.roleOf(seat) || used != displace || tried[n.Domain] {
 					continue
 				}
 				if tried[n.Domain] = true; !used || place(other, tried) {
@@ -115,18 +114,18 @@ func (p *Policy) match(load map[cluster.NodeID]int) []cluster.Node {
 	return seats
 }
 
-// awaiting says what an unformed cluster lacks.
-func (p *Policy) awaiting() string {
-	if n := p.founders(); n < p.m.Settings.Nodes {
-		return fmt.Sprintf("the cluster is to start with %d ring-coord and ring-parity nodes and has %d; start the rest", p.m.Settings.Nodes, n)
+// whyUnformed says what an unformed cluster lacks.
+func (fr *founder) whyUnformed() string {
+	if n := fr.founders(); n < fr.m.Settings.Nodes {
+		return fmt.Sprintf("the cluster is to start with %d ring-coord and ring-parity nodes and has %d; start the rest", fr.m.Settings.Nodes, n)
 	}
 	roles, domains := map[cluster.Role]int{}, map[string]bool{}
-	for _, n := range p.m.Nodes {
-		if p.available(n.ID) && n.Role != cluster.RoleSpare {
+	for _, n := range fr.m.Nodes {
+		if fr.nodes.available(n.ID) && n.Role != cluster.RoleSpare {
 			roles[n.Role]++
 			domains[n.Domain] = true
 		}
 	}
 	return fmt.Sprintf("the cluster needs %d ring-coord and %d ring-parity nodes, each in a domain of its own, and has %d and %d in %d domains; start the rest, and on one host give each its own --domain",
-		p.m.Settings.Shards, p.m.Settings.Redundant, roles[cluster.RoleCoord], roles[cluster.RoleParity], len(domains))
+		fr.m.Settings.Shards, fr.m.Settings.Redundant, roles[cluster.RoleCoord], roles[cluster.RoleParity], len(domains))
 }

@@ -7,6 +7,23 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
+// handoffs carries a committed plan out, by moving slots between shards.
+//
+// Invariants:
+//   - Slots change owner only when the source has frozen them and the target has
+//     committed their last state, with at least the source's redundancy.
+//   - A handoff is called off in the very map that changes either coordinator.
+type handoffs struct {
+	*draft
+	nodes     *detector
+	reports   *inventory
+	handovers *handovers
+	// frozenAt holds since when this leader has seen each source's slots frozen.
+	frozenAt map[cluster.ShardID]time.Duration
+	// restUntil delays the next handoff after one that made no headway.
+	restUntil time.Duration
+}
+
 // shift is a run of slots whose shard differs between two slice tables.
 type shift struct {
 	cluster.SlotRange
@@ -33,30 +50,26 @@ func shifts(from, to []cluster.Slice) (list []shift) {
 
 func (s shift) slots() int { return int(s.Last) - int(s.First) + 1 }
 
-func (p *Policy) ownsSlots(id cluster.ShardID) bool {
-	return slices.ContainsFunc(p.m.Slices, func(s cluster.Slice) bool { return s.Owner() == id })
-}
-
 // startHandoffs starts those that the plan needs, where both shards are free. A
 // node sends and receives one at a time, so that its clients keep their share.
-func (p *Policy) startHandoffs(due []shift) {
-	if p.now < p.handoffsRest || slices.ContainsFunc(p.m.Memgests, func(mg cluster.Memgest) bool { return mg.Closing }) {
+func (hf *handoffs) startHandoffs(due []shift) {
+	if hf.now < hf.restUntil || slices.ContainsFunc(hf.m.Memgests, func(mg cluster.Memgest) bool { return mg.Closing }) {
 		return
 	}
 	sending, receiving, busy := map[cluster.NodeID]bool{}, map[cluster.NodeID]bool{}, map[cluster.ShardID]bool{}
 	occupy := func(from, to cluster.ShardID) {
-		sending[p.m.Seat(from).Owner.Node], receiving[p.m.Seat(to).Owner.Node] = true, true
+		sending[hf.m.Seat(from).Owner.Node], receiving[hf.m.Seat(to).Owner.Node] = true, true
 		busy[from], busy[to] = true, true
 	}
-	for _, h := range p.m.Handoffs {
+	for _, h := range hf.m.Handoffs {
 		occupy(h.From, h.To)
 	}
 	for _, s := range due {
-		if busy[s.from] || busy[s.to] || sending[p.m.Seat(s.from).Owner.Node] || receiving[p.m.Seat(s.to).Owner.Node] ||
-			p.m.Seat(s.to).Purge != 0 || !p.steady(s.from) || !p.steady(s.to) {
+		if busy[s.from] || busy[s.to] || sending[hf.m.Seat(s.from).Owner.Node] || receiving[hf.m.Seat(s.to).Owner.Node] ||
+			hf.m.Seat(s.to).Purge != 0 || !hf.steady(s.from) || !hf.steady(s.to) {
 			continue
 		}
-		m := p.edit()
+		m := hf.edit()
 		h := cluster.Handoff{Since: m.Version, From: s.from, To: s.to}
 		for _, other := range due {
 			if other.from == s.from && other.to == s.to {
@@ -70,87 +83,75 @@ func (p *Policy) startHandoffs(due []shift) {
 
 // steady reports whether a shard is serving, with its full redundancy and no
 // loss that a handoff would hide or spread.
-func (p *Policy) steady(id cluster.ShardID) bool {
-	lost := slices.ContainsFunc(p.m.Groups[id.Group].Resets, func(r cluster.Reset) bool { return r.Lost && r.Shard == id.Shard })
-	return !lost && p.atRest(id.Group) && p.report(id.Group, p.owner(id.Group, id.Shard)).Serving && p.housed(id.Group)
+func (hf *handoffs) steady(id cluster.ShardID) bool {
+	lost := slices.ContainsFunc(hf.m.Groups[id.Group].Resets, func(r cluster.Reset) bool { return r.Lost && r.Shard == id.Shard })
+	return !lost && hf.reports.atRest(id.Group) && hf.reports.report(id.Group, hf.owner(id.Group, id.Shard)).Serving && hf.handovers.allAtHome(id.Group)
 }
 
 // runHandoffs moves each handoff on, or calls it off. It runs after all else
 // that can change a coordinator or a memgest, so that one map does both.
-func (p *Policy) runHandoffs() {
-	for i := 0; i < len(p.m.Handoffs); i++ {
-		h := p.m.Handoffs[i]
+func (hf *handoffs) runHandoffs() {
+	for i := 0; i < len(hf.m.Handoffs); i++ {
+		h := hf.m.Handoffs[i]
 		var report cluster.HandoffReport
-		if r := p.lastReport(h.From.Group, p.owner(h.From.Group, h.From.Shard)); r != nil && r.Handoff.Since == h.Since {
+		if r := hf.reports.lastReport(h.From.Group, hf.owner(h.From.Group, h.From.Shard)); r != nil && r.Handoff.Since == h.Since {
 			report = r.Handoff
 		}
-		switch target := p.m.Seat(h.To).Owner.Node; {
-		case p.outdated(&h):
-			p.endHandoff(i, h.To)
+		switch target := hf.m.Seat(h.To).Owner.Node; {
+		case hf.outdated(&h):
+			hf.endHandoff(i, h.To)
 			i--
-		case report.Overrun || h.Freeze && !report.Drained && p.frozenFor(h) > p.timeout():
-			p.log.Warn("a handoff makes no headway, and will be tried again; is its target short of memory?", "target", p.name(target))
-			p.endHandoff(i, h.To)
-			p.handoffsRest = p.now + 2*p.timeout()
+		case report.Overrun || h.Freeze && !report.Drained && hf.frozenFor(h) > hf.timeout():
+			hf.log.Warn("a handoff makes no headway, and will be tried again; is its target short of memory?", "target", hf.name(target))
+			hf.endHandoff(i, h.To)
+			hf.restUntil = hf.now + 2*hf.timeout()
 			i--
 		case !h.Freeze:
-			if report.CaughtUp && p.steady(h.To) && p.tolerates(h.To.Group, h.From.Group) {
-				m := p.edit()
+			if report.CaughtUp && hf.steady(h.To) && hf.reports.asSafeAs(h.To.Group, h.From.Group) {
+				m := hf.edit()
 				m.Handoffs[i].Freeze, m.Handoffs[i].FrozenAt = true, m.Version
 			}
-		case report.Drained && p.fresh(target) && p.nodes[target].hb.MapVersion >= h.FrozenAt && p.tolerates(h.To.Group, h.From.Group):
-			p.giveSlots(h, report.Bytes)
-			p.endHandoff(i, h.From)
+		case report.Drained && hf.nodes.fresh(target) && hf.nodes.byID[target].hb.MapVersion >= h.FrozenAt && hf.reports.asSafeAs(h.To.Group, h.From.Group):
+			hf.giveSlots(h, report.Bytes)
+			hf.endHandoff(i, h.From)
 			i--
-		case !p.fresh(target) || !p.tolerates(h.To.Group, h.From.Group):
-			p.endHandoff(i, h.To) // the frozen slots must not wait for it
+		case !hf.nodes.fresh(target) || !hf.reports.asSafeAs(h.To.Group, h.From.Group):
+			hf.endHandoff(i, h.To) // the frozen slots must not wait for it
 			i--
 		}
 	}
 }
 
 // frozenFor returns how long this leader has seen a handoff frozen.
-func (p *Policy) frozenFor(h cluster.Handoff) time.Duration {
-	if _, ok := p.frozen[h.From]; !ok {
-		p.frozen[h.From] = p.now
+func (hf *handoffs) frozenFor(h cluster.Handoff) time.Duration {
+	if _, ok := hf.frozenAt[h.From]; !ok {
+		hf.frozenAt[h.From] = hf.now
 	}
-	return p.now - p.frozen[h.From]
-}
-
-// tolerates reports whether group a survives as many failures as group b.
-func (p *Policy) tolerates(a, b int) bool {
-	for i := range p.m.Memgests {
-		mg := &p.m.Memgests[i]
-		l := p.layout(mg)
-		if l.Tolerance(p.stock(a, mg, nobody), l.All()) < l.Tolerance(p.stock(b, mg, nobody), l.All()) {
-			return false
-		}
-	}
-	return true
+	return hf.now - hf.frozenAt[h.From]
 }
 
 // outdated reports whether something that a handoff rests on has changed.
-func (p *Policy) outdated(h *cluster.Handoff) bool {
+func (hf *handoffs) outdated(h *cluster.Handoff) bool {
 	for _, id := range []cluster.ShardID{h.From, h.To} {
 		reset := func(r cluster.Reset) bool { return r.Shard == id.Shard && r.Epoch > h.Since }
-		if p.m.Seat(id).Took > h.Since || slices.ContainsFunc(p.m.Groups[id.Group].Resets, reset) {
+		if hf.m.Seat(id).Took > h.Since || slices.ContainsFunc(hf.m.Groups[id.Group].Resets, reset) {
 			return true
 		}
 	}
-	return !p.m.Plan.Running() || slices.ContainsFunc(p.m.Memgests, func(mg cluster.Memgest) bool { return mg.Closing || mg.Created > h.Since })
+	return !hf.m.Plan.Running() || slices.ContainsFunc(hf.m.Memgests, func(mg cluster.Memgest) bool { return mg.Closing || mg.Created > h.Since })
 }
 
 // endHandoff removes a handoff, and has the side that is left with keys that it
 // does not own purge them.
-func (p *Policy) endHandoff(i int, loser cluster.ShardID) {
-	m := p.edit()
-	delete(p.frozen, m.Handoffs[i].From)
+func (hf *handoffs) endHandoff(i int, loser cluster.ShardID) {
+	m := hf.edit()
+	delete(hf.frozenAt, m.Handoffs[i].From)
 	m.Handoffs = slices.Delete(m.Handoffs, i, i+1)
 	m.Seat(loser).Purge = m.Version
 }
 
-func (p *Policy) giveSlots(h cluster.Handoff, bytes int64) {
-	m := p.edit()
+func (hf *handoffs) giveSlots(h cluster.Handoff, bytes int64) {
+	m := hf.edit()
 	from, to := m.Seat(h.From), m.Seat(h.To)
 	to.Era = max(from.Era, to.Era) + 1
 	if from.Owner.Node == to.Owner.Node {
@@ -178,16 +179,16 @@ func (p *Policy) giveSlots(h cluster.Handoff, bytes int64) {
 		add(next, int(s.Last), s.Owner())
 	}
 	m.Slices = table
-	p.log.Info("slots handed off", "from", p.name(from.Owner.Node), "to", p.name(to.Owner.Node), "bytes", bytes)
+	hf.log.Info("slots handed off", "from", hf.name(from.Owner.Node), "to", hf.name(to.Owner.Node), "bytes", bytes)
 }
 
 // endPurges clears the purges that are done, and reports whether any remains.
-func (p *Policy) endPurges(g int) (pending bool) {
-	for shard := range p.m.Settings.Shards {
-		if purge := p.m.Groups[g].Seats[shard].Purge; purge == 0 {
+func (hf *handoffs) endPurges(g int) (pending bool) {
+	for shard := range hf.m.Settings.Shards {
+		if purge := hf.m.Groups[g].Seats[shard].Purge; purge == 0 {
 			continue
-		} else if r := p.report(g, p.owner(g, shard)); r != nil && r.Purged == purge {
-			p.edit().Groups[g].Seats[shard].Purge = 0
+		} else if r := hf.reports.report(g, hf.owner(g, shard)); r != nil && r.Purged == purge {
+			hf.edit().Groups[g].Seats[shard].Purge = 0
 		} else {
 			pending = true
 		}
@@ -196,35 +197,35 @@ func (p *Policy) endPurges(g int) (pending bool) {
 }
 
 // runPlan carries a committed plan on, and retires the groups that have no use.
-func (p *Policy) runPlan() {
-	used := make([]bool, len(p.m.Groups))
-	for _, table := range [][]cluster.Slice{p.m.Slices, p.m.Plan.Target} {
+func (hf *handoffs) runPlan() {
+	used := make([]bool, len(hf.m.Groups))
+	for _, table := range [][]cluster.Slice{hf.m.Slices, hf.m.Plan.Target} {
 		for _, s := range table {
 			used[s.Group] = true
 		}
 	}
-	settled := len(p.m.Handoffs) == 0
-	for g := range p.m.Live() {
+	settled := len(hf.m.Handoffs) == 0
+	for g := range hf.m.Live() {
 		switch {
-		case p.endPurges(g):
+		case hf.endPurges(g):
 			settled = false
 		case !used[g]:
-			group := p.newEpoch(g)
+			group := hf.newEpoch(g)
 			*group = cluster.Group{Epoch: group.Epoch}
-			p.log.Info("group retired", "group", g)
-		case p.m.Plan.Running():
-			moving := slices.ContainsFunc(p.m.Groups[g].Seats, func(s cluster.Seat) bool { return s.Heir.Node != 0 })
-			settled = settled && !moving && p.housed(g)
+			hf.log.Info("group retired", "group", g)
+		case hf.m.Plan.Running():
+			moving := slices.ContainsFunc(hf.m.Groups[g].Seats, func(s cluster.Seat) bool { return s.Heir.Node != 0 })
+			settled = settled && !moving && hf.handovers.allAtHome(g)
 		}
 	}
-	if !p.m.Plan.Running() {
+	if !hf.m.Plan.Running() {
 		return
 	}
-	if due := shifts(p.m.Slices, p.m.Plan.Target); len(due) > 0 {
-		p.startHandoffs(due)
+	if due := shifts(hf.m.Slices, hf.m.Plan.Target); len(due) > 0 {
+		hf.startHandoffs(due)
 	} else if settled {
-		m := p.edit()
+		m := hf.edit()
 		m.Plan.Target, m.Plan.Before = nil, nil
-		p.log.Info("plan done", "moved", m.Plan.Moved, "regrouped", m.Plan.Regrouped)
+		hf.log.Info("plan done", "moved", m.Plan.Moved, "regrouped", m.Plan.Regrouped)
 	}
 }

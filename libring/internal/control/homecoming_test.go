@@ -60,7 +60,7 @@ func newSeating(t *testing.T, nodes int, memory int64, groups ...[]cluster.NodeI
 }
 
 func (s *seating) heartbeat(n cluster.Node) cluster.Heartbeat {
-	hb := cluster.Heartbeat{Identity: n.Identity, ClusterID: 1, MapVersion: s.m.Version, Sent: s.now, MaxMemory: s.memory, Leaving: n.ID == s.leaving}
+	hb := cluster.Heartbeat{Identity: n.Identity, ClusterID: 1, MapVersion: s.m.Version, Sent: s.now, Speaks: cluster.Latest, MaxMemory: s.memory, Leaving: n.ID == s.leaving}
 	for g, group := range s.m.Groups {
 		for _, place := range group.Places() {
 			if place.Node != n.ID {

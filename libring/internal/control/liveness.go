@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/invariant"
 )
 
 // The leader has three grades of evidence that a node is dead.
@@ -19,50 +20,50 @@ import (
 // Only proof, or an operator's word, lets the leader give up a redundant memgest's
 // data or do without a witness. A heartbeat overrules all three.
 
-// Disconnected takes a hint that a node is dead. The driver may repeat it.
-func (p *Policy) Disconnected(id cluster.NodeID) {
-	c := p.nodes[id]
+// disconnected takes a hint. Only the first since the node's last heartbeat counts,
+// so that a node for which its peers have vouched is not marked again.
+func (fd *detector) disconnected(id cluster.NodeID) {
+	c := fd.byID[id]
 	if c == nil || c.hinted {
 		return
 	}
 	c.hinted = true
 	if !c.Gone {
-		p.mark(c, true, false)
-		p.log.Warn("node seems to have ended", "node", c.Name)
+		fd.mark(c, true, false)
+		fd.log.Warn("node seems to have ended", "node", c.Name)
 	}
 }
 
-// Exited takes the word of a node's own kernel that its process has ended.
-func (p *Policy) Exited(id cluster.NodeID) {
-	if c := p.nodes[id]; c != nil && !c.Ended {
-		p.mark(c, true, true)
-		p.log.Warn("node ended", "node", c.Name)
+func (fd *detector) exited(id cluster.NodeID) {
+	if c := fd.byID[id]; c != nil && !c.Ended {
+		fd.mark(c, true, true)
+		fd.log.Warn("node ended", "node", c.Name)
 	}
 }
 
-// AddressTaken takes the news that another node answers at a node's peer address.
-// The driver must repeat it for as long as it is so.
+// addressTaken weighs the news that another node answers at a node's peer address.
 //
 // That alone proves nothing: a forwarder may be misrouted, or the address reused
 // while its old holder runs on. It is proof only if the other node has the same
 // name and advertises the same address, so that someone has started it in the old
 // one's place, and if nobody hears the old one.
-func (p *Policy) AddressTaken(id, by cluster.NodeID) {
-	c, next := p.nodes[id], p.nodes[by]
+func (fd *detector) addressTaken(id, by cluster.NodeID) {
+	c, next := fd.byID[id], fd.byID[by]
 	if c == nil || c.Ended || next == nil || next == c || next.Name != c.Name || next.PeerAddr != c.PeerAddr {
 		return
 	}
-	if p.fresh(by) && !p.vouched(id) && p.now-max(c.alive, c.goneAt, p.awake) >= p.timeout()/2 {
-		p.mark(c, true, true)
-		p.log.Warn("node was restarted", "node", c.Name)
+	if fd.fresh(by) && !fd.vouched(id) && fd.now-max(c.alive, c.goneAt, fd.awake) >= fd.timeout()/2 {
+		fd.mark(c, true, true)
+		fd.log.Warn("node was restarted", "node", c.Name)
 	}
 }
 
 // mark records in the map what is believed of a node.
-func (p *Policy) mark(c *contact, gone, ended bool) {
-	n := p.edit().Node(c.ID)
+func (fd *detector) mark(c *contact, gone, ended bool) {
+	invariant.Assert(gone || !ended, "a node that has ended is gone")
+	n := fd.edit().Node(c.ID)
 	if gone && !n.Gone {
-		c.goneAt, c.goneIn = p.now, p.m.Version
+		c.goneAt, c.goneIn = fd.now, fd.m.Version
 	}
 	n.Gone, n.Ended = gone, ended
 	c.Node = *n
@@ -70,48 +71,48 @@ func (p *Policy) mark(c *contact, gone, ended bool) {
 
 // revive takes back all that was believed of the death of a node that is heard.
 // It keeps the seats that it has not lost meanwhile, and is otherwise a spare.
-func (p *Policy) revive(c *contact) {
+func (fd *detector) revive(c *contact) {
 	if c.Gone {
-		p.mark(c, false, false)
-		p.log.Warn("node is alive after all", "node", c.Name)
+		fd.mark(c, false, false)
+		fd.log.Warn("node is alive after all", "node", c.Name)
 	}
 }
 
 // reviveVouched revives the nodes that their peers go on reaching after a hint.
 // What the peers say in the first moments may date from before it.
-func (p *Policy) reviveVouched() {
-	for i := range p.m.Nodes {
-		if c := p.nodes[p.m.Nodes[i].ID]; c.Gone && p.now-c.goneAt > p.timeout() && p.vouched(c.ID) {
-			p.revive(c)
+func (fd *detector) reviveVouched() {
+	for i := range fd.m.Nodes {
+		if c := fd.byID[fd.m.Nodes[i].ID]; c.Gone && fd.now-c.goneAt > fd.timeout() && fd.vouched(c.ID) {
+			fd.revive(c)
 		}
 	}
 }
 
 // fresh reports whether a node has been heard lately, so that it can be counted on.
-func (p *Policy) fresh(id cluster.NodeID) bool {
-	c := p.nodes[id]
-	return c.hb.Sent != 0 && p.now-c.heard < p.timeout()/2 && !c.Gone
+func (fd *detector) fresh(id cluster.NodeID) bool {
+	c := fd.byID[id]
+	return c.hb.Sent != 0 && fd.now-c.heard < fd.timeout()/2 && !c.Gone
 }
 
 // silent reports whether a node has sent no heartbeat for the failure timeout.
 // Its last one may have come two beats before it stalled.
-func (p *Policy) silent(id cluster.NodeID) bool {
-	return p.now-max(p.nodes[id].alive, p.awake) >= p.timeout()+2*p.m.Settings.Beat()
+func (fd *detector) silent(id cluster.NodeID) bool {
+	return fd.now-max(fd.byID[id].alive, fd.awake) >= fd.timeout()+2*fd.m.Settings.Beat()
 }
 
 // vouched reports whether some peer still reaches a node.
-func (p *Policy) vouched(id cluster.NodeID) bool {
-	return !p.nodes[id].Ended && slices.ContainsFunc(p.m.Nodes, func(n cluster.Node) bool {
-		return slices.Contains(p.nodes[n.ID].hb.Hears, id) && p.fresh(n.ID)
+func (fd *detector) vouched(id cluster.NodeID) bool {
+	return !fd.byID[id].Ended && slices.ContainsFunc(fd.m.Nodes, func(n cluster.Node) bool {
+		return slices.Contains(fd.byID[n.ID].hb.Hears, id) && fd.fresh(n.ID)
 	})
 }
 
 // unheard reports whether neither the leader nor any peer hears a node. A hint
 // makes the peers ask the node again, so they get time to have its answer.
-func (p *Policy) unheard(id cluster.NodeID) bool {
-	c := p.nodes[id]
-	return p.silent(id) && !p.vouched(id) && (!c.Gone || p.now-c.goneAt >= p.timeout()/2)
+func (fd *detector) unheard(id cluster.NodeID) bool {
+	c := fd.byID[id]
+	return fd.silent(id) && !fd.vouched(id) && (!c.Gone || fd.now-c.goneAt >= fd.timeout()/2)
 }
 
 // listening returns how long the leader has been able to hear heartbeats.
-func (p *Policy) listening() time.Duration { return p.now - p.awake }
+func (fd *detector) listening() time.Duration { return fd.now - fd.awake }

@@ -6,8 +6,23 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
-	"github.com/ringkv/ring/libring/internal/model/scheme"
 )
+
+// detector knows which nodes there are, and how sure it is that each is alive.
+// It decides nothing about seats.
+//
+// Invariants:
+//   - byID has exactly the nodes of the map.
+//   - A node that is heard is neither Gone nor Ended.
+//   - Time during which the leader could not listen is never held against a node.
+type detector struct {
+	*draft
+	byID map[cluster.NodeID]*contact
+	// awake is since when the leader has been listening without a stall.
+	awake time.Duration
+	// forced are silent nodes that an operator has declared dead.
+	forced []cluster.NodeID
+}
 
 // contact is what this leader has heard from one node.
 type contact struct {
@@ -23,174 +38,126 @@ type contact struct {
 	goneIn uint64
 	// unanswered is set from a heartbeat until the next step.
 	unanswered bool
-	sentMap    uint64
-	sentAt     time.Duration
-	// shunned keeps a node that its peers could not reach out of seats until then.
-	shunned time.Duration
+	// sentMap is the last map that it was sent, at sentAt.
+	sentMap uint64
+	sentAt  time.Duration
+	// avoidUntil keeps a node that its peers could not reach out of seats until then.
+	avoidUntil time.Duration
 	// complaints are about the peers that it cannot reach.
 	complaints []complaint
+}
+
+func newDetector(d *draft) *detector {
+	fd := &detector{draft: d, byID: map[cluster.NodeID]*contact{}, awake: d.now}
+	for _, n := range d.m.Nodes {
+		fd.byID[n.ID] = &contact{Node: n, met: d.now, heard: d.now, alive: d.now, goneAt: d.now, goneIn: d.m.Version}
+	}
+	return fd
 }
 
 // forgetAfter is how many failure timeouts a dead node stays in the status if
 // no other takes its name.
 const forgetAfter = 1800
 
-// Heartbeat takes a node's heartbeat. The first from a new node joins it.
-func (p *Policy) Heartbeat(now time.Duration, hb cluster.Heartbeat) {
-	p.advance(now)
+// hear takes a heartbeat that has not been refused. The first from a new node joins it.
+func (fd *detector) hear(hb cluster.Heartbeat) {
 	id := hb.Identity.ID
-	if reason := p.refusal(hb); reason != "" {
-		p.step.Notices = append(p.step.Notices, cluster.Notice{To: id, Refusal: reason})
-		return
-	}
-	c := p.nodes[id]
+	c := fd.byID[id]
 	if c == nil {
-		c = &contact{Node: cluster.Node{Identity: hb.Identity}, met: p.now}
-		p.nodes[id] = c
-		m := p.edit()
+		c = &contact{Node: cluster.Node{Identity: hb.Identity}, met: fd.now}
+		fd.byID[id] = c
+		m := fd.edit()
 		m.Nodes = append(m.Nodes, cluster.Node{Identity: hb.Identity})
-		p.log.Info("node joined", "node", hb.Identity.Name, "role", hb.Identity.Role, "domain", hb.Identity.Domain)
+		fd.log.Info("node joined", "node", hb.Identity.Name, "role", hb.Identity.Role, "domain", hb.Identity.Domain)
 	}
-	c.alive, c.hinted = p.now, false
-	p.revive(c)
+	c.alive, c.hinted = fd.now, false
+	fd.revive(c)
 	if hb.Sent > c.hb.Sent {
-		c.heard = p.now
+		c.heard = fd.now
 	}
 	if hb.Sent > c.hb.Sent || hb.Sent == c.hb.Sent && hb.MapVersion >= c.hb.MapVersion {
 		c.hb, c.unanswered = hb, true
-		p.hearComplaints(c)
+		fd.hearComplaints(c)
 	}
 }
 
-func (p *Policy) refusal(hb cluster.Heartbeat) string {
-	self, known := hb.Identity, p.m.Node(hb.Identity.ID)
+// refusal says why a node may not join, or is empty.
+func (fd *detector) refusal(hb cluster.Heartbeat) string {
+	self, known := hb.Identity, fd.m.Node(hb.Identity.ID)
 	switch {
 	case self.ID == 0 || self.Name == "":
 		return "the node has no name; give it one with --name"
-	case hb.Speaks.OrFirst() < p.m.ClusterVersion:
-		return fmt.Sprintf("the cluster has version %d and the node's program speaks only version %d; install the release that the leaders run", p.m.ClusterVersion, hb.Speaks.OrFirst())
-	case hb.ClusterID != 0 && hb.ClusterID != p.m.ClusterID:
+	case hb.Speaks.OrFirst() < fd.m.ClusterVersion:
+		return fmt.Sprintf("the cluster has version %d and the node's program speaks only version %d; install the release that the leaders run", fd.m.ClusterVersion, hb.Speaks.OrFirst())
+	case hb.ClusterID != 0 && hb.ClusterID != fd.m.ClusterID:
 		return "the node holds data of another cluster; check --leaders and the leaders' data directories, or restart the node to join this one empty"
-	case hb.MapVersion > p.m.Restored.From && hb.MapVersion < p.m.Restored.At:
+	case hb.MapVersion > fd.m.Restored.From && hb.MapVersion < fd.m.Restored.At:
 		return "the node has a map that the leaders' restore did not see; restart it to join empty"
 	case known != nil:
 		return ""
 	}
-	for _, n := range p.m.Nodes {
-		if n.Name == self.Name && n.PeerAddr != self.PeerAddr && p.fresh(n.ID) {
+	for _, n := range fd.m.Nodes {
+		if n.Name == self.Name && n.PeerAddr != self.PeerAddr && fd.fresh(n.ID) {
 			return fmt.Sprintf("the name %q is in use by the node at %s; choose another with --name", self.Name, n.ClientAddr)
 		}
 	}
 	return ""
 }
 
-// called returns the fresh node that bears a name, or nil.
-func (p *Policy) called(name string) *contact {
-	for _, n := range p.m.Nodes {
-		if n.Name == name && p.fresh(n.ID) {
-			return p.nodes[n.ID]
+// byName returns the fresh node that bears a name, or nil.
+func (fd *detector) byName(name string) *contact {
+	for _, n := range fd.m.Nodes {
+		if n.Name == name && fd.fresh(n.ID) {
+			return fd.byID[n.ID]
 		}
 	}
 	return nil
-}
-
-// seats returns how many places a node has in all groups.
-func (p *Policy) seats(id cluster.NodeID) (n int) {
-	for _, g := range p.m.Groups {
-		for _, s := range g.Seats {
-			if s.Owner.Node == id || s.Heir.Node == id {
-				n++
-			}
-		}
-	}
-	return n
-}
-
-// lastReport returns what a member last said of itself, however long ago.
-func (p *Policy) lastReport(g int, place cluster.Place) *cluster.SeatReport {
-	reports := p.nodes[place.Node].hb.Seats
-	for i := range reports {
-		if r := &reports[i]; r.Group == g && r.Seat == place.Seat && r.Since == place.Since {
-			return r
-		}
-	}
-	return nil
-}
-
-// report returns a member's report if it is fresh and of the current epoch.
-func (p *Policy) report(g int, place cluster.Place) *cluster.SeatReport {
-	if r := p.lastReport(g, place); r != nil && r.Epoch == p.m.Groups[g].Epoch && p.fresh(place.Node) {
-		return r
-	}
-	return nil
-}
-
-func (p *Policy) owner(g, seat int) cluster.Place {
-	return cluster.Place{Seat: seat, Member: p.m.Groups[g].Seats[seat].Owner}
-}
-
-// coordinators returns the current reports of a group's coordinators, by shard,
-// or nil unless all are in.
-func (p *Policy) coordinators(g int) []*cluster.SeatReport {
-	reports := make([]*cluster.SeatReport, p.m.Settings.Shards)
-	for shard := range reports {
-		if reports[shard] = p.report(g, p.owner(g, shard)); reports[shard] == nil {
-			return nil
-		}
-	}
-	return reports
-}
-
-func about(r *cluster.SeatReport, id cluster.MemgestID) cluster.MemgestReport {
-	for _, mr := range r.Memgests {
-		if mr.ID == id {
-			return mr
-		}
-	}
-	return cluster.MemgestReport{}
-}
-
-// stock returns what a group's fresh members have of a memgest. A member loses
-// nothing that it has reported, except by a reset, so old reports count too.
-func (p *Policy) stock(g int, mg *cluster.Memgest, without func(cluster.Place) bool) []scheme.Stock {
-	group := &p.m.Groups[g]
-	valid := max(group.Born(mg), group.ResetEpoch(mg.ID, cluster.AnyShard))
-	var stock []scheme.Stock
-	for _, place := range group.Places() {
-		if r := p.lastReport(g, place); r != nil && r.Epoch >= valid && p.fresh(place.Node) && !without(place) {
-			mr := about(r, mg.ID)
-			stock = append(stock, scheme.Stock{Seat: place.Seat, Domain: p.nodes[place.Node].Domain, Whole: mr.Whole, Holds: mr.Holds})
-		}
-	}
-	return stock
-}
-
-func nobody(cluster.Place) bool { return false }
-
-// canSpare reports whether every redundant memgest of a group can be recovered
-// without some of its members.
-func (p *Policy) canSpare(g int, without func(cluster.Place) bool) bool {
-	for i := range p.m.Memgests {
-		mg := &p.m.Memgests[i]
-		if l := p.layout(mg); l.Redundant() && l.Recoverable(p.stock(g, mg, without)) != l.All() {
-			return false
-		}
-	}
-	return true
 }
 
 // forgetNodes drops dead nodes that nothing refers to.
-func (p *Policy) forgetNodes() {
-	for i := 0; i < len(p.m.Nodes); i++ {
-		n := p.m.Nodes[i]
-		if !n.Gone && !p.silent(n.ID) || p.seats(n.ID) > 0 || p.isWitness(n.ID) {
+func (fd *detector) forgetNodes() {
+	for i := 0; i < len(fd.m.Nodes); i++ {
+		n := fd.m.Nodes[i]
+		if !n.Gone && !fd.silent(n.ID) || fd.seats(n.ID) > 0 || fd.isWitness(n.ID) {
 			continue
 		}
-		if p.called(n.Name) != nil || p.now-p.nodes[n.ID].heard > forgetAfter*p.timeout() {
-			m := p.edit()
+		if fd.byName(n.Name) != nil || fd.now-fd.byID[n.ID].heard > forgetAfter*fd.timeout() {
+			m := fd.edit()
 			m.Nodes = slices.Delete(m.Nodes, i, i+1)
-			delete(p.nodes, n.ID)
+			delete(fd.byID, n.ID)
 			i--
 		}
 	}
+}
+
+// awaited returns the silent nodes that keep their seats because the data
+// needs them.
+func (fd *detector) awaited() (ids []cluster.NodeID) {
+	for _, n := range fd.m.Nodes {
+		if !n.Ended && fd.unheard(n.ID) && (fd.seats(n.ID) > 0 || fd.isWitness(n.ID)) {
+			ids = append(ids, n.ID)
+		}
+	}
+	return ids
+}
+
+// advance moves the time on.
+func (fd *detector) advance(now time.Duration) {
+	// While the leader was stalled, it could not have heard anyone.
+	if now-fd.now > fd.timeout()/4 {
+		fd.awake = now
+	}
+	fd.now = max(fd.now, now)
+}
+
+// available reports whether a node may be given a seat.
+func (fd *detector) available(id cluster.NodeID) bool { return fd.fresh(id) && !fd.byID[id].hb.Leaving }
+
+func (fd *detector) inDomain(id cluster.NodeID, domain string) bool {
+	return id != 0 && fd.byID[id].Domain == domain
+}
+
+// knownDead reports whether there is proof of a node's death, or an operator's word.
+func (fd *detector) knownDead(id cluster.NodeID) bool {
+	return fd.byID[id].Ended || slices.Contains(fd.forced, id)
 }

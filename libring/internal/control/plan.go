@@ -10,27 +10,38 @@ import (
 	"github.com/ringkv/ring/libring/slicing"
 )
 
+// planner stages, describes, commits and cancels plans. It moves nothing itself:
+// handoffs and handovers work towards what it has put in the map.
+type planner struct {
+	*draft
+	nodes      *detector
+	reports    *inventory
+	handovers  *handovers
+	lossBook   *lossBook
+	statusView *statusView
+}
+
 const maxWeight = 1_000_000
 
-func (p *Policy) servePlan(r *request) {
+func (pl *planner) serve(r *request) {
 	strategy, err := slicing.ParseStrategy(cmp.Or(r.Strategy, slicing.Balanced.String()))
-	switch running := p.m.Plan.Running(); {
+	switch running := pl.m.Plan.Running(); {
 	case err != nil:
-		p.fail(r, adminmsg.Invalid, "%v", err)
+		r.fail(adminmsg.Invalid, "%v", err)
 	case r.Op == adminmsg.PlanShow, r.Op == adminmsg.PlanCommit && running:
 	case r.Op == adminmsg.PlanCancel:
-		p.cancelPlan(r)
+		pl.cancelPlan(r)
 	case running:
-		p.fail(r, adminmsg.Invalid, "a plan is running; wait for it with plan commit --wait, or stop it with plan cancel")
+		r.fail(adminmsg.Invalid, "a plan is running; wait for it with plan commit --wait, or stop it with plan cancel")
 	case r.Op == adminmsg.PlanClear:
-		p.edit().Plan.Staged = nil
+		pl.edit().Plan.Staged = nil
 	case r.Op == adminmsg.PlanCommit:
-		p.commitPlan(r, strategy)
+		pl.commitPlan(r, strategy)
 	default:
-		p.stage(r)
+		pl.stage(r)
 	}
 	if r.reply == nil {
-		plan := p.describePlan(strategy)
+		plan := pl.describePlan(strategy)
 		r.reply = &adminmsg.Reply{Body: body(&plan)}
 	}
 }
@@ -47,9 +58,9 @@ func omit(roster []cluster.Resident, name string) []cluster.Resident {
 }
 
 // stagedRoster returns the roster with the staged changes made.
-func (p *Policy) stagedRoster() []cluster.Resident {
-	roster := p.m.Roster
-	for _, change := range p.m.Plan.Staged {
+func (pl *planner) stagedRoster() []cluster.Resident {
+	roster := pl.m.Roster
+	for _, change := range pl.m.Plan.Staged {
 		if roster = omit(roster, change.Name); change.Weight > 0 {
 			roster = append(roster, change)
 		}
@@ -57,18 +68,18 @@ func (p *Policy) stagedRoster() []cluster.Resident {
 	return roster
 }
 
-func (p *Policy) stage(r *request) {
-	entry, listed := resident(p.stagedRoster(), r.Name)
-	node := p.called(r.Name)
+func (pl *planner) stage(r *request) {
+	entry, listed := resident(pl.stagedRoster(), r.Name)
+	node := pl.nodes.byName(r.Name)
 	switch {
 	case r.Weight < 0 || r.Weight > maxWeight || r.Op == adminmsg.PlanWeight && r.Weight == 0:
-		p.fail(r, adminmsg.Invalid, "a weight is a whole number from 1 to %d, not %d; plan remove takes a node out", maxWeight, r.Weight)
+		r.fail(adminmsg.Invalid, "a weight is a whole number from 1 to %d, not %d; plan remove takes a node out", maxWeight, r.Weight)
 	case r.Op != adminmsg.PlanAdd && !listed:
-		p.fail(r, adminmsg.NotFound, "node %q has no part in the layout; see plan show, or use plan add", r.Name)
+		r.fail(adminmsg.NotFound, "node %q has no part in the layout; see plan show, or use plan add", r.Name)
 	case r.Op == adminmsg.PlanAdd && listed:
-		p.fail(r, adminmsg.Exists, "node %q is in the layout already; use plan weight to change its share", r.Name)
+		r.fail(adminmsg.Exists, "node %q is in the layout already; use plan weight to change its share", r.Name)
 	case r.Op == adminmsg.PlanAdd && node == nil:
-		p.fail(r, adminmsg.NotFound, "no running node is called %q; start it first, and check its name in status", r.Name)
+		r.fail(adminmsg.NotFound, "no running node is called %q; start it first, and check its name in status", r.Name)
 	case r.Op == adminmsg.PlanAdd:
 		entry = cluster.Resident{Name: r.Name, Domain: node.Domain, Weight: max(r.Weight, 1), Coordinates: node.Role != cluster.RoleParity}
 	case r.Op == adminmsg.PlanWeight:
@@ -79,29 +90,29 @@ func (p *Policy) stage(r *request) {
 	if r.reply != nil {
 		return
 	}
-	staged := omit(p.m.Plan.Staged, r.Name)
-	if old, ok := resident(p.m.Roster, r.Name); ok && old != entry || !ok && entry.Weight > 0 {
+	staged := omit(pl.m.Plan.Staged, r.Name)
+	if old, ok := resident(pl.m.Roster, r.Name); ok && old != entry || !ok && entry.Weight > 0 {
 		staged = append(staged, entry)
 	}
-	p.edit().Plan.Staged = staged
+	pl.edit().Plan.Staged = staged
 }
 
 // homeLayout returns the present slots, with every seat at its home. Plans start
 // from it, because seats that are away return home by themselves.
-func (p *Policy) homeLayout() slicing.Layout {
-	return p.layoutBy(func(s cluster.Seat) string { return s.Home })
+func (pl *planner) homeLayout() slicing.Layout {
+	return pl.layoutBy(func(s cluster.Seat) string { return s.Home })
 }
 
 // actualLayout returns where slots and seats are at this moment. A vacant seat
 // has no name.
-func (p *Policy) actualLayout() slicing.Layout {
-	return p.layoutBy(func(s cluster.Seat) string { return p.name(s.Owner.Node) })
+func (pl *planner) actualLayout() slicing.Layout {
+	return pl.layoutBy(func(s cluster.Seat) string { return pl.name(s.Owner.Node) })
 }
 
-func (p *Policy) layoutBy(nodeOf func(cluster.Seat) string) slicing.Layout {
-	layout := slicing.Layout{Groups: make([][]string, len(p.m.Groups)), Slices: plainSlices(p.m.Slices)}
-	for g := range p.m.Live() {
-		for _, seat := range p.m.Groups[g].Seats {
+func (pl *planner) layoutBy(nodeOf func(cluster.Seat) string) slicing.Layout {
+	layout := slicing.Layout{Groups: make([][]string, len(pl.m.Groups)), Slices: plainSlices(pl.m.Slices)}
+	for g := range pl.m.Live() {
+		for _, seat := range pl.m.Groups[g].Seats {
 			layout.Groups[g] = append(layout.Groups[g], nodeOf(seat))
 		}
 	}
@@ -126,28 +137,28 @@ func mapSlices(plain []slicing.Slice) []cluster.Slice {
 
 // draftLayout returns the layout that a commit would lead to, if there is one,
 // and why the commit must be refused, if it must.
-func (p *Policy) draftLayout(strategy slicing.Strategy) (slicing.Layout, error) {
+func (pl *planner) draftLayout(strategy slicing.Strategy) (slicing.Layout, error) {
 	var nodes []slicing.Node
 	var problem error
-	for _, r := range p.stagedRoster() {
-		if c := p.called(r.Name); c != nil && !c.hb.Leaving {
+	for _, r := range pl.stagedRoster() {
+		if c := pl.nodes.byName(r.Name); c != nil && !c.hb.Leaving {
 			r.Domain = c.Domain
 		} else {
 			problem = fmt.Errorf("node %q is not running; start it, or use plan remove", r.Name)
 		}
 		nodes = append(nodes, slicing.Node{Name: r.Name, Domain: r.Domain, Weight: r.Weight, Coordinates: r.Coordinates})
 	}
-	layout, err := slicing.Plan(p.homeLayout(), nodes, p.m.Settings.Shards, p.m.Settings.Redundant, strategy)
+	layout, err := slicing.Plan(pl.homeLayout(), nodes, pl.m.Settings.Shards, pl.m.Settings.Redundant, strategy)
 	if err != nil {
-		return slicing.Layout{}, fmt.Errorf("the memgests' schemes need groups of %d coordinators and %d redundant seats: %w", p.m.Settings.Shards, p.m.Settings.Redundant, err)
+		return slicing.Layout{}, fmt.Errorf("the memgests' schemes need groups of %d coordinators and %d redundant seats: %w", pl.m.Settings.Shards, pl.m.Settings.Redundant, err)
 	}
 	if problem != nil {
 		return layout, problem
 	}
-	before, after := p.loads(p.actualLayout()), p.loads(layout)
+	before, after := pl.loads(pl.actualLayout()), pl.loads(layout)
 	for _, n := range nodes {
 		// Garbage that awaits compaction can add an eighth.
-		need, limit := after[n.Name].bytes+after[n.Name].bytes/8, p.called(n.Name).hb.MaxMemory
+		need, limit := after[n.Name].bytes+after[n.Name].bytes/8, pl.nodes.byName(n.Name).hb.MaxMemory
 		if need > limit && after[n.Name].bytes > before[n.Name].bytes {
 			return layout, fmt.Errorf("node %q would need about %d bytes and its --max-memory is %d; lower its weight, raise its limit, or keep more nodes", n.Name, need, limit)
 		}
@@ -155,14 +166,14 @@ func (p *Policy) draftLayout(strategy slicing.Strategy) (slicing.Layout, error) 
 	return layout, nil
 }
 
-func (p *Policy) commitPlan(r *request, strategy slicing.Strategy) {
-	layout, err := p.draftLayout(strategy)
+func (pl *planner) commitPlan(r *request, strategy slicing.Strategy) {
+	layout, err := pl.draftLayout(strategy)
 	if err != nil {
-		p.fail(r, adminmsg.Invalid, "the plan is refused: %v", err)
+		r.fail(adminmsg.Invalid, "the plan is refused: %v", err)
 		return
 	}
-	roster := p.stagedRoster()
-	m := p.edit()
+	roster := pl.stagedRoster()
+	m := pl.edit()
 	for g, homes := range layout.Groups {
 		if g == len(m.Groups) {
 			m.Groups = append(m.Groups, cluster.Group{})
@@ -171,7 +182,7 @@ func (p *Policy) commitPlan(r *request, strategy slicing.Strategy) {
 		if len(group.Seats) == 0 && len(homes) > 0 {
 			*group = cluster.Group{Epoch: m.Version, Founded: m.Version}
 			for _, name := range homes {
-				group.Seats = append(group.Seats, cluster.Seat{Owner: cluster.Member{Node: p.called(name).ID, Since: m.Version}, Took: m.Version})
+				group.Seats = append(group.Seats, cluster.Seat{Owner: cluster.Member{Node: pl.nodes.byName(name).ID, Since: m.Version}, Took: m.Version})
 			}
 		}
 		for seat, name := range homes {
@@ -182,17 +193,17 @@ func (p *Policy) commitPlan(r *request, strategy slicing.Strategy) {
 	for _, s := range shifts(m.Slices, m.Plan.Target) {
 		m.Plan.Slots += s.slots()
 	}
-	p.log.Info("plan committed", "slots", m.Plan.Slots)
+	pl.log.Info("plan committed", "slots", m.Plan.Slots)
 }
 
 // cancelPlan stops where the plan has got to. What it has not done is staged
 // again, and what it has can be undone by clearing that and committing.
-func (p *Policy) cancelPlan(r *request) {
-	if !p.m.Plan.Running() {
-		p.fail(r, adminmsg.Invalid, "no plan is running; plan clear drops staged changes")
+func (pl *planner) cancelPlan(r *request) {
+	if !pl.m.Plan.Running() {
+		r.fail(adminmsg.Invalid, "no plan is running; plan clear drops staged changes")
 		return
 	}
-	m := p.edit()
+	m := pl.edit()
 	var staged []cluster.Resident
 	for _, entry := range m.Roster {
 		if old, _ := resident(m.Plan.Before, entry.Name); old != entry {

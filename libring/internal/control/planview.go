@@ -23,12 +23,12 @@ type load struct {
 
 // perSlot returns the bytes of records and the keys that a memgest has in the
 // average slot.
-func (p *Policy) perSlot(id cluster.MemgestID) (bytes, keys float64) {
-	for g := range p.m.Live() {
-		for shard := range p.m.Settings.Shards {
-			if r := p.lastReport(g, p.owner(g, shard)); r != nil {
-				bytes += float64(about(r, id).LiveBytes) / keyslot.Count
-				keys += float64(about(r, id).Keys) / keyslot.Count
+func (pl *planner) perSlot(id cluster.MemgestID) (bytes, keys float64) {
+	for g := range pl.m.Live() {
+		for shard := range pl.m.Settings.Shards {
+			if r := pl.reports.lastReport(g, pl.owner(g, shard)); r != nil {
+				bytes += float64(memgestReport(r, id).LiveBytes) / keyslot.Count
+				keys += float64(memgestReport(r, id).Keys) / keyslot.Count
 			}
 		}
 	}
@@ -36,8 +36,8 @@ func (p *Policy) perSlot(id cluster.MemgestID) (bytes, keys float64) {
 }
 
 // loads estimates what a layout puts on each node, by name.
-func (p *Policy) loads(layout slicing.Layout) map[string]load {
-	s := p.m.Settings.Shards
+func (pl *planner) loads(layout slicing.Layout) map[string]load {
+	s := pl.m.Settings.Shards
 	slots := make([]int, len(layout.Groups)*s)
 	loads := map[string]load{}
 	add := func(name string, slots int, bytes float64) {
@@ -47,9 +47,9 @@ func (p *Policy) loads(layout slicing.Layout) map[string]load {
 		slots[slice.Group*s+slice.Shard] += slice.Last - slice.First + 1
 		add(layout.Groups[slice.Group][slice.Shard], slice.Last-slice.First+1, 0)
 	}
-	for i := range p.m.Memgests {
-		l := p.layout(&p.m.Memgests[i])
-		bytes, keys := p.perSlot(p.m.Memgests[i].ID)
+	for i := range pl.m.Memgests {
+		l := pl.layout(&pl.m.Memgests[i])
+		bytes, keys := pl.perSlot(pl.m.Memgests[i].ID)
 		for g, names := range layout.Groups {
 			sizes := slots[g*s : (g+1)*s]
 			for seat, name := range names {
@@ -73,18 +73,18 @@ func (p *Policy) loads(layout slicing.Layout) map[string]load {
 	return loads
 }
 
-func (p *Policy) describePlan(strategy slicing.Strategy) view.Plan {
-	plan := view.Plan{State: view.PlanIdle, BytesMoved: p.m.Plan.Moved, BytesRegrouped: p.m.Plan.Regrouped}
-	from := p.homeLayout()
+func (pl *planner) describePlan(strategy slicing.Strategy) view.Plan {
+	plan := view.Plan{State: view.PlanIdle, BytesMoved: pl.m.Plan.Moved, BytesRegrouped: pl.m.Plan.Regrouped}
+	from := pl.homeLayout()
 	to := from
-	if p.m.Plan.Running() {
-		plan.State, plan.Slots, plan.Problem = view.PlanRunning, p.m.Plan.Slots, p.planWaitsFor()
-		to.Slices = plainSlices(p.m.Plan.Target)
+	if pl.m.Plan.Running() {
+		plan.State, plan.Slots, plan.Problem = view.PlanRunning, pl.m.Plan.Slots, pl.planWaitsFor()
+		to.Slices = plainSlices(pl.m.Plan.Target)
 	} else {
-		if len(p.m.Plan.Staged) > 0 {
+		if len(pl.m.Plan.Staged) > 0 {
 			plan.State = view.PlanStaged
 		}
-		layout, err := p.draftLayout(strategy)
+		layout, err := pl.draftLayout(strategy)
 		if err != nil {
 			plan.Problem = err.Error()
 		}
@@ -94,13 +94,13 @@ func (p *Policy) describePlan(strategy slicing.Strategy) view.Plan {
 	}
 
 	var slotBytes float64
-	for i := range p.m.Memgests {
-		mg := &p.m.Memgests[i]
-		bytes, _ := p.perSlot(mg.ID)
+	for i := range pl.m.Memgests {
+		mg := &pl.m.Memgests[i]
+		bytes, _ := pl.perSlot(mg.ID)
 		slotBytes += bytes
-		plan.Tolerance = append(plan.Tolerance, view.Tolerance{Memgest: mg.Name, Survives: p.memgestStatus(&statusReport{}, mg).SurvivesNow})
+		plan.Tolerance = append(plan.Tolerance, view.Tolerance{Memgest: mg.Name, Survives: pl.statusView.memgestStatus(&statusReport{}, mg).SurvivesNow})
 	}
-	for _, s := range shifts(p.m.Slices, mapSlices(to.Slices)) {
+	for _, s := range shifts(pl.m.Slices, mapSlices(to.Slices)) {
 		plan.SlotsLeft += s.slots()
 		if bytes := int64(slotBytes * float64(s.slots())); from.Groups[s.from.Group][s.from.Shard] == to.Groups[s.to.Group][s.to.Shard] {
 			plan.BytesToRegroup += bytes
@@ -110,14 +110,14 @@ func (p *Policy) describePlan(strategy slicing.Strategy) view.Plan {
 	}
 	plan.Slots = max(plan.Slots, plan.SlotsLeft)
 	plan.GroupsBefore, plan.GroupsAfter = countGroups(from), countGroups(to)
-	plan.Nodes = p.planNodes(p.loads(p.actualLayout()), p.loads(to))
-	plan.Away = p.seatsAway()
+	plan.Nodes = pl.planNodes(pl.loads(pl.actualLayout()), pl.loads(to))
+	plan.Away = pl.seatsAway()
 	return plan
 }
 
 // planNodes lists the nodes of the old and the new roster, and any others that
 // hold a seat in their place.
-func (p *Policy) planNodes(before, after map[string]load) (nodes []view.PlanNode) {
+func (pl *planner) planNodes(before, after map[string]load) (nodes []view.PlanNode) {
 	add := func(node view.PlanNode) {
 		if !slices.ContainsFunc(nodes, func(n view.PlanNode) bool { return n.Name == node.Name }) {
 			now, next := before[node.Name], after[node.Name]
@@ -126,12 +126,12 @@ func (p *Policy) planNodes(before, after map[string]load) (nodes []view.PlanNode
 			nodes = append(nodes, node)
 		}
 	}
-	roster := p.stagedRoster()
-	for _, r := range slices.Concat(roster, p.m.Roster, p.m.Plan.Before, p.m.Plan.Staged) {
+	roster := pl.stagedRoster()
+	for _, r := range slices.Concat(roster, pl.m.Roster, pl.m.Plan.Before, pl.m.Plan.Staged) {
 		next, _ := resident(roster, r.Name)
 		add(view.PlanNode{Name: r.Name, Domain: r.Domain, Coordinates: r.Coordinates, Weight: next.Weight})
 	}
-	for _, n := range p.m.Nodes {
+	for _, n := range pl.m.Nodes {
 		if _, seated := before[n.Name]; seated {
 			add(view.PlanNode{Name: n.Name, Domain: n.Domain, Coordinates: before[n.Name].slots > 0, StandIn: true})
 		}
@@ -143,11 +143,11 @@ func (p *Policy) planNodes(before, after map[string]load) (nodes []view.PlanNode
 }
 
 // seatsAway says, for each seat that is not at its home, where it is and why.
-func (p *Policy) seatsAway() (notes []string) {
-	for g := range p.m.Live() {
-		for seat, s := range p.m.Groups[g].Seats {
-			if p.away(s) {
-				notes = append(notes, fmt.Sprintf("%s holds the seat of %s in group %d: %s", p.name(s.Owner.Node), s.Home, g, p.whyAway(g, seat)))
+func (pl *planner) seatsAway() (notes []string) {
+	for g := range pl.m.Live() {
+		for seat, s := range pl.m.Groups[g].Seats {
+			if pl.handovers.away(s) {
+				notes = append(notes, fmt.Sprintf("%s holds the seat of %s in group %d: %s", pl.name(s.Owner.Node), s.Home, g, pl.handovers.whyAway(g, seat)))
 			}
 		}
 	}
@@ -163,17 +163,17 @@ func countGroups(layout slicing.Layout) int {
 }
 
 // planWaitsFor says what holds a running plan up, if anything does.
-func (p *Policy) planWaitsFor() string {
-	if len(p.losses()) > 0 {
+func (pl *planner) planWaitsFor() string {
+	if len(pl.lossBook.losses()) > 0 {
 		return "shards that have lost keys hand off nothing until you run accept-loss"
 	}
-	for _, h := range p.m.Handoffs {
-		if c := p.nodes[p.m.Seat(h.To).Owner.Node]; c.hb.Memory > c.hb.MaxMemory-c.hb.MaxMemory/8 {
+	for _, h := range pl.m.Handoffs {
+		if c := pl.nodes.byID[pl.m.Seat(h.To).Owner.Node]; c.hb.Memory > c.hb.MaxMemory-c.hb.MaxMemory/8 {
 			return "node " + c.Name + " is near its --max-memory, which may stop it from taking more keys"
 		}
 	}
-	for g := range p.m.Live() {
-		if len(p.m.Handoffs) == 0 && !p.atRest(g) {
+	for g := range pl.m.Live() {
+		if len(pl.m.Handoffs) == 0 && !pl.reports.atRest(g) {
 			return "seats are being filled; see status"
 		}
 	}

@@ -2,10 +2,14 @@
 // what has been lost. It is a pure function of the map, the heartbeats and the
 // time; Raft and the network are the driver's.
 //
+// [Policy.Step] is the place to start reading. It runs a list of jobs, each a type
+// with its own state and invariants. All of them edit one draft of the next map.
+// They ask the detector who is alive, and the inventory who has what.
+//
 // Invariants:
-//   - Nothing leaves a Step before a log entry that was proposed after the
-//     step's inputs has been committed, if it depends on being the leader. So a
-//     deposed leader grants no lease.
+//   - A leader may have been deposed without knowing it. So whatever only the true
+//     leader may say, such as a lease, is delivered after a commit that began
+//     once the step's inputs were in. A deposed leader's commit fails.
 //   - Only the map is durable. A new leader starts from it, trusts no node that
 //     it has not heard, and waits out every fence afresh.
 //   - Neither silence nor a closed connection costs a redundant memgest anything
@@ -13,9 +17,7 @@
 package control
 
 import (
-	"fmt"
 	"log/slog"
-	"slices"
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
@@ -39,32 +41,23 @@ type Reply struct {
 	Reply adminmsg.Reply
 }
 
-// Policy is one leader's term.
+// Policy is one leader's term. It passes inputs to its jobs, and runs them in order.
 type Policy struct {
-	log *slog.Logger
-	// m is the latest map. edited says that it is a draft, not yet in a Step.
-	m      *cluster.Map
-	edited bool
-	step   Step
-
-	now time.Duration
-	// awake is since when the leader has been listening without a stall.
-	awake   time.Duration
-	nodes   map[cluster.NodeID]*contact
-	layouts map[scheme.Scheme]*scheme.Layout
-	// fences holds when each standing fence was first witnessed.
-	fences   map[seatID]time.Duration
-	outages  map[int]*outage // by group
-	requests []*request
-	// frozen holds since when a source's slots have been frozen. No handoff starts
-	// before handoffsRest.
-	frozen       map[cluster.ShardID]time.Duration
-	handoffsRest time.Duration
-	// forced are silent nodes that an operator has declared dead.
-	forced []cluster.NodeID
+	draft     *draft
+	nodes     *detector
+	founder   *founder
+	failover  *failover
+	seating   *seating
+	handovers *handovers
+	fences    *fences
+	lossBook  *lossBook
+	epochs    *epochs
+	memgests  *memgestAdmin
+	scrubber  *scrubber
+	admin     *adminQueue
+	handoffs  *handoffs
+	notifier  *notifier
 }
-
-type seatID struct{ group, seat int }
 
 // Found returns the first map of a new cluster.
 func Found(clusterID uint64, s cluster.Settings) *cluster.Map {
@@ -76,173 +69,90 @@ func New(m *cluster.Map, now time.Duration, log *slog.Logger) *Policy {
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
 	}
-	p := &Policy{
-		log: log, m: m, now: now, awake: now,
-		nodes: map[cluster.NodeID]*contact{}, layouts: map[scheme.Scheme]*scheme.Layout{},
-		fences: map[seatID]time.Duration{}, outages: map[int]*outage{}, frozen: map[cluster.ShardID]time.Duration{},
-	}
-	for _, n := range m.Nodes {
-		p.nodes[n.ID] = &contact{Node: n, met: now, heard: now, alive: now, goneAt: now, goneIn: m.Version}
+	d := &draft{log: log, m: m, committed: m, now: now, layouts: map[scheme.Scheme]*scheme.Layout{}}
+	nodes := newDetector(d)
+	reports := &inventory{draft: d, nodes: nodes}
+
+	p := &Policy{draft: d, nodes: nodes}
+	p.founder = &founder{draft: d, nodes: nodes}
+	p.seating = &seating{draft: d, nodes: nodes, reports: reports}
+	p.fences = &fences{draft: d, nodes: nodes, witnessedAt: map[seatID]time.Duration{}}
+	p.failover = &failover{draft: d, nodes: nodes, reports: reports, seating: p.seating, fences: p.fences, outages: map[int]*outage{}}
+	p.handovers = &handovers{draft: d, nodes: nodes, reports: reports, seating: p.seating}
+	p.handoffs = &handoffs{draft: d, nodes: nodes, reports: reports, handovers: p.handovers, frozenAt: map[cluster.ShardID]time.Duration{}}
+	p.lossBook = &lossBook{draft: d, nodes: nodes, reports: reports}
+	p.epochs = &epochs{draft: d, nodes: nodes, reports: reports}
+	p.memgests = &memgestAdmin{draft: d, reports: reports, lossBook: p.lossBook}
+	p.scrubber = &scrubber{draft: d, reports: reports}
+	p.notifier = &notifier{draft: d, nodes: nodes}
+
+	status := &statusView{draft: d, nodes: nodes, reports: reports, founder: p.founder, lossBook: p.lossBook}
+	p.admin = &adminQueue{
+		draft: d, nodes: nodes, founder: p.founder, lossBook: p.lossBook, memgests: p.memgests, scrubber: p.scrubber, statusView: status,
+		planner:  &planner{draft: d, nodes: nodes, reports: reports, handovers: p.handovers, lossBook: p.lossBook, statusView: status},
+		rules:    &ruleAdmin{draft: d},
+		upgrader: &upgrader{draft: d, nodes: nodes},
 	}
 	return p
 }
 
 // SetAutoAcceptLoss changes that setting.
 func (p *Policy) SetAutoAcceptLoss(on bool) {
-	if p.m.Settings.AutoAcceptLoss != on {
-		p.edit().Settings.AutoAcceptLoss = on
+	if p.draft.m.Settings.AutoAcceptLoss != on {
+		p.draft.edit().Settings.AutoAcceptLoss = on
 	}
+}
+
+// Heartbeat takes a node's heartbeat. The first from a new node joins it.
+func (p *Policy) Heartbeat(now time.Duration, hb cluster.Heartbeat) {
+	p.nodes.advance(now)
+	if reason := p.nodes.refusal(hb); reason != "" {
+		p.notifier.refuse(hb.Identity.ID, reason)
+	} else {
+		p.nodes.hear(hb)
+	}
+}
+
+// Disconnected takes a hint that a node is dead, which may be wrong in any way. The
+// driver may repeat it.
+func (p *Policy) Disconnected(id cluster.NodeID) { p.nodes.disconnected(id) }
+
+// Exited takes the word of a node's own kernel that its process has ended.
+func (p *Policy) Exited(id cluster.NodeID) { p.nodes.exited(id) }
+
+// AddressTaken takes the news that another node answers at a node's peer address.
+// The driver must repeat it for as long as it is so.
+func (p *Policy) AddressTaken(id, by cluster.NodeID) { p.nodes.addressTaken(id, by) }
+
+// Admin takes an admin request. Its reply comes in this Step or a later one.
+func (p *Policy) Admin(now time.Duration, id uint64, req adminmsg.Request) {
+	p.nodes.advance(now)
+	p.admin.add(id, req)
 }
 
 // Step decides what follows from the inputs so far. It is due after any input,
 // and at least four times a beat.
 func (p *Policy) Step(now time.Duration) Step {
-	p.advance(now)
-	p.reviveVouched()
-	if !p.m.Formed() {
-		p.form()
+	p.nodes.advance(now)
+	p.nodes.reviveVouched()
+	if !p.draft.m.Formed() {
+		p.founder.form()
 	}
-	for g := range p.m.Live() {
-		p.writeOff(g)
-		p.fillVacancies(g)
-		p.handOver(g)
-		p.liftFences(g)
-		p.recordLosses(g)
-		p.keepBooks(g)
-		p.allowRelay(g)
+	for g := range p.draft.m.Live() {
+		p.failover.writeOff(g)
+		p.seating.fillVacancies(g)
+		p.handovers.handOver(g)
+		p.fences.liftFences(g)
+		p.lossBook.recordLosses(g)
+		p.epochs.settle(g)
+		p.epochs.allowRelay(g)
 	}
-	p.closeMemgests()
-	p.endScrub()
-	p.forgetNodes()
-	p.serveRequests()
-	p.runHandoffs()
-	p.runPlan()
-	p.notify()
-
-	step := p.step
-	if p.edited {
-		if err := p.m.Check(); err != nil {
-			panic(fmt.Sprintf("control: made a bad map: %v", err))
-		}
-		step.Map = p.m
-	}
-	p.step, p.edited = Step{}, false
-	return step
-}
-
-func (p *Policy) advance(now time.Duration) {
-	// While the leader was stalled, it could not have heard anyone.
-	if now-p.now > p.timeout()/4 {
-		p.awake = now
-	}
-	p.now = max(p.now, now)
-}
-
-func (p *Policy) timeout() time.Duration { return p.m.Settings.FailureTimeout }
-
-// edit returns the next map, to be changed in place. Pointers into the old one
-// go stale.
-func (p *Policy) edit() *cluster.Map {
-	if !p.edited {
-		p.m, p.edited = p.m.Clone(), true
-		p.m.Version++
-	}
-	return p.m
-}
-
-// newEpoch starts a new epoch in a group and returns it for editing. Reports of
-// the old epoch no longer count, so any coordinator that yielded must resume.
-func (p *Policy) newEpoch(g int) *cluster.Group {
-	group := &p.edit().Groups[g]
-	group.Epoch, group.Relay = p.m.Version, false
-	for i := range group.Seats {
-		group.Seats[i].Yield = false
-	}
-	return group
-}
-
-func (p *Policy) newEpochEverywhere() {
-	for g := range p.m.Live() {
-		p.newEpoch(g)
-	}
-}
-
-func (p *Policy) layout(mg *cluster.Memgest) *scheme.Layout {
-	if p.layouts[mg.Scheme] == nil {
-		p.layouts[mg.Scheme] = p.m.Layout(mg)
-	}
-	return p.layouts[mg.Scheme]
-}
-
-// keepBooks notes a settled epoch, and gives out eras.
-func (p *Policy) keepBooks(g int) {
-	group := &p.m.Groups[g]
-	unsettled, adopted := false, true
-	for _, place := range group.Places() {
-		c := p.nodes[place.Node]
-		unsettled = unsettled || place.Since > group.Settled
-		adopted = adopted && c.hb.MapVersion >= group.Epoch
-		if r := p.report(g, place); r != nil && r.WantEra && c.hb.MapVersion == p.m.Version {
-			p.edit().Groups[g].Seats[place.Seat].Era++
-		}
-	}
-	if unsettled && adopted {
-		p.edit().Groups[g].Settled = group.Epoch
-	}
-}
-
-// allowRelay starts a relay epoch in a group that has a use for one and is at rest.
-func (p *Policy) allowRelay(g int) {
-	batched := func(mg cluster.Memgest) bool { return mg.Scheme.Batch > 0 && mg.Scheme.M > 1 }
-	if !p.m.Groups[g].Relay && p.m.Scrub.ID == 0 && slices.ContainsFunc(p.m.Memgests, batched) && p.atRest(g) {
-		p.newEpoch(g).Relay = true
-	}
-}
-
-// atRest reports whether every seat of a group has an owner that has all that it
-// should, and no heir.
-func (p *Policy) atRest(g int) bool {
-	for i, seat := range p.m.Groups[g].Seats {
-		if seat.Owner.Node == 0 || seat.Heir.Node != 0 {
-			return false
-		}
-		if r := p.report(g, p.owner(g, i)); r == nil || !p.stocked(r, p.owner(g, i)) {
-			return false
-		}
-	}
-	return true
-}
-
-// notify tells each node what it needs to hear.
-func (p *Policy) notify() {
-	for _, n := range p.m.Nodes {
-		c := p.nodes[n.ID]
-		if n.Ended || !c.unanswered && !p.edited {
-			continue
-		}
-		notice := cluster.Notice{To: n.ID}
-		if c.hb.MapVersion < p.m.Version && (c.sentMap != p.m.Version || p.now-c.sentAt >= p.m.Settings.Beat()) {
-			notice.Map, c.sentMap, c.sentAt = p.m, p.m.Version, p.now
-		}
-		if c.unanswered && c.hb.WantLease {
-			notice.Lease, notice.LeaseMap = c.hb.Sent, p.m.Version
-			p.step.Confirm = true
-		}
-		if c.hb.Leaving && p.mayExit(n.ID) {
-			notice.MayExit, p.step.Confirm = true, true
-		}
-		c.unanswered = false
-		if notice != (cluster.Notice{To: n.ID}) {
-			p.step.Notices = append(p.step.Notices, notice)
-		}
-	}
-}
-
-func (p *Policy) mayExit(id cluster.NodeID) bool {
-	if p.seats(id) == 0 {
-		return true
-	}
-	// A new leader may just not have heard the others yet.
-	stays := func(n cluster.Node) bool { return !n.Ended && !p.silent(n.ID) && !p.nodes[n.ID].hb.Leaving }
-	return !slices.ContainsFunc(p.m.Nodes, stays)
+	p.memgests.closeMemgests()
+	p.scrubber.endScrub(p.admin.requests)
+	p.nodes.forgetNodes()
+	p.admin.serveRequests()
+	p.handoffs.runHandoffs()
+	p.handoffs.runPlan()
+	p.notifier.notify()
+	return p.draft.finish()
 }

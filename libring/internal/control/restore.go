@@ -16,9 +16,9 @@ const (
 // Needed returns the nodes that a restore from m must hear, or know to be dead.
 // Any of them may hold a later map, or be serving under one.
 func Needed(m *cluster.Map) (nodes []cluster.Node) {
-	p := &Policy{m: m}
+	d := &draft{m: m}
 	for _, n := range m.Nodes {
-		if !n.Ended && (p.seats(n.ID) > 0 || p.isWitness(n.ID)) {
+		if !n.Ended && (d.seats(n.ID) > 0 || d.isWitness(n.ID)) {
 			nodes = append(nodes, n)
 		}
 	}
@@ -53,22 +53,22 @@ func Restore(m *cluster.Map, dead []cluster.NodeID, seen, now time.Time) *cluste
 		n := r.Node(id)
 		n.Gone, n.Ended = true, true
 	}
-	p := &Policy{m: r, edited: true}
+	d := &draft{m: r, committed: m}
 	for g := range r.Live() {
-		group := p.newEpoch(g)
+		group := d.newEpoch(g)
 		for shard := range r.Settings.Shards {
 			group.Seats[shard].Era = era
-			if len(dead) > 0 && p.ownsSlots(cluster.ShardID{Group: g, Shard: shard}) {
-				doubt(group, shard, r.Memgests)
+			if len(dead) > 0 && d.ownsSlots(cluster.ShardID{Group: g, Shard: shard}) {
+				markLost(group, shard, r.Memgests)
 			}
 		}
 	}
 	return r
 }
 
-// doubt marks a shard lost. It leaves the resets' epochs alone, so that nothing
+// markLost marks a shard lost. It leaves the resets' epochs alone, so that nothing
 // is wiped.
-func doubt(group *cluster.Group, shard int, memgests []cluster.Memgest) {
+func markLost(group *cluster.Group, shard int, memgests []cluster.Memgest) {
 	for _, mg := range memgests {
 		if i := slices.IndexFunc(group.Resets, func(r cluster.Reset) bool { return r.Memgest == mg.ID && r.Shard == shard }); i >= 0 {
 			group.Resets[i].Lost = true

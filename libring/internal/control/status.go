@@ -4,11 +4,19 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 	"github.com/ringkv/ring/libring/internal/model/view"
 )
+
+// statusView describes the cluster to an operator. It changes nothing.
+type statusView struct {
+	*draft
+	nodes    *detector
+	reports  *inventory
+	founder  *founder
+	lossBook *lossBook
+}
 
 var healthOrder = []view.Health{view.OK, view.Degraded, view.Unavailable, view.Lost}
 
@@ -23,29 +31,29 @@ func (s *statusReport) note(health view.Health, format string, args ...any) {
 	}
 }
 
-func (p *Policy) status() view.Status {
+func (sv *statusView) status() view.Status {
 	s := statusReport{view.Status{
-		Health: view.OK, MapVersion: p.m.Version, Shards: p.m.Settings.Shards, Redundant: p.m.Settings.Redundant,
-		Losses: p.losses(), Slices: p.slices(), Resharding: p.m.Plan.Running(),
-		ClusterVersion: int(p.m.ClusterVersion.OrFirst()),
+		Health: view.OK, MapVersion: sv.m.Version, Shards: sv.m.Settings.Shards, Redundant: sv.m.Settings.Redundant,
+		Losses: sv.lossBook.losses(), Slices: sv.slices(), Resharding: sv.m.Plan.Running(),
+		ClusterVersion: int(sv.m.ClusterVersion.OrFirst()),
 	}}
-	if !p.m.Formed() {
-		s.note(view.Unavailable, "%s", p.awaiting())
+	if !sv.m.Formed() {
+		s.note(view.Unavailable, "%s", sv.founder.whyUnformed())
 	}
 	for _, loss := range s.Losses {
 		s.note(view.Lost, "memgest %q has lost keys; a miss in its slots is answered LOST until you run accept-loss", loss.Memgest)
 	}
-	if ids := p.awaited(); len(ids) > 0 {
-		s.note(view.Degraded, "waiting for %s, whose data is nowhere else; if they are certain to be dead, run accept-loss --force", p.names(ids))
+	if ids := sv.nodes.awaited(); len(ids) > 0 {
+		s.note(view.Degraded, "waiting for %s, whose data is nowhere else; if they are certain to be dead, run accept-loss --force", sv.names(ids))
 	}
-	for g := range p.m.Groups {
-		s.Groups = append(s.Groups, p.groupStatus(&s, g))
+	for g := range sv.m.Groups {
+		s.Groups = append(s.Groups, sv.groupStatus(&s, g))
 	}
-	for i := range p.m.Memgests {
-		s.Memgests = append(s.Memgests, p.memgestStatus(&s, &p.m.Memgests[i]))
+	for i := range sv.m.Memgests {
+		s.Memgests = append(s.Memgests, sv.memgestStatus(&s, &sv.m.Memgests[i]))
 	}
-	for _, n := range p.m.Nodes {
-		s.Nodes = append(s.Nodes, p.nodeStatus(n))
+	for _, n := range sv.m.Nodes {
+		s.Nodes = append(s.Nodes, sv.nodeStatus(n))
 	}
 	slices.SortStableFunc(s.Nodes, func(a, b view.Node) int {
 		return cmp.Or(cmp.Compare(a.Role, b.Role), cmp.Compare(len(a.Name), len(b.Name)), cmp.Compare(a.Name, b.Name))
@@ -53,47 +61,47 @@ func (p *Policy) status() view.Status {
 	return s.Status
 }
 
-func (p *Policy) groupStatus(s *statusReport, g int) view.Group {
-	group := &p.m.Groups[g]
+func (sv *statusView) groupStatus(s *statusReport, g int) view.Group {
+	group := &sv.m.Groups[g]
 	status := view.Group{Epoch: group.Epoch}
 	for i, seat := range group.Seats {
-		status.Seats = append(status.Seats, view.Seat{Node: p.name(seat.Owner.Node), Heir: p.name(seat.Heir.Node), Since: seat.Took})
-		if i >= p.m.Settings.Shards {
+		status.Seats = append(status.Seats, view.Seat{Node: sv.name(seat.Owner.Node), Heir: sv.name(seat.Heir.Node), Since: seat.Took})
+		if i >= sv.m.Settings.Shards {
 			continue
 		}
 		id := seat.Owner.Node
-		switch r := p.lastReport(g, p.owner(g, i)); {
-		case !p.fresh(id) && p.vouched(id):
-			s.note(view.Degraded, "%s reaches its peers but not the leader", p.name(id))
-		case !p.fresh(id):
-			s.note(view.Unavailable, "shard %d of group %d is not served: %s does not answer", i, g, p.name(id))
+		switch r := sv.reports.lastReport(g, sv.owner(g, i)); {
+		case !sv.nodes.fresh(id) && sv.nodes.vouched(id):
+			s.note(view.Degraded, "%s reaches its peers but not the leader", sv.name(id))
+		case !sv.nodes.fresh(id):
+			s.note(view.Unavailable, "shard %d of group %d is not served: %s does not answer", i, g, sv.name(id))
 		case seat.Yield || r != nil && r.Epoch < seat.Took:
 			s.note(view.Degraded, "shard %d of group %d is being handed over", i, g)
-		case (r == nil || !r.Serving) && p.ownsSlots(cluster.ShardID{Group: g, Shard: i}):
-			s.note(view.Unavailable, "shard %d of group %d is not served yet: %s is taking it over", i, g, p.name(id))
+		case (r == nil || !r.Serving) && sv.ownsSlots(cluster.ShardID{Group: g, Shard: i}):
+			s.note(view.Unavailable, "shard %d of group %d is not served yet: %s is taking it over", i, g, sv.name(id))
 		}
 	}
 	return status
 }
 
-func (p *Policy) memgestStatus(s *statusReport, mg *cluster.Memgest) view.Memgest {
-	l := p.layout(mg)
+func (sv *statusView) memgestStatus(s *statusReport, mg *cluster.Memgest) view.Memgest {
+	l := sv.layout(mg)
 	status := view.Memgest{
-		Name: mg.Name, Scheme: mg.Scheme.String(), Default: mg.ID == p.m.Default, Evictable: mg.Evictable,
-		Survives: l.Survives(), SurvivesNow: l.Survives(), Overhead: l.Overhead(), Keys: p.keys(mg.ID),
+		Name: mg.Name, Scheme: mg.Scheme.String(), Default: mg.ID == sv.m.Default, Evictable: mg.Evictable,
+		Survives: l.Survives(), SurvivesNow: l.Survives(), Overhead: l.Overhead(), Keys: sv.reports.keys(mg.ID),
 	}
-	for g := range p.m.Live() {
-		if p.slotless(g) {
+	for g := range sv.m.Live() {
+		if sv.slotless(g) {
 			continue
 		}
-		tolerance := l.Tolerance(p.stock(g, mg, nobody), l.All())
+		tolerance := l.Tolerance(sv.reports.stock(g, mg, nobody), l.All())
 		status.SurvivesNow = min(status.SurvivesNow, max(tolerance, 0))
 		if tolerance < 0 && l.Redundant() {
 			s.note(view.Degraded, "memgest %q cannot be recovered in full from the nodes that answer", mg.Name)
 		}
-		for _, place := range p.m.Groups[g].Places() {
-			if r := p.lastReport(g, place); r != nil && r.Epoch >= mg.Created && p.fresh(place.Node) {
-				mr := about(r, mg.ID)
+		for _, place := range sv.m.Groups[g].Places() {
+			if r := sv.reports.lastReport(g, place); r != nil && r.Epoch >= mg.Created && sv.nodes.fresh(place.Node) {
+				mr := memgestReport(r, mg.ID)
 				status.DataBytes += mr.LiveBytes
 				status.Memory += mr.Bytes
 				s.Rebuilt += mr.Rebuilt
@@ -107,46 +115,29 @@ func (p *Policy) memgestStatus(s *statusReport, mg *cluster.Memgest) view.Memges
 	return status
 }
 
-// slotless reports whether a group has no slots, as one does at either end of its life.
-func (p *Policy) slotless(g int) bool {
-	return !slices.ContainsFunc(p.m.Slices, func(s cluster.Slice) bool { return s.Group == g })
-}
-
-// rebuilt returns the bytes that running rebuilds have done.
-func (p *Policy) rebuilt() (n int64) {
-	for _, node := range p.m.Nodes {
-		for _, r := range p.nodes[node.ID].hb.Seats {
-			for _, mr := range r.Memgests {
-				n += mr.Rebuilt
-			}
-		}
-	}
-	return n
-}
-
-func (p *Policy) nodeStatus(n cluster.Node) view.Node {
-	hb := &p.nodes[n.ID].hb
+func (sv *statusView) nodeStatus(n cluster.Node) view.Node {
+	hb := &sv.nodes.byID[n.ID].hb
 	status := view.Node{
 		Name: n.Name, Role: string(n.Role), Addr: n.ClientAddr, Domain: n.Domain, State: "up",
-		Memory: hb.Memory, MaxMemory: hb.MaxMemory, Speaks: int(p.nodes[n.ID].speaks()),
+		Memory: hb.Memory, MaxMemory: hb.MaxMemory, Speaks: int(sv.nodes.byID[n.ID].speaks()),
 	}
 	for _, r := range hb.Seats {
 		for _, mr := range r.Memgests {
 			status.Keys += mr.Keys
-			if mg := p.m.Memgest(mr.ID); mg != nil && mr.Bytes > 0 && !n.Gone {
+			if mg := sv.m.Memgest(mr.ID); mg != nil && mr.Bytes > 0 && !n.Gone {
 				status.Stores = append(status.Stores, view.Store{Memgest: mg.Name, Group: r.Group, Seat: r.Seat, Bytes: mr.Bytes})
 			}
 		}
 	}
 	var coordinates, holds bool
-	for g := range p.m.Live() {
-		for _, place := range p.m.Groups[g].Places() {
+	for g := range sv.m.Live() {
+		for _, place := range sv.m.Groups[g].Places() {
 			if place.Node != n.ID {
 				continue
 			}
-			coordinates = coordinates || !place.Heir && place.Seat < p.m.Settings.Shards
-			holds = holds || !place.Heir && place.Seat >= p.m.Settings.Shards
-			if r := p.lastReport(g, place); r == nil || !p.stocked(r, place) {
+			coordinates = coordinates || !place.Heir && place.Seat < sv.m.Settings.Shards
+			holds = holds || !place.Heir && place.Seat >= sv.m.Settings.Shards
+			if r := sv.reports.lastReport(g, place); r == nil || !sv.reports.stocked(r, place) {
 				status.State = "rebuilding"
 			}
 		}
@@ -162,9 +153,9 @@ func (p *Policy) nodeStatus(n cluster.Node) view.Node {
 		status.Duty = "spare"
 	}
 	switch {
-	case n.Ended || (n.Gone || p.silent(n.ID)) && p.seats(n.ID) == 0:
+	case n.Ended || (n.Gone || sv.nodes.silent(n.ID)) && sv.seats(n.ID) == 0:
 		status.State, status.Duty, status.Memory, status.Keys = "down", "", 0, 0
-	case !p.fresh(n.ID):
+	case !sv.nodes.fresh(n.ID):
 		status.State = "silent"
 	case hb.Leaving:
 		status.State = "leaving"
@@ -172,25 +163,10 @@ func (p *Policy) nodeStatus(n cluster.Node) view.Node {
 	return status
 }
 
-func (p *Policy) name(id cluster.NodeID) string {
-	if n := p.m.Node(id); n != nil {
-		return n.Name
-	}
-	return ""
-}
-
-func (p *Policy) names(ids []cluster.NodeID) string {
-	names := make([]string, len(ids))
-	for i, id := range ids {
-		names[i] = p.name(id)
-	}
-	return strings.Join(names, ", ")
-}
-
-func (p *Policy) slices() []view.Slice {
-	table := make([]view.Slice, len(p.m.Slices))
-	for i, s := range p.m.Slices {
-		table[i] = view.Slice{First: int(s.First), Last: int(s.Last), Group: s.Group, Shard: s.Shard, Node: p.name(p.m.Seat(s.Owner()).Owner.Node)}
+func (sv *statusView) slices() []view.Slice {
+	table := make([]view.Slice, len(sv.m.Slices))
+	for i, s := range sv.m.Slices {
+		table[i] = view.Slice{First: int(s.First), Last: int(s.Last), Group: s.Group, Shard: s.Shard, Node: sv.name(sv.m.Seat(s.Owner()).Owner.Node)}
 	}
 	return table
 }

@@ -5,6 +5,12 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
+// upgrader raises the cluster version, which never falls.
+type upgrader struct {
+	*draft
+	nodes *detector
+}
+
 // speaks returns the highest cluster version that a node knows, or zero if this
 // leader has not heard from it.
 func (c *contact) speaks() cluster.Version {
@@ -19,12 +25,12 @@ func (c *contact) speaks() cluster.Version {
 //
 // A node that is down and has no seat does not count. Should it come back with an
 // old program, its heartbeats are refused, so it never gets one.
-func (p *Policy) finishUpgrade(r *request) {
+func (up *upgrader) finishUpgrade(r *request) {
 	var older, newer, unheard []cluster.NodeID
-	for _, n := range p.m.Nodes {
-		switch speaks := p.nodes[n.ID].speaks(); {
-		case p.seats(n.ID) == 0 && (n.Gone || p.silent(n.ID)):
-		case speaks == 0 && !p.m.Has(cluster.Latest):
+	for _, n := range up.m.Nodes {
+		switch speaks := up.nodes.byID[n.ID].speaks(); {
+		case up.seats(n.ID) == 0 && (n.Gone || up.nodes.silent(n.ID)):
+		case speaks == 0 && !up.m.Has(cluster.Latest):
 			unheard = append(unheard, n.ID)
 		case speaks != 0 && speaks < cluster.Latest:
 			older = append(older, n.ID)
@@ -34,16 +40,16 @@ func (p *Policy) finishUpgrade(r *request) {
 	}
 	switch {
 	case len(older) > 0:
-		p.fail(r, adminmsg.Invalid, "an old program still runs as %s; restart each with the new release first", p.names(older))
+		r.fail(adminmsg.Invalid, "an old program still runs as %s; restart each with the new release first", up.names(older))
 	case len(newer) > 0:
-		p.fail(r, adminmsg.Invalid, "the leaders run an older program than %s; restart them with the new release first", p.names(newer))
+		r.fail(adminmsg.Invalid, "the leaders run an older program than %s; restart them with the new release first", up.names(newer))
 	case len(unheard) > 0:
-		p.fail(r, adminmsg.Invalid, "the leader has not heard from %s, which may run an old program; try again once each is up or replaced", p.names(unheard))
+		r.fail(adminmsg.Invalid, "the leader has not heard from %s, which may run an old program; try again once each is up or replaced", up.names(unheard))
 	default:
-		if !p.m.Has(cluster.Latest) {
-			p.edit().ClusterVersion = cluster.Latest
-			p.log.Info("upgrade finished", "cluster_version", cluster.Latest)
+		if !up.m.Has(cluster.Latest) {
+			up.edit().ClusterVersion = cluster.Latest
+			up.log.Info("upgrade finished", "cluster_version", cluster.Latest)
 		}
-		p.succeed(r, nil)
+		r.succeed(nil)
 	}
 }

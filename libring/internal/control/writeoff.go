@@ -24,56 +24,51 @@ type outage struct {
 	linksBrokenAt time.Duration
 }
 
-func (p *Policy) outage(g int) *outage {
-	if p.outages[g] == nil {
-		p.outages[g] = new(outage)
+func (fo *failover) outage(g int) *outage {
+	if fo.outages[g] == nil {
+		fo.outages[g] = new(outage)
 	}
-	return p.outages[g]
+	return fo.outages[g]
 }
 
 // condemned returns the members of a group that are to lose their seats now: those
 // that are known to be dead, and those that are missing or cut off if the group can
 // do without them.
-func (p *Policy) condemned(g int) []cluster.NodeID {
+func (fo *failover) condemned(g int) []cluster.NodeID {
 	var dead, suspect []cluster.NodeID
-	missing, hintsCount := false, p.hintsConfirmed(g)
-	for _, place := range p.m.Groups[g].Places() {
+	missing, hintsCount := false, fo.hintsConfirmed(g)
+	for _, place := range fo.m.Groups[g].Places() {
 		id := place.Node
-		if p.knownDead(id) {
+		if fo.nodes.knownDead(id) {
 			dead = append(dead, id)
 			continue
 		}
-		missing = missing || !p.fresh(id)
-		if p.unheard(id) || hintsCount && p.nodes[id].Gone && !p.vouched(id) && !p.mayHoldOnlyCopy(g, id) {
+		missing = missing || !fo.nodes.fresh(id)
+		if fo.nodes.unheard(id) || hintsCount && fo.nodes.byID[id].Gone && !fo.nodes.vouched(id) && !fo.mayHoldOnlyCopy(g, id) {
 			suspect = append(suspect, id)
 		}
 	}
 	// canSpare counts on no node that is missing, so none need be named to it.
-	if missing && !p.canSpare(g, nobody) {
-		p.waitForReturn(g)
-	} else if p.now >= p.outage(g).graceUntil {
+	if missing && !fo.reports.canSpare(g, nobody) {
+		fo.waitForReturn(g)
+	} else if fo.now >= fo.outage(g).graceUntil {
 		dead = append(dead, suspect...)
 	}
 	if len(dead) == 0 {
-		return p.cutOff(g)
+		return fo.worstConnected(g)
 	}
 	return dead
 }
 
-// knownDead reports whether there is proof of a node's death, or an operator's word.
-func (p *Policy) knownDead(id cluster.NodeID) bool {
-	return p.nodes[id].Ended || slices.Contains(p.forced, id)
-}
-
 // waitForReturn starts a group's grace period again. A leader that has only just
 // begun to listen misses everyone, so then it is no longer than the wait for silence.
-func (p *Policy) waitForReturn(g int) {
-	grace := returnGrace * p.timeout()
-	if p.listening() < p.timeout()/2 {
-		grace = min(grace, p.timeout())
+func (fo *failover) waitForReturn(g int) {
+	grace := returnGrace * fo.timeout()
+	if fo.nodes.listening() < fo.timeout()/2 {
+		grace = min(grace, fo.timeout())
 	}
-	o := p.outage(g)
-	o.graceUntil = max(o.graceUntil, p.now+grace)
+	o := fo.outage(g)
+	o.graceUntil = max(o.graceUntil, fo.now+grace)
 }
 
 // hintsConfirmed reports whether a group has had its chance to contradict the hints
@@ -83,40 +78,40 @@ func (p *Policy) waitForReturn(g int) {
 // at the first the others still look fresh. So each member must first report the map
 // that has the hint, which shows that it was there afterwards. That map also makes
 // it ping the node in question, and the answer gets a moment to arrive.
-func (p *Policy) hintsConfirmed(g int) bool {
-	o, places := p.outage(g), p.m.Groups[g].Places()
+func (fo *failover) hintsConfirmed(g int) bool {
+	o, places := fo.outage(g), fo.m.Groups[g].Places()
 	var latest uint64
 	for _, place := range places {
-		if c := p.nodes[place.Node]; c.Gone {
+		if c := fo.nodes.byID[place.Node]; c.Gone {
 			latest = max(latest, c.goneIn)
 		}
 	}
 	behind := func(place cluster.Place) bool {
-		return p.fresh(place.Node) && p.nodes[place.Node].hb.MapVersion < latest
+		return fo.nodes.fresh(place.Node) && fo.nodes.byID[place.Node].hb.MapVersion < latest
 	}
 	// A leader that was stalled or is new cannot tell how many were missing a moment ago.
-	if latest == 0 || p.listening() < p.timeout() || slices.ContainsFunc(places, behind) {
+	if latest == 0 || fo.nodes.listening() < fo.timeout() || slices.ContainsFunc(places, behind) {
 		o.confirmedAt = 0
 		return false
 	}
 	if o.confirmedAt == 0 {
-		o.confirmedAt = p.now
+		o.confirmedAt = fo.now
 	}
-	return p.now-o.confirmedAt >= p.m.Settings.Beat()/5
+	return fo.now-o.confirmedAt >= fo.m.Settings.Beat()/5
 }
 
 // mayHoldOnlyCopy reports whether writing a node off might lose keys of a rep(1)
 // memgest in a group.
-func (p *Policy) mayHoldOnlyCopy(g int, id cluster.NodeID) bool {
-	for shard, seat := range p.m.Groups[g].Seats[:p.m.Settings.Shards] {
-		if seat.Owner.Node != id && (seat.Heir.Node != id || p.fresh(seat.Owner.Node)) {
+func (fo *failover) mayHoldOnlyCopy(g int, id cluster.NodeID) bool {
+	for shard, seat := range fo.m.Groups[g].Seats[:fo.m.Settings.Shards] {
+		if seat.Owner.Node != id && (seat.Heir.Node != id || fo.nodes.fresh(seat.Owner.Node)) {
 			continue
 		}
 		// A coordinator's count of its keys is complete only once it serves.
-		r := p.lastReport(g, p.owner(g, shard))
+		r := fo.reports.lastReport(g, fo.owner(g, shard))
 		counted := r != nil && r.Serving && r.Epoch >= seat.Took
-		for i := range p.m.Memgests {
-			if mg := &p.m.Memgests[i]; !p.layout(mg).Redundant() && (!counted || about(r, mg.ID).Keys > 0) {
+		for i := range fo.m.Memgests {
+			if mg := &fo.m.Memgests[i]; !fo.layout(mg).Redundant() && (!counted || memgestReport(r, mg.ID).Keys > 0) {
 				return true
 			}
 		}
