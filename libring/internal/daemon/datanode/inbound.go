@@ -14,12 +14,12 @@ import (
 	"github.com/ringkv/ring/libring/internal/net/netloop"
 )
 
-// inbound accepts connections to the peer port, and knows which streams to read.
+// inbound accepts connections to the peer port, and knows which connections to read.
 type inbound struct {
 	*driver
-	// streams keeps the latest from each peer and lane, even once it has
+	// conns keeps the latest from each peer and lane, even once it has
 	// ended, so that an older one is never taken up after it.
-	streams  map[linkKey]*stream
+	conns    map[linkKey]*peerConn
 	throttle handshake.Throttle
 	// failureTimeout is the map's, for the goroutines that accept.
 	failureTimeout atomic.Int64
@@ -28,7 +28,7 @@ type inbound struct {
 	watches   map[cluster.NodeID]net.Conn // by leader
 }
 
-// judge runs off the loop.
+// judge answers a hello. It runs outside the loop's goroutine.
 func (in *inbound) judge(h handshake.Hello) handshake.Hello {
 	answer := handshake.Hello{Kind: h.Kind, Version: wire.Version, From: in.config.Identity.ID, To: h.From}
 	if h.Kind == handshake.Watch {
@@ -45,7 +45,7 @@ func (in *inbound) judge(h handshake.Hello) handshake.Hello {
 	return answer
 }
 
-// accept runs off the loop.
+// accept takes a connection that judge has let in. It runs outside the loop's goroutine.
 func (in *inbound) accept(conn net.Conn, h handshake.Hello) {
 	if h.Kind == handshake.Watch {
 		in.holdWatch(conn, h.From)
@@ -58,7 +58,7 @@ func (in *inbound) accept(conn net.Conn, h handshake.Hello) {
 	timeout := in.failureTimeout.Load()
 	handshake.BreakAfter(conn, time.Duration(timeout))
 	in.loop.Adopt(conn, func(conn *netloop.Conn) {
-		s := &stream{driver: in.driver, key: key, conn: conn}
+		s := &peerConn{driver: in.driver, key: key, conn: conn}
 		s.claim(h.Sequence)
 		// The first map may have come since the timeout was read.
 		if !s.ended && (timeout != in.failureTimeout.Load() || conn.Attach(s, true) != nil) {
@@ -74,7 +74,7 @@ func (in *inbound) setFailureTimeout(timeout time.Duration) {
 	if in.failureTimeout.Swap(int64(timeout)) == int64(timeout) {
 		return
 	}
-	for _, s := range in.streams {
+	for _, s := range in.conns {
 		s.close()
 	}
 }
@@ -104,13 +104,13 @@ func (in *inbound) holdWatch(conn net.Conn, leader cluster.NodeID) {
 	in.watchesMu.Unlock()
 }
 
-// prune closes the streams of nodes that have left the map. A node that was
+// prune closes the connections of nodes that have left the map. A node that was
 // in neither map may be in one that has yet to arrive.
 func (in *inbound) prune(old, m *cluster.Map) {
-	for key, s := range in.streams {
+	for key, s := range in.conns {
 		if m.Node(key.peer) == nil && (s.ended || old != nil && old.Node(key.peer) != nil) {
 			s.close()
-			delete(in.streams, key)
+			delete(in.conns, key)
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/invariant"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/internal/net/handshake"
 	"github.com/ringkv/ring/libring/internal/net/netloop"
@@ -40,13 +41,13 @@ type outbound struct {
 	throttle handshake.Throttle
 }
 
-// link is the queue for one peer and lane. Whatever breaks its stream empties
+// link is the queue for one peer and lane. Whatever breaks its connection empties
 // it; the core sends again what was lost.
 type link struct {
 	outbound *outbound
 	key      linkKey
 	queue    netloop.Buffer
-	stream   *stream
+	peerConn *peerConn
 	// cancelDial is set while a dial is under way or waiting its turn. The
 	// dialing goroutine owns retry meanwhile.
 	cancelDial context.CancelFunc
@@ -68,11 +69,11 @@ func (o *outbound) send(key linkKey, frames []byte) {
 	if queued := l.queue.Len(); queued > 0 && queued+len(frames) > maxQueue {
 		l.drop(errBacklog)
 	}
-	if l.stream == nil && l.cancelDial == nil && !l.open() {
+	if l.peerConn == nil && l.cancelDial == nil && !l.open() {
 		return
 	}
-	if l.stream != nil && l.queue.Len() == 0 && len(frames) >= writeThrough {
-		if frames = frames[l.write(frames):]; l.stream == nil {
+	if l.peerConn != nil && l.queue.Len() == 0 && len(frames) >= writeThrough {
+		if frames = frames[l.write(frames):]; l.peerConn == nil {
 			return
 		}
 	}
@@ -83,7 +84,7 @@ func (o *outbound) send(key linkKey, frames []byte) {
 func (o *outbound) flush() {
 	for _, l := range o.touched {
 		l.touched = false
-		if l.stream != nil && l.queue.Len() > 0 {
+		if l.peerConn != nil && l.queue.Len() > 0 {
 			l.queue.Discard(l.write(l.queue.Bytes()))
 		}
 	}
@@ -96,7 +97,7 @@ func (o *outbound) flush() {
 func (o *outbound) replace(peer cluster.NodeID, lane wire.Lane) {
 	key := linkKey{peer, lane}
 	l := o.links[key]
-	if l == nil || l.stream == nil {
+	if l == nil || l.peerConn == nil {
 		return
 	}
 	// A connection that pushes back is slow, not half open, and the core's probe is
@@ -106,7 +107,7 @@ func (o *outbound) replace(peer cluster.NodeID, lane wire.Lane) {
 	}
 	l.drop(nil)
 	// The link would take the peer's connection next, which may be half open too.
-	if s := o.inbound.streams[key]; s != nil {
+	if s := o.inbound.conns[key]; s != nil {
 		s.close()
 	}
 }
@@ -114,7 +115,7 @@ func (o *outbound) replace(peer cluster.NodeID, lane wire.Lane) {
 // sweep drops the links of stalled peers.
 func (o *outbound) sweep() {
 	for _, l := range o.links {
-		if l.stream == nil || l.queue.Len() == 0 {
+		if l.peerConn == nil || l.queue.Len() == 0 {
 			l.moved = o.now
 		} else if l.queue.Len() > backlog && o.now-l.moved > sweepEvery+o.current.Settings.FailureTimeout {
 			l.drop(errBacklog)
@@ -155,7 +156,7 @@ func (l *link) touch() {
 }
 
 func (l *link) write(p []byte) int {
-	n, err := l.stream.conn.Write(p)
+	n, err := l.peerConn.conn.Write(p)
 	if err != nil {
 		l.drop(err)
 	}
@@ -174,8 +175,8 @@ func (l *link) drop(err error) {
 		o.log.Warn("dropped a link", "peer", o.nameOf(l.key.peer), "queued", l.queue.Len(), "error", err)
 	}
 	l.queue.Reset()
-	if l.stream != nil {
-		l.stream.close()
+	if l.peerConn != nil {
+		l.peerConn.close()
 	}
 }
 
@@ -186,7 +187,7 @@ func (d *driver) nameOf(id cluster.NodeID) string {
 	return "a node outside the map"
 }
 
-// open takes the peer's own stream if it is up, or else starts to dial. It
+// open takes the peer's own connection if it is up, or else starts to dial. It
 // reports false if the peer is not in the map.
 func (l *link) open() bool {
 	o := l.outbound
@@ -196,8 +197,8 @@ func (l *link) open() bool {
 		return false
 	}
 	o.sequence++
-	if s := o.inbound.streams[l.key]; s != nil && !s.ended {
-		l.stream, s.link = s, l
+	if s := o.inbound.conns[l.key]; s != nil && !s.ended {
+		l.peerConn, s.link = s, l
 		l.queue.Append(binary.BigEndian.AppendUint64(nil, o.sequence))
 	} else {
 		l.dial(peer, m.Settings.FailureTimeout)
@@ -207,6 +208,7 @@ func (l *link) open() bool {
 
 // dial starts one attempt.
 func (l *link) dial(peer *cluster.Node, failureTimeout time.Duration) {
+	invariant.Assert(l.peerConn == nil && l.cancelDial == nil, "a link has one connection or one dial at a time")
 	o := l.outbound
 	hello := handshake.Hello{Kind: handshake.Data, Version: wire.Version, From: o.config.Identity.ID, To: peer.ID, Sequence: o.sequence}
 	if l.key.lane == wire.Pulse {
@@ -242,9 +244,9 @@ func (l *link) dialed(conn *netloop.Conn) {
 	l.cancelDial()
 	l.cancelDial, l.redial = nil, true
 	if conn != nil {
-		l.stream = &stream{driver: l.outbound.driver, key: l.key, conn: conn, link: l}
+		l.peerConn = &peerConn{driver: l.outbound.driver, key: l.key, conn: conn, link: l}
 	}
-	if conn == nil || l.outbound.links[l.key] != l || conn.Attach(l.stream, true) != nil {
+	if conn == nil || l.outbound.links[l.key] != l || conn.Attach(l.peerConn, true) != nil {
 		l.drop(nil)
 		return
 	}

@@ -51,7 +51,7 @@ func TestAWrongHelloIsRefused(t *testing.T) {
 	eventually(t, "a log line", func() bool { return strings.Contains(r.log.String(), "refused a connection") })
 }
 
-func TestOnlyTheNewestStreamIsRead(t *testing.T) {
+func TestOnlyTheNewestConnectionIsRead(t *testing.T) {
 	bothPaths(t, func(t *testing.T, r *rig) {
 		n := r.node(cluster.RoleCoord)
 		open := func(sequence uint64) net.Conn {
@@ -60,12 +60,12 @@ func TestOnlyTheNewestStreamIsRead(t *testing.T) {
 			return conn
 		}
 		old, newest := open(1), open(3)
-		awaitClose(t, "a superseded stream", old)
-		awaitClose(t, "a stream that came late", open(2))
+		awaitClose(t, "a superseded connection", old)
+		awaitClose(t, "a connection that came late", open(2))
 
 		_, err := newest.Write(bytes.Repeat([]byte{0xff}, 1000))
 		must(t, err)
-		awaitClose(t, "a stream of junk", newest)
+		awaitClose(t, "a connection of junk", newest)
 		eventually(t, "a log line", func() bool { return strings.Contains(r.log.String(), "bad frame") })
 	})
 }
@@ -92,7 +92,7 @@ func TestWritesGoOnWhenConnectionsAreReset(t *testing.T) {
 }
 
 // The test plays the parity, so that it has both ends of the coordinator's link.
-func TestAStreamIsReadBothWaysUntilANewerOneComes(t *testing.T) {
+func TestAConnectionIsReadBothWaysUntilANewerOneComes(t *testing.T) {
 	bothPaths(t, func(t *testing.T, r *rig) {
 		r.lead()
 		coord := r.node(cluster.RoleCoord)
@@ -139,13 +139,13 @@ func TestAStreamIsReadBothWaysUntilANewerOneComes(t *testing.T) {
 		hello := handshake.Hello{Kind: handshake.Pulse, Version: wire.Version, From: parity.ID, To: coord.ID, Sequence: 4}
 		late, err := coord.open(hello)
 		must(t, err)
-		awaitClose(t, "a stream older than the one that was shared", late)
+		awaitClose(t, "a connection older than the one that was shared", late)
 		pingPong(first, nil, 222)
 
 		hello.Sequence = 6
 		second, err := coord.open(hello)
 		must(t, err)
-		awaitClose(t, "a shared stream that was superseded", first)
+		awaitClose(t, "a shared connection that was superseded", first)
 		_, err = io.ReadFull(second, make([]byte, sequenceSize)) // Its next ping goes here.
 		must(t, err)
 		pingPong(second, nil, 333)

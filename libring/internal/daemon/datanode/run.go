@@ -119,7 +119,7 @@ func Run(ctx context.Context, c Config) error {
 	})
 	d.clients = clients{driver: d, all: make(map[*command.Session]*client)}
 	d.outbound = outbound{driver: d, links: make(map[linkKey]*link)}
-	d.inbound = inbound{driver: d, streams: make(map[linkKey]*stream), watches: make(map[cluster.NodeID]net.Conn)}
+	d.inbound = inbound{driver: d, conns: make(map[linkKey]*peerConn), watches: make(map[cluster.NodeID]net.Conn)}
 	d.inbound.failureTimeout.Store(int64(cluster.DefaultFailureTimeout))
 
 	defer d.outbound.prune(nil)

@@ -94,16 +94,17 @@ func (ls *Links) Run(ctx context.Context) {
 		ls.start(l)
 	}
 	ls.mu.Unlock()
-	ls.complain(ctx)
+	ls.logLeaderless(ctx)
 	ls.tasks.Wait()
 }
 
 // Heartbeat replaces any heartbeat that has not gone out. It never blocks and
 // keeps no reference to h.
 //
-// If the next one is late, the node is in a long turn, perhaps over a very large
-// value. Then h is repeated unchanged, which shows that the process lives and
-// renews nothing. A node that is stuck for good still falls silent in the end.
+// A node in a long turn, perhaps over a very large value, makes no heartbeats, and
+// would be taken for dead. So if the next one is late, h is sent again unchanged. That
+// shows that the process lives, and renews no lease. The repeats stop after repeatFor
+// failure timeouts, so that a node that is stuck for good does fall silent.
 func (ls *Links) Heartbeat(h cluster.Heartbeat, s cluster.Settings) {
 	b, err := ctlmsg.Encode(&h)
 	if err != nil {
@@ -137,7 +138,7 @@ func (ls *Links) maintain(ctx context.Context, l *link) {
 		conn, err := ls.config.Dial.Open(ctx, l.addr, ls.hello(handshake.Heartbeats), dialTimeout)
 		if err == nil {
 			l.err.Store(nil)
-			err = ls.converse(ctx, l, conn, &retry)
+			err = ls.serveConn(ctx, l, conn, &retry)
 		}
 		l.err.Store(&err)
 		if (handshake.Misconfigured(err) || err == errOutdated) && throttle.Allow() {
@@ -149,7 +150,7 @@ func (ls *Links) maintain(ctx context.Context, l *link) {
 	}
 }
 
-func (ls *Links) converse(ctx context.Context, l *link, conn net.Conn, retry *handshake.Backoff) error {
+func (ls *Links) serveConn(ctx context.Context, l *link, conn net.Conn, retry *handshake.Backoff) error {
 	handshake.BreakAfter(conn, ctlmsg.Silence)
 	ctx, cancel := context.WithCancel(ctx)
 	context.AfterFunc(ctx, func() { _ = conn.Close() })
@@ -181,7 +182,7 @@ func (ls *Links) converse(ctx context.Context, l *link, conn net.Conn, retry *ha
 			l.signal()
 		}
 		ls.learn(&m)
-		// A restore beside an active leader would make two.
+		// While some leader is active, helping another to restore would make two.
 		if m.WantMap && len(l.wantMap) == 0 && ls.active() == nil {
 			l.wantMap <- struct{}{}
 		}
@@ -252,8 +253,8 @@ func (ls *Links) sawActive() {
 
 func (ls *Links) leaderless() time.Duration { return time.Since(*ls.lastActive.Load()) }
 
-// complain logs, until ctx ends, the times when there is no active leader.
-func (ls *Links) complain(ctx context.Context) {
+// logLeaderless logs, until ctx ends, the times when there is no active leader.
+func (ls *Links) logLeaderless(ctx context.Context) {
 	var throttle handshake.Throttle
 	for {
 		select {

@@ -11,12 +11,12 @@ import (
 type mail struct {
 	// out is set during Flush. At other times frames wait in queued.
 	out    Outbox
-	queued bag
+	queued frameQueue
 	// local are frames from one of the node's members to another.
-	local, delivering bag
-	// early are frames of an epoch that the node has yet to hear of. The map is
-	// usually a moment behind, and dropping them would cost a retry.
-	early bag
+	local, delivering frameQueue
+	// A peer may get a map first, and send frames of an epoch that this node has yet
+	// to hear of. They wait in early, since dropping them would cost a retry.
+	early frameQueue
 	frame []byte
 	// sent is the bytes of all frames for other nodes.
 	sent int64
@@ -24,39 +24,39 @@ type mail struct {
 
 const maxEarly = 4 << 20
 
-// bag is a list of frames in one buffer.
-type bag struct {
-	buf     []byte
-	letters []letter
+// frameQueue is a list of frames in one buffer.
+type frameQueue struct {
+	buf    []byte
+	frames []queuedFrame
 }
 
-type letter struct {
+type queuedFrame struct {
 	peer cluster.NodeID
 	lane wire.Lane
 	end  int
 }
 
-func (b *bag) add(peer cluster.NodeID, lane wire.Lane, frame []byte) {
+func (b *frameQueue) add(peer cluster.NodeID, lane wire.Lane, frame []byte) {
 	b.buf = append(b.buf, frame...)
-	b.letters = append(b.letters, letter{peer, lane, len(b.buf)})
+	b.frames = append(b.frames, queuedFrame{peer, lane, len(b.buf)})
 }
 
-// drain empties the bag through deliver, which must not add to it.
-func (b *bag) drain(deliver func(peer cluster.NodeID, lane wire.Lane, frame []byte)) {
+// drain empties the frameQueue through deliver, which must not add to it.
+func (b *frameQueue) drain(deliver func(peer cluster.NodeID, lane wire.Lane, frame []byte)) {
 	start := 0
-	for _, l := range b.letters {
+	for _, l := range b.frames {
 		deliver(l.peer, l.lane, b.buf[start:l.end])
 		start = l.end
 	}
-	b.buf, b.letters = b.buf[:0], b.letters[:0]
+	b.buf, b.frames = b.buf[:0], b.frames[:0]
 }
 
-func (m *mail) waiting() bool { return len(m.queued.letters)+len(m.local.letters) > 0 }
+func (m *mail) waiting() bool { return len(m.queued.frames)+len(m.local.frames) > 0 }
 
 func (m *mail) tidy() {
-	for _, b := range []*bag{&m.queued, &m.local, &m.delivering} {
+	for _, b := range []*frameQueue{&m.queued, &m.local, &m.delivering} {
 		if len(b.buf) == 0 && cap(b.buf) > 256<<10 {
-			*b = bag{}
+			*b = frameQueue{}
 		}
 	}
 }
@@ -80,11 +80,11 @@ func (n *Node) send(to cluster.NodeID, lane wire.Lane, frame []byte) {
 // openMail sends what has waited for a Flush, and delivers the local frames.
 func (n *Node) openMail(out Outbox) {
 	m := &n.mail
-	if len(m.queued.letters) > 0 {
+	if len(m.queued.frames) > 0 {
 		m.queued.drain(out.Send)
 	}
 	m.out = out
-	if len(m.local.letters) > 0 {
+	if len(m.local.frames) > 0 {
 		m.local, m.delivering = m.delivering, m.local
 		m.delivering.drain(n.redeliver)
 	}
@@ -92,7 +92,7 @@ func (n *Node) openMail(out Outbox) {
 
 func (n *Node) replayEarlyMail() {
 	early := n.mail.early
-	n.mail.early = bag{}
+	n.mail.early = frameQueue{}
 	early.drain(n.redeliver)
 }
 

@@ -8,33 +8,36 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/wire"
 )
 
-// A node pings the other nodes of each of its groups: every beat where it needs a
-// lease or misses a peer, and otherwise every idlePing beats. The pings do three
+// A node pings the other nodes of each of its groups: every beat if it coordinates
+// a shard or misses a peer, and otherwise every idlePing beats. The pings do three
 // jobs without the leader: they show who can reach whom, they spread maps, and
-// they grant leases.
+// they renew leases.
 //
-// A node grants a lease by answering a ping of its own epoch. It keeps no
-// record of that: the leader lets a new coordinator serve only a full lease
-// after some grantor has reported a later epoch. A lease runs from when the ping
-// was sent, by the holder's clock, so delay can only shorten it.
+// A coordinator has a lease once every other member of the group has answered a ping
+// in the coordinator's own epoch. The lease runs from when the ping was sent, by the
+// coordinator's clock, so a delay can only shorten it. Those that answer need not
+// remember having done so: the leader fences a new coordinator for a whole lease
+// after one of them has moved on to a later epoch.
 
 const idlePing = 4
 
 // peer is a node that shares a group with this one.
 type peer struct {
 	id cluster.NodeID
-	// heard is when the last ping that it answered was sent. blameless is the last
-	// time at which this node could not have expected it to.
-	heard, blameless time.Duration
+	// heard is when the last ping that it answered was sent.
+	heard time.Duration
+	// expectedSince is when it became a peer, or when this node last woke from a
+	// stall. Its silence before then says nothing about it.
+	expectedSince time.Duration
 	// linkSince is since when its present connection has had the chance to deliver.
 	linkSince time.Duration
 	// goneSince is when the map began to call it Gone, or zero. The node vouches for
 	// such a peer only once it has answered a later ping.
 	goneSince time.Duration
-	// behind is the old map version that it last showed, plus one. If it still
-	// shows that in the answer to a ping sent after overdue, it is sent the map.
-	behind  uint64
-	overdue time.Duration
+	// oldMap is the outdated map version that it showed at oldMapAt, plus one so
+	// that zero can mean none.
+	oldMap   uint64
+	oldMapAt time.Duration
 }
 
 // grantor is a peer as a member of one group in one epoch.
@@ -46,6 +49,7 @@ type grantor struct {
 	stocked uint64
 }
 
+// choosePeers makes the peers and grantors those of the current map.
 func (n *Node) choosePeers() {
 	old := n.peers
 	n.peers = nil
@@ -69,7 +73,7 @@ func (n *Node) choosePeers() {
 			}
 			known := findPeer(old, p.Node)
 			if known == nil {
-				known = &peer{id: p.Node, blameless: n.env.Now, linkSince: n.env.Now}
+				known = &peer{id: p.Node, expectedSince: n.env.Now, linkSince: n.env.Now}
 			}
 			if !gone {
 				known.goneSince = 0
@@ -98,7 +102,7 @@ func (g *group) grantor(id cluster.NodeID) *grantor {
 // overslept notes that the node itself was stalled, which is no peer's fault.
 func (n *Node) overslept(gap time.Duration) {
 	for _, p := range n.peers {
-		p.blameless, p.linkSince = n.env.Now+gap, n.env.Now+gap
+		p.expectedSince, p.linkSince = n.env.Now+gap, n.env.Now+gap
 	}
 	for i := range n.links.data {
 		if l := &n.links.data[i]; l.waitingSince != 0 {
@@ -161,13 +165,7 @@ func (n *Node) pong(from cluster.NodeID, g *group, f *wire.Frame) {
 	// An answer may have waited out a pause of this node's, so it says only
 	// that the peer was there after the ping.
 	p.heard = max(p.heard, min(pong.PingSent, n.env.Now))
-	// The leader's own copy of a map is usually just ahead, so wait one round.
-	if pong.MapVersion < n.current.Version && (p.behind != pong.MapVersion+1 || pong.PingSent > p.overdue) {
-		if p.behind == pong.MapVersion+1 {
-			n.sendMap(from)
-		}
-		p.behind, p.overdue = pong.MapVersion+1, n.env.Now
-	}
+	n.shareMap(p, pong)
 	o := g.grantor(from)
 	if o == nil || !pong.Grants || f.Epoch != g.epoch {
 		return
@@ -187,8 +185,22 @@ func (n *Node) pong(from cluster.NodeID, g *group, f *wire.Frame) {
 	}
 }
 
-// leaderLease takes the leader's grant for the shards that the node had in the
-// map that the leader vouched for.
+// shareMap sends the map to a peer that has an older one. The leader's own copy is
+// usually about to reach it, so the map is sent only if the peer shows the same old
+// version again, in answer to a later ping.
+func (n *Node) shareMap(p *peer, pong wire.Pong) {
+	again := p.oldMap == pong.MapVersion+1
+	if pong.MapVersion >= n.current.Version || again && pong.PingSent <= p.oldMapAt {
+		return
+	}
+	if again {
+		n.sendMap(p.id)
+	}
+	p.oldMap, p.oldMapAt = pong.MapVersion+1, n.env.Now
+}
+
+// leaderLease takes a lease from the leader. It covers only the shards that the node
+// had in the leader's map at the time: a grant may arrive after a later map.
 func (n *Node) leaderLease(notice cluster.Notice) {
 	if n.current == nil || notice.LeaseMap > n.current.Version {
 		return
@@ -200,7 +212,8 @@ func (n *Node) leaderLease(notice cluster.Notice) {
 	}
 }
 
-// wantsLease reports whether some shard's peers have missed a round.
+// wantsLease reports whether the node should ask the leader for a lease, because some
+// shard's peers have left a round of pings unanswered.
 func (n *Node) wantsLease() bool {
 	return slices.ContainsFunc(n.members, func(m *member) bool {
 		return m.shard != nil && n.groups[m.post.Group].peerLease-n.env.Now < n.current.Settings.Lease()-time.Duration(2*n.stride+1)*n.env.Beat/2

@@ -18,7 +18,7 @@ func (n *Node) heartbeat() cluster.Heartbeat {
 	for _, p := range n.peers {
 		if p.heard > 0 && p.heard >= p.goneSince && n.env.Now-p.heard < timeout/2 {
 			hb.Hears = append(hb.Hears, p.id)
-		} else if n.env.Now-max(p.heard, p.blameless) >= timeout {
+		} else if n.env.Now-max(p.heard, p.expectedSince) >= timeout {
 			hb.Misses = append(hb.Misses, p.id)
 		}
 	}

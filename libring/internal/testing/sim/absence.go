@@ -63,7 +63,7 @@ func behindStoppedSidecar(w *world, p *process, d time.Duration) {
 // massAbsence is the fault that takes away more of a group than it can do
 // without. It waits for the other faults to pass, so that they excuse nothing.
 func (w *world) massAbsence() {
-	w.chaos.ambushes = 0
+	w.chaos.recoveryCrashes = 0
 	if !w.until(w.timeouts(2), w.calm) {
 		return
 	}

@@ -21,7 +21,7 @@ const crashes = 3
 var faults = []fault{
 	{"crash", 2, func(w *world) { w.crashSoon(w.victim()) }},
 	{"double crash", 1, (*world).crashTwo},
-	{"crash in the recovery", 2, (*world).crashAndAmbush},
+	{"crash in the recovery", 2, (*world).crashTwiceInARow},
 	{"restart everything", 1, (*world).restartEverything},
 	{"pause", 5, (*world).pause},
 	{"slow node", 1, (*world).slowNode},
@@ -55,9 +55,9 @@ type chaos struct {
 	active bool
 	// end is when the last fault so far will be over.
 	end time.Duration
-	// ambushes is how many of the coming changes of seats draw a crash.
-	ambushes int
-	garbled  int
+	// recoveryCrashes is how many of the coming changes of seats draw a crash.
+	recoveryCrashes int
+	garbled         int
 }
 
 // injectFaults returns once every fault has struck and passed.
@@ -136,10 +136,11 @@ func (w *world) revive(h *host) {
 	}
 }
 
-// crashSoon ends p, by preference just as it has sent something, so that only
-// some of its peers get that.
+// crashSoon ends p, if possible just after it has sent frames, so that only some of
+// its peers get them.
 func (w *world) crashSoon(p *process) {
-	// Nobody is likely to overwrite a cold key and hide what became of it.
+	// Write some cold keys first. A hot key would be overwritten before the run could
+	// see what the crash did to it.
 	m := w.raft.current()
 	for _, k := range w.load.bulk {
 		if m.Coordinator(m.SliceOf(k.slot)).ID == p.id && w.oneIn(1+len(w.load.bulk)/8) {
@@ -161,16 +162,16 @@ func (w *world) crashTwo() {
 	w.crashSoon(w.victim())
 }
 
-func (w *world) crashAndAmbush() {
-	w.chaos.ambushes += 1 + w.rng.IntN(2)
+func (w *world) crashTwiceInARow() {
+	w.chaos.recoveryCrashes += 1 + w.rng.IntN(2)
 	w.crashSoon(w.victim())
 	w.lasting(w.timeouts(0.5))
 }
 
-// ambush may answer a change of seats with another crash: of the newcomer, or
+// crashInRecovery may answer a change of seats with another crash: of the newcomer, or
 // of a node that it is recovering from.
-func (w *world) ambush(old, m *cluster.Map) {
-	if w.chaos.ambushes == 0 {
+func (w *world) crashInRecovery(old, m *cluster.Map) {
+	if w.chaos.recoveryCrashes == 0 {
 		return
 	}
 	for _, g := range lasting(old, m) {
@@ -189,7 +190,7 @@ func (w *world) ambush(old, m *cluster.Map) {
 			if w.oneIn(2) {
 				p, counter = pick(w.rng, w.running...), killedInRebuild
 			}
-			w.chaos.ambushes--
+			w.chaos.recoveryCrashes--
 			wait := pick(w.rng, time.Duration(w.rng.Int64N(int64(16*w.plan.latency))), w.between(0, 0.4))
 			w.after(wait, func() {
 				if w.ledger.groups[g].seats != 0 && w.crash(p) {
@@ -244,7 +245,7 @@ func (w *world) leaveOne() {
 	if p.leaving || !w.affordable(p) {
 		return
 	}
-	w.chaos.ambushes += w.rng.IntN(4) / 3
+	w.chaos.recoveryCrashes += w.rng.IntN(4) / 3
 	w.lasting(w.timeouts(0.3))
 	p.leave(func() { w.after(w.between(0, 0.5), func() { w.revive(p.host) }) })
 }

@@ -177,8 +177,8 @@ func (w *world) publish(m *cluster.Map) {
 		w.logf("%s", describe(m))
 	}
 	w.account(old, m)
-	w.ambush(old, m)
-	w.stalk(old, m)
+	w.crashInRecovery(old, m)
+	w.probeOldCoordinator(old, m)
 	w.waylay(old, m)
 }
 
@@ -195,7 +195,7 @@ func (l *leader) deliver(step control.Step) {
 		}
 		k := packet{arrival: w.now + w.delay(), notice: &n}
 		if k.wake = k.arrival; n.Map == nil {
-			k.wake += w.plan.lull
+			k.wake += w.plan.batchDelay
 		}
 		p.post(k)
 	}

@@ -284,14 +284,14 @@ func seatsOf(g *cluster.Group, id cluster.NodeID) (seats uint64) {
 // affordable reports whether the run's budget has room for victim's death,
 // even if every node that is silent or leaving goes too.
 func (w *world) affordable(victim *process) bool {
-	if w.plan.daring == reckless {
+	if w.plan.failureBudget == reckless {
 		return true
 	}
 	m := w.raft.current()
 	budget := 0
 	for _, mg := range m.Memgests {
 		n := survives(mg.Scheme)
-		if n > 0 && (budget == 0 || (n > budget) == (w.plan.daring == withinBest)) {
+		if n > 0 && (budget == 0 || (n > budget) == (w.plan.failureBudget == withinBest)) {
 			budget = n
 		}
 	}

@@ -16,7 +16,7 @@ func (w *world) someLinks(n int, f func(*link)) {
 	}
 }
 
-// slowLinks makes some holders lag. It is the next fault that gains by it.
+// slowLinks makes some holders lag, so that a crash finds them with different logs.
 func (w *world) slowLinks() {
 	until := w.now + w.between(0.3, 1.5)
 	w.someLinks(3, func(l *link) { l.slowUntil, l.delay = until, w.between(0.01, 0.3) })

@@ -12,7 +12,7 @@ import (
 type packet struct {
 	// It can be read from arrival on, and wakes the receiver at wake.
 	arrival, wake time.Duration
-	stream        *stream
+	laneConn      *laneConn
 	data          []byte
 	notice        *cluster.Notice
 }
@@ -20,7 +20,7 @@ type packet struct {
 // link is the way from one process to another.
 type link struct {
 	from, to *process
-	lanes    [2]stream
+	lanes    [2]laneConn
 	// Until cutUntil nothing passes. If the link holds, it all comes late, as
 	// over a connection that outlives a partition; if not, it is lost.
 	cutUntil time.Duration
@@ -31,8 +31,8 @@ type link struct {
 	garble bool
 }
 
-// stream is one lane of a link.
-type stream struct {
+// laneConn is the connection that carries one lane of a link.
+type laneConn struct {
 	link *link
 	// last is the latest arrival, which no later packet may overtake.
 	last time.Duration
@@ -78,7 +78,7 @@ func (p *process) Send(to cluster.NodeID, lane wire.Lane, frames []byte) {
 		return
 	}
 	s := &l.lanes[lane]
-	k := packet{stream: s, data: append(w.buffer(), frames...), arrival: max(w.now, l.cutUntil) + w.delay()}
+	k := packet{laneConn: s, data: append(w.buffer(), frames...), arrival: max(w.now, l.cutUntil) + w.delay()}
 	if lane == wire.Data && w.now < l.slowUntil {
 		k.arrival += time.Duration(w.rng.Int64N(int64(l.delay) + 1))
 	}
@@ -90,7 +90,7 @@ func (p *process) Send(to cluster.NodeID, lane wire.Lane, frames []byte) {
 	k.arrival = max(k.arrival, s.last)
 	s.last, k.wake = k.arrival, k.arrival
 	if lane == wire.Pulse {
-		k.wake += w.plan.lull
+		k.wake += w.plan.batchDelay
 	}
 	l.to.post(k)
 }
@@ -124,11 +124,11 @@ func (w *world) buffer() []byte {
 // receive hands the node all that has arrived.
 func (p *process) receive() {
 	w := p.w
-	var broken []*stream
+	var broken []*laneConn
 	waiting := p.inbox[:0]
 	for _, k := range p.inbox {
 		switch {
-		case slices.Contains(broken, k.stream):
+		case slices.Contains(broken, k.laneConn):
 		case k.arrival > w.now:
 			waiting = append(waiting, k)
 		case k.notice != nil:
@@ -138,8 +138,8 @@ func (p *process) receive() {
 			if w.oneIn(16) {
 				cut = w.rng.IntN(len(k.data))
 			}
-			if !k.stream.read(k.data[:cut]) || !k.stream.read(k.data[cut:]) {
-				broken = append(broken, k.stream)
+			if !k.laneConn.read(k.data[:cut]) || !k.laneConn.read(k.data[cut:]) {
+				broken = append(broken, k.laneConn)
 			}
 			// This exposes a node that keeps a reference.
 			clear(k.data)
@@ -160,7 +160,7 @@ func (p *process) notify(n *cluster.Notice) {
 
 // read passes bytes to the receiver, and reports whether it keeps the
 // connection.
-func (s *stream) read(data []byte) bool {
+func (s *laneConn) read(data []byte) bool {
 	if len(data) == 0 {
 		return true
 	}
@@ -190,10 +190,10 @@ func (l *link) truncate() {
 	}
 }
 
-func (s *stream) truncate() {
+func (s *laneConn) truncate() {
 	to, losing := s.link.to, false
 	to.inbox = slices.DeleteFunc(to.inbox, func(k packet) bool {
-		if k.stream != s {
+		if k.laneConn != s {
 			return false
 		}
 		losing = losing || to.w.oneIn(2)

@@ -30,9 +30,9 @@ type plan struct {
 	latency time.Duration
 	// lag, if set, bounds the further delay on the slower data lanes.
 	lag time.Duration
-	// lull is how long a ping or a heartbeat may wait for company. Batching
+	// batchDelay is how long a ping or a heartbeat may wait for company. Batching
 	// them is what makes a run cheap.
-	lull time.Duration
+	batchDelay time.Duration
 	// drift bounds the error in a clock's rate, and skew that in its date.
 	drift float64
 	skew  time.Duration
@@ -43,21 +43,21 @@ type plan struct {
 	weights []int
 
 	// faults are rows of the table of faults; strikes of them are drawn.
-	faults  []int
-	strikes int
-	daring  daring
-	flip    bool
+	faults        []int
+	strikes       int
+	failureBudget failureBudget
+	flip          bool
 
 	// upgrading starts the cluster at the first version, with some old programs.
 	upgrading bool
 }
 
-// daring says how many unrepaired failures a run allows itself.
-type daring int
+// failureBudget says how many unrepaired failures a run allows itself.
+type failureBudget int
 
 const (
 	// withinAll keeps to what every redundant memgest survives.
-	withinAll daring = iota
+	withinAll failureBudget = iota
 	// withinBest keeps to what the strongest one survives.
 	withinBest
 	reckless
@@ -77,20 +77,20 @@ func newPlan(seed uint64) plan {
 			FailureTimeout: pick(rng, 100*time.Millisecond, time.Second, 12*time.Second),
 			AutoAcceptLoss: rng.IntN(5) == 0,
 		},
-		spares:  rng.IntN(3),
-		clients: 2 + rng.IntN(3),
-		depth:   1 + rng.IntN(5),
-		hot:     2 + rng.IntN(5),
-		bulk:    8 + rng.IntN(40),
-		strikes: 1 + rng.IntN(7),
-		daring:  pick(rng, withinAll, withinAll, withinAll, withinBest, withinBest, reckless),
-		flip:    rng.IntN(8) == 0,
+		spares:        rng.IntN(3),
+		clients:       2 + rng.IntN(3),
+		depth:         1 + rng.IntN(5),
+		hot:           2 + rng.IntN(5),
+		bulk:          8 + rng.IntN(40),
+		strikes:       1 + rng.IntN(7),
+		failureBudget: pick(rng, withinAll, withinAll, withinAll, withinBest, withinBest, reckless),
+		flip:          rng.IntN(8) == 0,
 
 		upgrading: seed%5 == 0,
 	}
 	timeout := p.settings.FailureTimeout
 	p.latency = timeout / pick[time.Duration](rng, 150, 300, 1000)
-	p.lull = p.settings.Beat() / pick[time.Duration](rng, 1, 2, 2, 16)
+	p.batchDelay = p.settings.Beat() / pick[time.Duration](rng, 1, 2, 2, 16)
 	if rng.IntN(2) == 0 {
 		p.drift, p.skew = 0.04, timeout/2
 	}

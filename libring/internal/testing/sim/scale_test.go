@@ -12,7 +12,7 @@ import (
 // The limits that docs/scaling.md states.
 func TestTwoHundredNodes(t *testing.T) {
 	p := standard(0)
-	p.settings.Groups, p.settings.Nodes, p.lull = 100, 200, p.settings.Beat()
+	p.settings.Groups, p.settings.Nodes, p.batchDelay = 100, 200, p.settings.Beat()
 	w := newWorld(p, nil)
 	// Looking after every event would cost more than the events.
 	settled := func() bool {

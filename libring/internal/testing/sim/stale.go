@@ -10,8 +10,8 @@ import (
 // one before it learns better, on a connection that no held write blocks.
 // Random clients hardly ever manage that, so these steps arrange it.
 
-// stalk answers a change of coordinator that the old one has lived to see.
-func (w *world) stalk(old, m *cluster.Map) {
+// probeOldCoordinator answers a change of coordinator that the old one has lived to see.
+func (w *world) probeOldCoordinator(old, m *cluster.Map) {
 	if !w.load.running {
 		return
 	}
@@ -49,9 +49,9 @@ func (w *world) crossCheck(k *key, by *process) {
 	}
 }
 
-// haunt reads a key at p just as it expires there, before the sweep can take
+// readAtExpiry reads a key at p just as it expires there, before the sweep can take
 // it, and again after p's date has been set back.
-func (w *world) haunt(k *key, deadline int64, p *process) {
+func (w *world) readAtExpiry(k *key, deadline int64, p *process) {
 	wait := time.Duration(deadline-p.clock.wall(w.now)) * time.Millisecond
 	w.after(max(wait, 0), func() {
 		w.once(p, getOf(k), func() {

@@ -335,7 +335,7 @@ func (c *client) callFor(o *operation) *call {
 		if f == answered && o.effect.verb != read {
 			w.crossCheck(o.keys[0], k.by)
 			if o.effect.deadline != 0 && w.plan.skew != 0 && w.oneIn(4) {
-				w.haunt(o.keys[0], o.effect.deadline, k.by)
+				w.readAtExpiry(o.keys[0], o.effect.deadline, k.by)
 			}
 		}
 		if len(o.keys) > 1 && o.effect.verb == read {

@@ -9,14 +9,15 @@ import (
 // sequenceSize is the length of the number that the listener's frames follow.
 const sequenceSize = 8
 
-// stream is one connection between two nodes. The dialer writes to it, and so
-// does the listener if it has no connection of its own when it needs one. An
-// answer then carries TCP's acknowledgement, which halves a commit's packets.
+// peerConn is one connection between two nodes, on one lane. The dialer writes to
+// it, and so does the listener if it has no connection of its own when it needs one.
+// An answer then carries TCP's acknowledgement, which halves a commit's packets.
 //
-// Each direction has a sequence number: the dialer's is in its hello, and the
-// listener's goes before its first frame. A node reads only the stream with a
-// peer's highest number, so frames may be lost but are never reordered.
-type stream struct {
+// After a redial, frames may still arrive on the old connection. So each direction
+// has a sequence number: the dialer's is in its hello, and the listener's goes before
+// its first frame. A node reads only the connection with a peer's highest number, so
+// frames may be lost but are never reordered.
+type peerConn struct {
 	*driver
 	key  linkKey
 	conn *netloop.Conn
@@ -27,32 +28,32 @@ type stream struct {
 	ended bool
 }
 
-// claim makes s the stream that is read from its peer, or closes it if the
+// claim makes s the connection that is read from its peer, or closes it if the
 // peer has since used another.
-func (s *stream) claim(sequence uint64) {
-	if old := s.inbound.streams[s.key]; old != nil {
+func (s *peerConn) claim(sequence uint64) {
+	if old := s.inbound.conns[s.key]; old != nil {
 		if old.sequence >= sequence {
 			s.close()
 			return
 		}
 		old.close()
 	}
-	s.sequence, s.inbound.streams[s.key] = sequence, s
+	s.sequence, s.inbound.conns[s.key] = sequence, s
 }
 
-// close drops what is queued too, so that the next stream starts at a frame.
-func (s *stream) close() {
+// close drops what is queued too, so that the next connection starts at a frame.
+func (s *peerConn) close() {
 	s.ended = true
 	s.conn.Close()
 	if l := s.link; l != nil {
-		s.link, l.stream = nil, nil
+		s.link, l.peerConn = nil, nil
 		l.queue.Reset()
 	}
 }
 
 // Input implements netloop.Handler.
-func (s *stream) Input(data []byte) (used int) {
-	if s.inbound.streams[s.key] != s {
+func (s *peerConn) Input(data []byte) (used int) {
+	if s.inbound.conns[s.key] != s {
 		if len(data) < sequenceSize {
 			return 0
 		}
@@ -72,11 +73,11 @@ func (s *stream) Input(data []byte) (used int) {
 }
 
 // Writable implements netloop.Handler.
-func (s *stream) Writable() {
+func (s *peerConn) Writable() {
 	if s.link != nil {
 		s.link.touch()
 	}
 }
 
 // Ended implements netloop.Handler.
-func (s *stream) Ended(error) { s.close() }
+func (s *peerConn) Ended(error) { s.close() }
