@@ -13,18 +13,18 @@ import (
 // linger is how long Close waits for the peer's device to take the last bytes.
 const linger = 2 * time.Second
 
-// CloseWrite ends the stream to the peer, which can still be read from.
+// CloseWrite tells the peer that no more bytes follow. Reading goes on.
 func (c *conn) CloseWrite() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.closed {
 		return c.opError("close", net.ErrClosed)
 	}
-	c.endStream()
+	c.sendEnd()
 	return nil
 }
 
-func (c *conn) endStream() {
+func (c *conn) sendEnd() {
 	c.window.ending = true
 	c.update()
 	c.wake()
@@ -37,10 +37,10 @@ func (c *conn) Close() error {
 		return c.opError("close", net.ErrClosed)
 	}
 	c.closed = true
-	c.endStream()
+	c.sendEnd()
 	// A disconnect would overtake writes that are still on their way.
 	c.schedule(&c.writeBy, time.Now().Add(linger))
-	for c.err == nil && !c.writeBy.passed && (!c.window.endSent || !c.queue.settled()) {
+	for c.err == nil && !c.writeBy.passed && (!c.window.endSent || !c.queue.allAcknowledged()) {
 		if c.window.endSent {
 			c.probe()
 		}

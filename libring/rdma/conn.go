@@ -13,9 +13,9 @@ import (
 
 // conn is one connection.
 //
-// No goroutine stands between the device and a caller. Whoever has to wait
-// polls the completion queue itself, for everyone, and others who have to wait
-// meanwhile sleep until it is back.
+// A background goroutine that polled the device would add a wake-up to every
+// message. Instead, the first Read or Write that has to wait polls the
+// completion queue itself. Any other sleeps on changed until that one returns.
 type conn struct {
 	local, remote addr
 	pinned        int64

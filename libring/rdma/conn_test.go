@@ -92,6 +92,28 @@ func TestWriterWaitsForAReaderAndCloseLosesNothing(t *testing.T) {
 	}
 }
 
+func TestInlineSizeIsTheLargestThatTheDeviceTakes(t *testing.T) {
+	s := small
+	s.inline = []uint32{1 << 20, 48, 0}
+	a, b := pair(t, s)
+	for _, c := range []*conn{a, b} {
+		if size := locked(c, c.queue.inlineSize); size != 48 {
+			t.Errorf("up to %d bytes go inline", size)
+		}
+	}
+	pass(t, a, b, noise(1, 48))
+	pass(t, a, b, noise(2, 49))
+}
+
+func TestBothEndsResendWithin70ms(t *testing.T) {
+	a, b := pair(t, small)
+	for _, c := range []*conn{a, b} {
+		if wait, err := c.queue.ackTimeout(); err != nil || wait < time.Millisecond || wait > 70*time.Millisecond {
+			t.Errorf("a lost packet waits %v, %v", wait, err)
+		}
+	}
+}
+
 func TestIdleReaderSleeps(t *testing.T) {
 	a, b := pair(t, settings{ringSize: minRing, probeEvery: time.Hour})
 	pass(t, a, b, []byte("busy until now"))

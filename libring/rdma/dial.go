@@ -36,7 +36,7 @@ func (s settings) connect(e *endpoint, peer netip.AddrPort) (*queue, error) {
 	if err := e.resolve(peer); err != nil {
 		return nil, err
 	}
-	q, err := newQueue(e, s.ringSize)
+	q, err := newQueue(e, s.ringSize, s.inlineSizes())
 	if err != nil {
 		return nil, err
 	}
@@ -44,6 +44,6 @@ func (s settings) connect(e *endpoint, peer netip.AddrPort) (*queue, error) {
 	if err == nil && answer.ringSize != s.ringSize {
 		err = fmt.Errorf("%w: it offers a ring of %d bytes for one of %d", errProtocol, answer.ringSize, s.ringSize)
 	}
-	q.aim(answer)
+	q.setTarget(answer)
 	return q, err
 }

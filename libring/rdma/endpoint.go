@@ -32,12 +32,12 @@ type endpoint struct {
 	events  descriptor
 }
 
-// event is news from rdma_cm.
+// event is one connection event from rdma_cm.
 type event struct{ c C.struct_ring_event }
 
 func (ev *event) data() []byte { return C.GoBytes(unsafe.Pointer(&ev.c.data), C.RING_PRIVATE_DATA) }
 
-// request returns the endpoint that asks to be accepted, if that is the news.
+// request returns the endpoint that asks to be accepted, or nil for any other event.
 // It has no channel until it is detached.
 func (ev *event) request() *endpoint {
 	if ev.c.kind != C.RDMA_CM_EVENT_CONNECT_REQUEST {
@@ -50,7 +50,7 @@ func (ev *event) request() *endpoint {
 func (ev *event) err() error {
 	switch ev.c.kind {
 	case C.RDMA_CM_EVENT_REJECTED:
-		if _, err := parseGreeting(ev.data()); err != nil && err != errStranger {
+		if _, err := parseGreeting(ev.data()); err != nil && err != errNotRing {
 			return err
 		}
 		return syscall.ECONNREFUSED
@@ -58,6 +58,8 @@ func (ev *event) err() error {
 		return syscall.ECONNRESET
 	case C.RDMA_CM_EVENT_ADDR_ERROR, C.RDMA_CM_EVENT_ROUTE_ERROR:
 		return noRoute(cmp.Or(errnoOf(ev.c.status), error(syscall.EHOSTUNREACH)))
+	case C.RDMA_CM_EVENT_DEVICE_REMOVAL:
+		return fmt.Errorf("%w: the RDMA device was removed", syscall.ECONNABORTED)
 	case C.RDMA_CM_EVENT_UNREACHABLE:
 		return fmt.Errorf("the peer's device does not answer: %w", syscall.EHOSTUNREACH)
 	}
@@ -65,7 +67,7 @@ func (ev *event) err() error {
 }
 
 func noRoute(err error) error {
-	return fmt.Errorf("no RDMA device serves that address (%w); use the address of an interface that `rdma link` lists", err)
+	return explainForDevices(deviceDirectory, fmt.Errorf("no RDMA device serves that address (%w); use the address of an interface that `rdma link` lists", err))
 }
 
 func newEndpoint() (*endpoint, error) {
@@ -86,7 +88,7 @@ func (e *endpoint) openChannel() error {
 	channel, err := C.rdma_create_event_channel()
 	if channel == nil {
 		if err == syscall.ENODEV || err == syscall.ENOENT || err == syscall.ENOSYS {
-			return errNoDevice
+			return explainForDevices(deviceDirectory, errNoDevice)
 		}
 		return fmt.Errorf("cannot open /dev/infiniband/rdma_cm: %w", err)
 	}
@@ -106,7 +108,7 @@ func (e *endpoint) detach() error {
 	return nil
 }
 
-// close must follow that of the endpoint's queue.
+// close destroys the endpoint. Its queue, if it has one, must be closed first.
 func (e *endpoint) close() {
 	if e.id != nil {
 		C.rdma_destroy_id(e.id)
@@ -130,8 +132,8 @@ func (e *endpoint) next() (*event, error) {
 	return ev, cmp.Or(err, failure)
 }
 
-// withdrawn reports whether the dialer of a request has given up: no other news
-// can come before the request is answered.
+// withdrawn reports whether the dialer of a request has given up. Before a
+// request is answered, that is the only event that can come.
 func (e *endpoint) withdrawn() bool { return C.ring_next_event(e.channel, &new(event).c) == 0 }
 
 func (e *endpoint) expect(kind C.enum_rdma_cm_event_type) (*event, error) {
@@ -201,7 +203,7 @@ func (e *endpoint) resolve(peer netip.AddrPort) error {
 
 // connect asks for a connection and returns the listener's greeting.
 func (e *endpoint) connect(own greeting) (greeting, error) {
-	ev, err := e.join(own, 0)
+	ev, err := e.handshake(own, 0)
 	if err != nil {
 		return greeting{}, err
 	}
@@ -209,12 +211,12 @@ func (e *endpoint) connect(own greeting) (greeting, error) {
 }
 
 func (e *endpoint) accept(own greeting) error {
-	_, err := e.join(own, 1)
+	_, err := e.handshake(own, 1)
 	return err
 }
 
-func (e *endpoint) join(own greeting, accept C.int) (*event, error) {
-	if err := errnoOf(C.ring_join(e.id, accept, unsafe.Pointer(&own.encode()[0]), greetingSize)); err != nil {
+func (e *endpoint) handshake(own greeting, accept C.int) (*event, error) {
+	if err := errnoOf(C.ring_handshake(e.id, accept, unsafe.Pointer(&own.encode()[0]), greetingSize)); err != nil {
 		return nil, err
 	}
 	return e.expect(C.RDMA_CM_EVENT_ESTABLISHED)
@@ -231,6 +233,11 @@ func (e *endpoint) disconnect() { C.rdma_disconnect(e.id) }
 
 func (e *endpoint) localAddr() addr  { return e.name(1) }
 func (e *endpoint) remoteAddr() addr { return e.name(0) }
+
+func (e *endpoint) localPort() uint16 {
+	var host [C.NI_MAXHOST]C.char
+	return uint16(C.ring_name(e.id, 1, &host[0], C.NI_MAXHOST))
+}
 
 func (e *endpoint) name(local C.int) addr {
 	var host [C.NI_MAXHOST]C.char

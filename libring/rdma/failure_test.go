@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"net"
 	"os"
 	"os/exec"
 	"regexp"
@@ -66,6 +67,55 @@ func TestAThousandConnectionsLeakNothing(t *testing.T) {
 		after["goroutines"] = max(after["goroutines"], before["goroutines"])
 		return maps.Equal(after, before)
 	})
+}
+
+// Servers budget their clients by these figures.
+func TestConnectionCostsWhatItStates(t *testing.T) {
+	l := listening(t, defaults)
+	before := holdings(t)
+	a, b := connect(t, defaults, l)
+	defer func() { _, _ = a.Close(), b.Close() }()
+	after := holdings(t)
+	if files := after["files"] - before["files"]; files != 2*2 {
+		t.Errorf("the two ends took %d descriptors", files)
+	}
+	// A card also pins its queues, which are small.
+	if pinned, stated := int64(after["pinned"]-before["pinned"])<<10, a.PinnedMemory()+b.PinnedMemory(); pinned < stated || pinned > stated*3/2 {
+		t.Errorf("the two ends pinned %d bytes and state %d", pinned, stated)
+	}
+}
+
+func TestDialersBeyondMaxPendingWaitWithoutBuffers(t *testing.T) {
+	const dialers = maxPending + 8
+	l := listening(t, small)
+	before := holdings(t)["qp"]
+	dialed := make(chan net.Conn, dialers)
+	for range dialers {
+		go func() {
+			c, err := small.dial(t.Context(), l.Addr().String())
+			if err != nil {
+				t.Error(err)
+			}
+			dialed <- c
+		}()
+	}
+	// Each dialer has a queue pair, and so has each pending connection.
+	eventually(t, "the listener is full", func() bool {
+		return len(dialed) >= maxPending && holdings(t)["qp"]-before >= dialers+maxPending
+	})
+	if pairs := holdings(t)["qp"] - before - dialers; pairs != maxPending || len(dialed) != maxPending {
+		t.Errorf("the listener set up %d connections, and %d dialers got through", pairs, len(dialed))
+	}
+	for range dialers {
+		c, err := l.Accept()
+		must(t, err)
+		defer c.(*conn).abort()
+	}
+	for range dialers {
+		if c := <-dialed; c != nil {
+			c.(*conn).abort()
+		}
+	}
 }
 
 // child returns a command that calls runChild in a process of its own.
@@ -163,7 +213,7 @@ func TestPeerWritesOnlyToItsOwnRing(t *testing.T) {
 		"past the end of its own":   func(own greeting) greeting { own.address += minRing; return own },
 	} {
 		a, b := pair(t, small)
-		a.queue.aim(target(b.queue.greeting()))
+		a.queue.setTarget(target(b.queue.greeting()))
 		_, err := io.WriteString(a, "astray")
 		must(t, err)
 		if _, err := a.Read(make([]byte, 1)); err == nil || !strings.Contains(err.Error(), "remote access error") {

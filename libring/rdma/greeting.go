@@ -36,12 +36,12 @@ type verdict uint8
 const (
 	accepted verdict = iota
 	notUnderstood
-	overloaded
+	overloaded // Only earlier releases send it.
 	noLockedMemory
 	deviceFailed
 )
 
-var errStranger = errors.New("the other side is not Ring's RDMA transport; check the port")
+var errNotRing = errors.New("the other side is not Ring's RDMA transport; check the port")
 
 func (g greeting) encode() []byte {
 	b := append([]byte(magic), version, byte(g.verdict))
@@ -53,7 +53,7 @@ func (g greeting) encode() []byte {
 // parseGreeting returns a greeting that offers a usable ring, or why b is none.
 func parseGreeting(b []byte) (greeting, error) {
 	if len(b) < greetingSize || string(b[:len(magic)]) != magic {
-		return greeting{}, errStranger
+		return greeting{}, errNotRing
 	}
 	if b[4] != version {
 		return greeting{}, fmt.Errorf("the other side has version %d of the RDMA transport and this one %d; run releases with the same", b[4], version)

@@ -32,7 +32,8 @@ const (
 	spinFor  = 50 * time.Microsecond
 )
 
-// Polling queues leave half of the processors to those who give them work.
+// A queue that polls keeps a processor busy. At most half of the processors may
+// do so, or none would be left for the goroutines that they are waiting for.
 var (
 	spinners    atomic.Int32
 	maxSpinners = int32(runtime.GOMAXPROCS(0) / 2)
@@ -50,19 +51,22 @@ type queue struct {
 	chained                      int
 	doorbells                    uint64
 
-	// These belong to whoever waits.
+	// Only the goroutine that is in wait uses these.
 	found   C.int
 	spin    time.Duration
 	busy    bool
 	attempt func(uintptr) bool
 }
 
-func newQueue(e *endpoint, size uint32) (*queue, error) {
+func newQueue(e *endpoint, size uint32, inlineSizes []uint32) (*queue, error) {
 	q := &queue{c: (*C.struct_ring_queue)(C.calloc(1, C.sizeof_struct_ring_queue))}
 	if q.c == nil {
 		return nil, syscall.ENOMEM
 	}
 	err := errnoOf(C.ring_open(q.c, e.id, C.uint32_t(size), sendDepth, receiveDepth))
+	if err == nil {
+		err = q.createPair(inlineSizes)
+	}
 	if err == nil {
 		q.channel, err = adopt(int(q.c.channel.fd))
 	}
@@ -80,6 +84,27 @@ func newQueue(e *endpoint, size uint32) (*queue, error) {
 	return q, nil
 }
 
+// createPair makes the queue pair with the first of inlineSizes that the device
+// takes. No verb reports that limit, and a device refuses to be asked for more.
+func (q *queue) createPair(inlineSizes []uint32) (err error) {
+	for _, size := range inlineSizes {
+		if err = errnoOf(C.ring_create_pair(q.c, sendDepth, receiveDepth, C.uint32_t(size))); err == nil {
+			return errnoOf(C.ring_post_receives(q.c, receiveDepth))
+		}
+	}
+	return err
+}
+
+// inlineSize returns the most bytes that are handed to the device with the
+// request itself, which saves it a read of memory.
+func (q *queue) inlineSize() uint32 { return uint32(q.c.max_inline) }
+
+// ackTimeout returns how long the device waits before it resends a packet.
+func (q *queue) ackTimeout() (time.Duration, error) {
+	exponent := C.ring_ack_timeout(q.c)
+	return 4096 * time.Nanosecond << max(exponent, 0), errnoOf(exponent)
+}
+
 func errnoOf(result C.int) error {
 	if result < 0 {
 		return syscall.Errno(-result)
@@ -93,6 +118,9 @@ func explainSetup(err error, size uint32) error {
 	if (err == syscall.ENOMEM || err == syscall.EPERM) && unix.Getrlimit(unix.RLIMIT_MEMLOCK, &limit) == nil && limit.Cur != unix.RLIM_INFINITY {
 		return fmt.Errorf("%w: each connection locks %d KiB, and the memlock limit is %d KiB; raise it with ulimit -l or systemd's LimitMEMLOCK",
 			syscall.ENOMEM, 2*size>>10, limit.Cur>>10)
+	}
+	if err == syscall.EOPNOTSUPP {
+		return fmt.Errorf("%w: the device must offer reliable connected (RC) queue pairs, which AWS EFA does not; use TCP addresses", err)
 	}
 	return fmt.Errorf("cannot set up a queue pair: %w", err)
 }
@@ -112,16 +140,16 @@ func (q *queue) greeting() greeting {
 	return greeting{ringSize: uint32(len(q.ring)), key: uint32(q.c.ring.rkey), address: uint64(uintptr(q.c.ring.addr))}
 }
 
-// aim directs all writes at the ring that the peer has offered.
-func (q *queue) aim(peer greeting) {
+// setTarget directs all writes at the ring that the peer has offered.
+func (q *queue) setTarget(peer greeting) {
 	q.c.peer_address, q.c.peer_key = C.uint64_t(peer.address), C.uint32_t(peer.key)
 }
 
 // hasRoom reports whether the send queue can take a whole chain.
 func (q *queue) hasRoom() bool { return q.posted-q.completed+C.RING_CHAIN <= sendDepth }
 
-// settled reports whether the peer's device has acknowledged every write.
-func (q *queue) settled() bool { return q.completed == q.posted }
+// allAcknowledged reports whether the peer's device has acknowledged every write.
+func (q *queue) allAcknowledged() bool { return q.completed == q.posted }
 
 // chain adds a message to those that the next post sends.
 func (q *queue) chain(m message) {
@@ -210,5 +238,5 @@ func explainStatus(status C.enum_ibv_wc_status) error {
 	return fmt.Errorf("%w: the device reports: %s", syscall.ECONNABORTED, C.GoString(C.ibv_wc_status_str(status)))
 }
 
-// halt stops the queue pair without a word to the peer.
+// halt stops the queue pair without telling the peer.
 func (q *queue) halt() { C.ring_halt(q.c) }

@@ -4,7 +4,8 @@
 // It needs Linux, cgo, libibverbs, librdmacm and the build tag "rdma". In any
 // other build, and on a host with no RDMA device, [Dial] and [Listen] fail with
 // an error that says which it is and matches [errors.ErrUnsupported]. Nothing
-// falls back to TCP.
+// falls back to TCP. AWS EFA cannot work, since it has no reliable connected
+// queue pairs.
 //
 // A connection is one reliable queue pair. Each side writes straight into a
 // ring buffer of the other's, and never sends what the other has no room for.
@@ -13,7 +14,7 @@
 //
 // A Write of up to 128 KiB rings the device's doorbell once, and neither Read
 // nor Write allocates. A connection locks 512 KiB of memory until it is closed
-// or its peer is found dead.
+// or its peer is found dead, and takes two file descriptors.
 package rdma
 
 import (
@@ -31,6 +32,17 @@ type settings struct {
 	ringSize uint32
 	// probeEvery is how often the peer's device must show that it is there.
 	probeEvery time.Duration
+	// inline replaces the sizes that inlineSizes returns, if it is set.
+	inline []uint32
+}
+
+// inlineSizes returns the limits on inline data to ask a device for, in order.
+// Intel's irdma allows 101 bytes, 96 in early versions, and 48 on the X722.
+func (s settings) inlineSizes() []uint32 {
+	if s.inline != nil {
+		return s.inline
+	}
+	return []uint32{220, 101, 96, 64, 48, 0}
 }
 
 var defaults = settings{ringSize: 256 << 10, probeEvery: 5 * time.Second}
@@ -52,8 +64,10 @@ func Dial(ctx context.Context, address string) (net.Conn, error) {
 // device, and port 0 a free port. RDMA's ports are apart from TCP's, so one
 // number can serve both.
 //
-// An error from Accept other than [net.ErrClosed] concerns one connection, and
-// the listener goes on.
+// The listener goes on after any error from Accept other than [net.ErrClosed].
+// If its device is removed, Accept says so, and the listener takes its address
+// again once a device serves it. It completes up to 32 connections ahead of
+// Accept; further dialers wait.
 func Listen(address string) (net.Listener, error) {
 	l, err := defaults.listen(address)
 	if err != nil {

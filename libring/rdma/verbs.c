@@ -9,17 +9,19 @@
 #include <time.h>
 
 enum {
-	WANTED_INLINE = 220,
-	// A packet is sent again after 4.096 us << ACK_TIMEOUT, or 0.27 s, and the
-	// peer is dead after RETRIES of those. To Soft-RoCE, 7 would mean for ever.
-	ACK_TIMEOUT = 16,
+	// A packet that is not acknowledged is sent again after 4.096 us <<
+	// ACK_TIMEOUT, or 67 ms, and the connection fails after RETRIES repeats.
+	// The wait does not grow and the count has three bits, so a shorter one
+	// would let a brief pause in the network break every connection.
+	ACK_TIMEOUT = 14,
+	// To Soft-RoCE, 7 would mean for ever.
 	RETRIES = 6,
 };
 
 static int failure(void) { return errno ? -errno : -EIO; }
 
 // A receive has no buffer: it only takes a write's immediate value.
-static int post_receives(struct ring_queue *q, int count) {
+int ring_post_receives(struct ring_queue *q, int count) {
 	struct ibv_recv_wr chain[RING_POLL_BATCH], *bad;
 	while (count > 0) {
 		int n = count < RING_POLL_BATCH ? count : RING_POLL_BATCH;
@@ -33,7 +35,7 @@ static int post_receives(struct ring_queue *q, int count) {
 	return 0;
 }
 
-static int create_pair(struct ring_queue *q, uint32_t sends, uint32_t receives, uint32_t max_inline) {
+int ring_create_pair(struct ring_queue *q, uint32_t sends, uint32_t receives, uint32_t max_inline) {
 	struct ibv_qp_init_attr attr = {
 		.send_cq = q->cq,
 		.recv_cq = q->cq,
@@ -41,7 +43,7 @@ static int create_pair(struct ring_queue *q, uint32_t sends, uint32_t receives, 
 		.cap = {.max_send_wr = sends, .max_recv_wr = receives, .max_send_sge = 1, .max_recv_sge = 1, .max_inline_data = max_inline},
 	};
 	q->max_inline = max_inline;
-	return rdma_create_qp(q->id, q->domain, &attr);
+	return rdma_create_qp(q->id, q->domain, &attr) ? failure() : 0;
 }
 
 int ring_open(struct ring_queue *q, struct rdma_cm_id *id, uint32_t size, uint32_t sends, uint32_t receives) {
@@ -59,10 +61,14 @@ int ring_open(struct ring_queue *q, struct rdma_cm_id *id, uint32_t size, uint32
 	    !(q->channel = ibv_create_comp_channel(id->verbs)) ||
 	    !(q->cq = ibv_create_cq(id->verbs, sends + receives, NULL, q->channel, q->channel->fd % id->verbs->num_comp_vectors)))
 		return failure();
-	// No verb tells how much a device can send inline.
-	if (create_pair(q, sends, receives, WANTED_INLINE) && create_pair(q, sends, receives, 0))
-		return failure();
-	return post_receives(q, receives);
+	return 0;
+}
+
+int ring_ack_timeout(struct ring_queue *q) {
+	struct ibv_qp_attr attr;
+	struct ibv_qp_init_attr init;
+	int err = ibv_query_qp(q->id->qp, &attr, IBV_QP_TIMEOUT, &init);
+	return err ? -EIO : attr.timeout;
 }
 
 void ring_close(struct ring_queue *q) {
@@ -144,7 +150,7 @@ int ring_poll(struct ring_queue *q, int64_t spin_ns, int arm) {
 	}
 	// This fails only on a broken queue pair, which a completion or the next
 	// probe reports. What has arrived must be delivered all the same.
-	(void)post_receives(q, arrived);
+	(void)ring_post_receives(q, arrived);
 	return n;
 }
 
@@ -162,6 +168,13 @@ int ring_next_event(struct rdma_event_channel *channel, struct ring_event *event
 	if (e->param.conn.private_data)
 		memcpy(event->data, e->param.conn.private_data, size < sizeof event->data ? size : sizeof event->data);
 	rdma_ack_cm_event(e);
+	if (event->kind == RDMA_CM_EVENT_DEVICE_REMOVAL) {
+		// librdmacm keeps a device open until it next lists the devices, and
+		// some drivers cannot finish a removal while anyone has it open.
+		struct ibv_context **devices = rdma_get_devices(NULL);
+		if (devices)
+			rdma_free_devices(devices);
+	}
 	return 0;
 }
 
@@ -182,12 +195,13 @@ int ring_name(struct rdma_cm_id *id, int local, char *host, size_t size) {
 	return ntohs(local ? rdma_get_src_port(id) : rdma_get_dst_port(id));
 }
 
-int ring_join(struct rdma_cm_id *id, int accept, const void *data, uint8_t size) {
+int ring_handshake(struct rdma_cm_id *id, int accept, const void *data, uint8_t size) {
 	// A kernel without this option keeps the route's own, longer timeout.
 	uint8_t timeout = ACK_TIMEOUT;
 	(void)rdma_set_option(id, RDMA_OPTION_ID, RDMA_OPTION_ID_ACK_TIMEOUT, &timeout, sizeof timeout);
-	// No responder resources: the peer may not read. Credits keep a receive
-	// posted for every message, so its absence is worth few retries.
+	// With no responder resources, the peer cannot read this side's memory.
+	// Flow control sends a message only when a receive is posted for it, so
+	// "receiver not ready" is a fault, and one retry is enough.
 	struct rdma_conn_param param = {.private_data = data, .private_data_len = size, .retry_count = RETRIES, .rnr_retry_count = 1};
 	return (accept ? rdma_accept(id, &param) : rdma_connect(id, &param)) ? failure() : 0;
 }

@@ -46,8 +46,14 @@ struct ring_event {
 	uint8_t data[RING_PRIVATE_DATA];
 };
 
-// ring_open fills a zeroed queue. ring_close must follow even if it fails.
+// ring_open gives a zeroed queue its memory and its completion queue.
+// ring_close must follow even if it fails.
 int ring_open(struct ring_queue *q, struct rdma_cm_id *id, uint32_t size, uint32_t sends, uint32_t receives);
+// ring_create_pair follows ring_open, and may be tried again if it fails.
+int ring_create_pair(struct ring_queue *q, uint32_t sends, uint32_t receives, uint32_t max_inline);
+int ring_post_receives(struct ring_queue *q, int count);
+// ring_ack_timeout returns the exponent of the queue pair's retransmission timeout.
+int ring_ack_timeout(struct ring_queue *q);
 void ring_close(struct ring_queue *q);
 // ring_post sends the first count of q->writes with one doorbell.
 int ring_post(struct ring_queue *q, int count);
@@ -55,7 +61,7 @@ int ring_post(struct ring_queue *q, int count);
 // receives that they used. It keeps trying for spin_ns. If it then has none and
 // arm is set, the next completion will make the channel readable.
 int ring_poll(struct ring_queue *q, int64_t spin_ns, int arm);
-// ring_halt stops the queue pair without a word to the peer.
+// ring_halt stops the queue pair without telling the peer.
 void ring_halt(struct ring_queue *q);
 
 int ring_next_event(struct rdma_event_channel *channel, struct ring_event *event);
@@ -63,5 +69,5 @@ int ring_next_event(struct rdma_event_channel *channel, struct ring_event *event
 int ring_locate(struct rdma_cm_id *id, const char *host, const char *port, int local, int timeout_ms);
 // ring_name writes the host of one end of id, and returns its port.
 int ring_name(struct rdma_cm_id *id, int local, char *host, size_t size);
-// ring_join asks for a connection or accepts one.
-int ring_join(struct rdma_cm_id *id, int accept, const void *data, uint8_t size);
+// ring_handshake asks for a connection or accepts one.
+int ring_handshake(struct rdma_cm_id *id, int accept, const void *data, uint8_t size);

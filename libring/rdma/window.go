@@ -18,8 +18,8 @@ const (
 	maxRing       = 1 << 20
 
 	receiveDepth = 128
-	// reserve is the receives that data leaves alone, so that credits and the
-	// end of the stream reach even a peer that is not looking.
+	// A peer that is not reading posts no new receives. Data never uses the
+	// last reserve of them, so credits and the end flag can still be sent.
 	reserve = 10
 )
 
@@ -29,7 +29,7 @@ var errProtocol = errors.New("the peer broke the RDMA transport's protocol")
 // staging buffer as in the peer's ring.
 type message struct{ offset, length, immediate uint32 }
 
-// window is one side's flow control. Positions count the stream's bytes, and
+// window is one side's flow control. Positions count all the bytes so far, and
 // wrap around.
 type window struct {
 	size uint32 // of either ring; a power of two
@@ -45,15 +45,17 @@ type window struct {
 	owedBytes    uint32 // read, and not yet handed back
 	owedReceives uint32
 	ended        bool // nothing follows the unread bytes
-	// fault is the peer's first false message. None after it can be placed.
+	// fault is set by the first message that breaks the protocol. Where later
+	// ones lie in the ring is then unknown, so they are refused too.
 	fault error
 }
 
 func newWindow(size uint32) window { return window{size: size, receives: receiveDepth} }
 
-// room returns how many of n bytes to send now. It holds out for all of them
-// or half a ring, so that a batch is not cut into many doorbells. That much
-// always comes free: a reader keeps back less than a quarter.
+// room returns how many of n bytes to send now. Sending whatever fits would cut
+// a batch into many doorbells, so it returns zero until all n fit or half of the
+// ring is free. That cannot wait for ever: a reader hands space back as soon as
+// it has read a quarter of the ring.
 func (w *window) room(n int) int {
 	free := int(w.size - w.inFlight)
 	if w.receives < reserve+2 || free < min(n, int(w.size/2)) {
