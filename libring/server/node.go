@@ -47,7 +47,7 @@ func RunNode(ctx context.Context, role Role, config NodeConfig, log *slog.Logger
 	if err != nil {
 		return err
 	}
-	if err := setLimits(&c, config); err != nil {
+	if err := setLimits(&c, config, node); err != nil {
 		return err
 	}
 	stopFollowing := d.followFiles()
@@ -88,7 +88,7 @@ func RunNode(ctx context.Context, role Role, config NodeConfig, log *slog.Logger
 }
 
 // setLimits copies a node's checked limits into c, with defaults for those not given.
-func setLimits(c *datanode.Config, n NodeConfig) (err error) {
+func setLimits(c *datanode.Config, n NodeConfig, at options.Node) (err error) {
 	if n.MaxMemory == 0 {
 		if n.MaxMemory, err = defaultMemory(); err != nil {
 			return err
@@ -100,13 +100,20 @@ func setLimits(c *datanode.Config, n NodeConfig) (err error) {
 	c.MaxClients = cmp.Or(n.MaxClients, 1<<16)
 	var files syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files) == nil {
-		if room := files.Cur - min(reservedFiles, files.Cur/2); room < uint64(c.MaxClients) {
+		if room := clientRoom(files.Cur, at.Clients.String(), at.Peers.String()); room < uint64(c.MaxClients) {
 			if c.MaxClients = int(room); n.MaxClients != 0 {
 				c.Log.Warn("the limit on open files is too low for --max-clients; raise it with ulimit -n", "max_clients", room)
 			}
 		}
 	}
 	return nil
+}
+
+// clientRoom returns how many clients fit in a limit on open files, for a node
+// that listens at these addresses. Any client may use the costlier transport.
+func clientRoom(files uint64, clients, peers string) uint64 {
+	reserved := min(reservedFiles*uint64(transport.Descriptors(peers)), files/2)
+	return (files - reserved) / uint64(transport.Descriptors(clients))
 }
 
 func newIncarnation() (id cluster.NodeID) {

@@ -11,6 +11,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/logging"
+
+	"github.com/ringkv/ring/libring/setting"
 )
 
 // source is a Redis server, or the primaries of a Redis Cluster.
@@ -32,20 +34,41 @@ type source struct {
 	vanished int64
 }
 
-// parseSource reads an address or URL. Its errors never quote it, since it
-// may hold a password.
-func parseSource(text string) (*redis.Options, error) {
-	if !strings.Contains(text, "://") {
+var errSpelling = errors.New("the source must be HOST:PORT or redis[s]://[USER:PASSWORD@]HOST:PORT[/DB]; if the password has punctuation, put it in RING_IMPORT_PASSWORD")
+
+// parseURL reads an address as the rest of Ring does. What only Redis has is
+// left to go-redis: a Unix socket, a database's number, and a URL's options.
+func parseURL(text string) (*redis.Options, error) {
+	if text = strings.TrimSpace(text); strings.HasPrefix(text, "unix://") {
+		return redis.ParseURL(text)
+	} else if !strings.Contains(text, "://") {
 		text = "redis://" + text
 	}
-	errSpelling := errors.New("the source must be HOST:PORT or redis[s]://[USER:PASSWORD@]HOST:PORT[/DB]; if the password has punctuation, put it in RING_IMPORT_PASSWORD")
-	scheme, rest, _ := strings.Cut(text, "://")
-	// With one of these before the @, part of a password would pass for the host.
-	credentials := rest[:max(0, strings.LastIndexByte(rest, '@'))]
-	if rest == "" || scheme != "unix" && strings.ContainsAny(credentials, "/?#") {
+	host, end := max(strings.Index(text, "://")+len("://"), strings.LastIndexByte(text, '@')), len(text)
+	if i := strings.IndexAny(text[host:], "/?"); i >= 0 {
+		end = host + i
+	}
+	addr, err := setting.ParseAddress(text[:end])
+	if err != nil || addr.RDMA {
 		return nil, errSpelling
 	}
-	options, err := redis.ParseURL(text)
+	scheme := "redis://"
+	if addr.TLS {
+		scheme = "rediss://"
+	}
+	// In a URL, the % of an IPv6 zone is escaped.
+	hostPort := strings.Replace(strings.Replace(addr.String(), "%25", "%", 1), "%", "%25", 1)
+	options, err := redis.ParseURL(scheme + hostPort + text[end:])
+	if err == nil {
+		options.Username, options.Password = addr.User, addr.Password
+	}
+	return options, err
+}
+
+// parseSource says how to reach the source. Its errors never quote the text,
+// since that may hold a password.
+func parseSource(text string) (*redis.Options, error) {
+	options, err := parseURL(text)
 	if err != nil {
 		return nil, errSpelling
 	}

@@ -220,15 +220,21 @@ func TestDumpLoadedOverKeysWarns(t *testing.T) {
 func TestSourcePasswords(t *testing.T) {
 	t.Setenv("RING_IMPORT_PASSWORD", "from-env")
 	for source, want := range map[string]string{
-		"127.0.0.1:7000":                      "127.0.0.1:7000 0  from-env",
-		"redis://app:s%40cret@127.0.0.1:1/3":  "127.0.0.1:1 3 app s@cret",
-		"rediss://app@localhost":              "localhost:6379 0 app from-env",
-		"redis://:secret@127.0.0.1:port":      "",
-		"redis://:secret%zz@127.0.0.1":        "",
-		"redis://app:123#secret@127.0.0.1":    "",
-		"redis://:sec/secret@127.0.0.1":       "",
-		"http://:secret@127.0.0.1":            "",
-		"redis://127.0.0.1/0?password=secret": "",
+		"127.0.0.1:7000":                       "127.0.0.1:7000 0  from-env",
+		"redis://app:s%40cret@127.0.0.1:1/3":   "127.0.0.1:1 3 app s@cret",
+		"rediss://app@localhost":               "localhost:6379 0 app from-env",
+		"redis://:secret@127.0.0.1:port":       "",
+		"redis://:secret%zz@127.0.0.1":         "",
+		"redis://app:123#secret@127.0.0.1":     "127.0.0.1:6379 0 app 123#secret",
+		"redis://:sec/secret@127.0.0.1":        "127.0.0.1:6379 0  sec/secret",
+		"valkey://localhost/2?read_timeout=5s": "localhost:6379 2  from-env",
+		"localhost":                            "localhost:6379 0  from-env",
+		"redis://[::1%25lo]:1":                 "[::1%lo]:1 0  from-env",
+		"unix:///run/redis.sock?db=1":          "/run/redis.sock 1  from-env",
+		"rdma://127.0.0.1:1":                   "",
+		"":                                     "",
+		"http://:secret@127.0.0.1":             "",
+		"redis://127.0.0.1/0?password=secret":  "",
 	} {
 		o, err := parseSource(source)
 		if err != nil {
