@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"strings"
 
 	"github.com/ringkv/ring/libring/setting"
 	"github.com/ringkv/ring/libring/textfile"
@@ -31,16 +30,13 @@ func (c credentials) access(s *session) (a tools.Cluster, _ error) {
 	password := cmp.Or(os.Getenv(passwordVariable), c.urlPassword)
 	if c.PasswordFile != "" {
 		text, err := textfile.Read(c.PasswordFile)
-		if password = strings.TrimRight(string(text), "\n"); err == nil && password == "" {
+		if password = textfile.Password(text); err == nil && password == "" {
 			err = errors.New("the file is empty")
 		}
 		if err != nil {
 			return a, usageError{fmt.Errorf("--password-file: %w", textfile.HideName(err))}
 		}
 		s.warn(textfile.PermissionWarning(c.PasswordFile))
-		if strings.Contains(password, "\n") {
-			s.warn("--password-file has several lines, which all count as the password; keep only one")
-		}
 	}
 	s.warn(setting.PasswordWarning(password))
 	if password != "" {

@@ -109,16 +109,21 @@ func (r *running) await(pattern string) string {
 	}
 }
 
-func (r *running) expectProbe(route, want string) {
+// awaitProbe waits until a route's status code and body start with want.
+func (r *running) awaitProbe(route, want string) {
 	r.t.Helper()
-	reply, err := http.Get(r.await(`url=(\S+)`) + route)
-	if err != nil {
-		r.t.Fatal(err)
-	}
-	defer func() { _ = reply.Body.Close() }()
-	body, _ := io.ReadAll(reply.Body)
-	if got := fmt.Sprint(reply.StatusCode, " ", string(body)); !strings.HasPrefix(got, want) {
-		r.t.Errorf("%s: got %q; want %q", route, got, want)
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
+		reply, err := http.Get(r.await(`url=(\S+)`) + route)
+		if err != nil {
+			r.t.Fatal(err)
+		}
+		body, _ := io.ReadAll(reply.Body)
+		_ = reply.Body.Close()
+		if got := fmt.Sprint(reply.StatusCode, " ", string(body)); strings.HasPrefix(got, want) {
+			return
+		} else if time.Now().After(deadline) {
+			r.t.Fatalf("%s: got %q; want %q", route, got, want)
+		}
 	}
 }
 
@@ -130,14 +135,14 @@ func TestAClusterStartsBeforeItsNamesResolve(t *testing.T) {
 	leaderConfig := LeaderConfig{Listen: "leader.test:0", DataDir: t.TempDir(), Shards: 1, Monitoring: probes}
 	leader := start(t, func(ctx context.Context, log *slog.Logger) error { return RunLeader(ctx, leaderConfig, log) })
 	leader.await(`waiting for a name.*host=leader.test`)
-	leader.expectProbe("healthz", "200 ok")
+	leader.awaitProbe("healthz", "200 ok")
 	dns.names.Store("leader.test.", loopback)
 	port := leader.await(`msg=started.* addr=leader.test:(\d+)`)
 
 	nodeConfig := NodeConfig{Listen: "node.test:0", Leaders: []string{"leaders.test:" + port}, DrainTimeout: time.Millisecond, Monitoring: probes}
 	node := start(t, func(ctx context.Context, log *slog.Logger) error { return RunNode(ctx, Coord, nodeConfig, log) })
 	node.await(`waiting for a name.*host=node.test`)
-	node.expectProbe("readyz", "503 not ready\nwaiting: --listen node.test:0 does not resolve")
+	node.awaitProbe("readyz", "503 not ready\nwaiting: --listen node.test:0 does not resolve")
 	dns.names.Store("node.test.", loopback)
 	addr := node.await(`msg=started.* addr=(node.test:\d+)`)
 	node.await(`leaders.test.*no such host`)
@@ -150,6 +155,32 @@ func TestAClusterStartsBeforeItsNamesResolve(t *testing.T) {
 	defer func() { _ = client.Close() }()
 	if _, err := client.Put(t.Context(), "k", []byte("v")); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestLeadersFindEachOtherAsTheirNamesAppear(t *testing.T) {
+	dns := useFakeDNS(t)
+	var addrs []string
+	for i := range 3 {
+		free, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			t.Fatal(err)
+		}
+		addrs = append(addrs, fmt.Sprintf("leader-%d.test:%d", i, free.Addr().(*net.TCPAddr).Port))
+		_ = free.Close()
+	}
+	// The third never starts, and its name never resolves.
+	var leaders []*running
+	for i := range 2 {
+		config := LeaderConfig{Listen: addrs[i], Peers: addrs, DataDir: t.TempDir(), Monitoring: Monitoring{HTTP: "127.0.0.1:0"}}
+		leader := start(t, func(ctx context.Context, log *slog.Logger) error { return RunLeader(ctx, config, log) })
+		leader.await(`waiting for a name`)
+		dns.names.Store(fmt.Sprintf("leader-%d.test.", i), loopback)
+		leader.await(`msg=started`)
+		leaders = append(leaders, leader)
+	}
+	for _, leader := range leaders {
+		leader.awaitProbe("readyz", "200 ok")
 	}
 }
 

@@ -26,7 +26,12 @@ func PrefixWarning(prefix string) string {
 // PasswordWarning says why a password is probably not the one that was
 // intended, or returns "". It shows nothing of the password.
 func PasswordWarning(password string) string {
-	if strings.TrimFunc(password, invisible) != password {
+	switch {
+	case !utf8.ValidString(password):
+		return "the password is not UTF-8, so the same letters typed elsewhere will not match it; save it as UTF-8"
+	case strings.Contains(password, "\n"):
+		return "the password has several lines, which all count as part of it; keep only one"
+	case strings.TrimFunc(password, invisible) != password:
 		return "the password starts or ends with a space or an invisible character, which counts as part of it; remove it unless it is meant"
 	}
 	return ""

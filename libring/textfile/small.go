@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 )
 
 const maxSmall = 4 << 20
@@ -35,6 +36,17 @@ func Read(path string) ([]byte, error) {
 	const dosEndOfFile = "\x1a"
 	text = bytes.ReplaceAll(bytes.TrimSuffix(text, []byte(dosEndOfFile)), []byte("\r\n"), []byte("\n"))
 	return bytes.ReplaceAll(text, []byte("\r"), []byte("\n")), nil
+}
+
+// Password returns the password in a file's text, which is its one line that is
+// not blank. Spaces on that line are part of the password. Any other text is
+// returned whole, without its last line ends.
+func Password(text []byte) string {
+	lines := slices.DeleteFunc(bytes.Split(text, []byte("\n")), func(line []byte) bool { return len(bytes.TrimSpace(line)) == 0 })
+	if len(lines) == 1 {
+		return string(lines[0])
+	}
+	return string(bytes.TrimRight(text, "\n"))
 }
 
 // HideName is for an error from reading a file that holds a secret. People

@@ -11,6 +11,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/daemon/reload"
 	"github.com/ringkv/ring/libring/internal/model/access"
 	"github.com/ringkv/ring/libring/setting"
+	"github.com/ringkv/ring/libring/textfile"
 )
 
 // MaxPassword is the longest password, which must fit a request that is sent
@@ -75,7 +76,7 @@ func (f *File) LoadUsers(files *reload.Files) (users access.Users, _ error) {
 				if err != nil {
 					return nil, fmt.Errorf("%s: user %q: password_file: %w", u.at, u.Name, err)
 				}
-				password, source = strings.TrimRight(string(text), "\n"), u.passwordFile
+				password, source = textfile.Password(text), u.passwordFile
 			}
 			if password == "" || len(password) > MaxPassword || strings.Contains(password, "\n") {
 				return nil, fmt.Errorf("%s: user %q: %s must hold a password: one line of 1 to %d bytes", u.at, u.Name, source, MaxPassword)

@@ -98,11 +98,16 @@ func (s Security) secrets(files *reload.Files) (secrets [][]byte, err error) {
 	} else if len(text) == 0 {
 		return nil, nil
 	}
-	for line := range bytes.SplitSeq(bytes.TrimSpace(text), []byte("\n")) {
-		if line = bytes.TrimSpace(line); len(line) < minSecret {
-			return nil, usagef("%s: each line must be a secret of at least %d bytes; make one with `openssl rand -hex 32`", name, minSecret)
+	for line := range bytes.Lines(text) {
+		if line = bytes.TrimSpace(line); len(line) > 0 {
+			secrets = append(secrets, line)
 		}
-		secrets = append(secrets, line)
+		if bytes.HasPrefix(line, []byte("#")) {
+			files.Warn("%s: a line that starts with # is no comment, but a secret that lets a peer in; remove it unless it is meant", name)
+		}
+	}
+	if len(secrets) == 0 || slices.ContainsFunc(secrets, func(secret []byte) bool { return len(secret) < minSecret }) {
+		return nil, usagef("%s: each line must be a secret of at least %d bytes; make one with `openssl rand -hex 32`", name, minSecret)
 	}
 	return secrets, nil
 }

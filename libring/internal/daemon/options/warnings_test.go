@@ -15,7 +15,9 @@ func TestProbableMistakesAreAcceptedWithAWarning(t *testing.T) {
 		user = v1 + "[[user]]\nname = 'a'\naccess = 'read'\n"
 	)
 	dir := t.TempDir()
-	writeFile(t, dir, "plain", "hunter2\r\n")
+	writeFile(t, dir, "plain", "\r\nhunter2\r\n \r\n")
+	writeFile(t, dir, "latin1", "hunter2\xe4\n")
+	writeFile(t, dir, "commented", "hunter2-hunter2-hunter2\n\n# changed in December\n")
 	writeFile(t, dir, "spaced", "hunter2 \n")
 	writeFile(t, dir, "pasted", "\u200bhunter2\n")
 	if err := os.Chmod(writeFile(t, dir, "open", "hunter2-hunter2-hunter2\n"), 0o666); err != nil {
@@ -38,6 +40,8 @@ func TestProbableMistakesAreAcceptedWithAWarning(t *testing.T) {
 		{user + "password_env = 'APP_PASSWORD'", "ends with a space"},
 		{user + "password_file = 'open'", "any user of this host can change"},
 		{v1 + "secret_file = 'open'", "any user of this host can change"},
+		{user + "password_file = 'latin1'", "not UTF-8"},
+		{v1 + "secret_file = 'commented'", "is no comment"},
 		{v1 + "data_dir = '~/ring'", ":2: data_dir starts with ~"},
 	} {
 		warnings, err := CheckFile(writeFile(t, dir, "ring.toml", c.text))
