@@ -11,18 +11,29 @@ type scanner struct {
 	cursor uint64
 	busy   bool
 	scan   scan
+	// nodes asks single nodes about their own keys meanwhile.
+	nodes nodeScanner
 }
 
 // scan is one walk from the first cursor to the last.
 type scan struct {
 	span
 	found []*key
+	// of is the node whose keys were asked for, or nil for the whole cluster.
+	of *process
+	// counted is set if the answer was only a number, which is then count.
+	counted bool
+	count   int
 }
 
 // proceed asks for the next page, unless one is on its way.
 func (s *scanner) proceed() {
 	w, slot := s.client.w, uint16(s.cursor>>48)
-	if s.busy || !w.load.running {
+	if !w.load.running {
+		return
+	}
+	s.nodes.proceed(w)
+	if s.busy {
 		return
 	}
 	conn := s.client.connect(slot)
@@ -62,20 +73,56 @@ func (s *scanner) takePage(k *call) {
 	}
 }
 
-// checkScan requires every key that was surely present throughout.
+// checkScan requires every key that was surely present throughout. From a single
+// node it requires those whose slot never left that node, and allows no key of a
+// slot that was never there.
 func (w *world) checkScan(s scan) {
+	least, most := 0, 0
 	for _, k := range w.load.keys {
-		if slices.Contains(s.found, k) {
+		always, ever := w.coordinated(s, k.slot)
+		found := slices.Contains(s.found, k)
+		if found && !ever {
+			w.failf("the scan @%d-%d of %v gave %s, which is another node's", s.start, s.end, s.of, k.name)
+		}
+		most += int(count(ever && slices.ContainsFunc(k.history, func(e *event) bool { return !e.verb.frees() && e.start < s.end })))
+		if found || !always {
 			continue
 		}
-		for _, e := range k.history {
-			written := e.verb == put && e.deadline == 0 && !e.doubtful && e.end < s.start
-			if written && !slices.ContainsFunc(k.history, func(r *event) bool {
-				removes := r.verb == remove || r.verb == removeIf || r.deadline != 0
-				return removes && r.end > e.start && r.start < s.end
-			}) && !w.mayHaveVanished(k, w.everHome(k), e.firstMap, s.lastMap) {
-				w.failf("the scan @%d-%d missed %s, present since %v", s.start, s.end, k.name, e)
-			}
+		since := w.presentThroughout(k, s.span)
+		if since != nil && !s.counted {
+			w.failf("the scan @%d-%d of %v missed %s, present since %v", s.start, s.end, s.of, k.name, since)
+		}
+		least += int(count(since != nil))
+	}
+	if s.counted && (s.count < least || s.count > most) {
+		w.failf("DBSIZE @%d-%d of %v is %d, though it had %d to %d keys", s.start, s.end, s.of, s.count, least, most)
+	}
+}
+
+// coordinated reports whether a slot was within a scan's reach in all of the
+// maps that the scan ran under, and in any of them.
+func (w *world) coordinated(s scan, slot uint16) (always, ever bool) {
+	if s.of == nil {
+		return true, true
+	}
+	always = true
+	for _, m := range w.raft.maps[max(s.firstMap, 1)-1 : s.lastMap] {
+		here := m.Formed() && m.Coordinator(m.SliceOf(slot)).ID == s.of.id
+		always, ever = always && here, ever || here
+	}
+	return always, ever
+}
+
+// presentThroughout returns a write that k must have kept for all of s, or nil.
+func (w *world) presentThroughout(k *key, s span) *event {
+	for _, e := range k.history {
+		written := e.verb == put && e.deadline == 0 && !e.doubtful && e.end < s.start
+		if written && !slices.ContainsFunc(k.history, func(r *event) bool {
+			removes := r.verb == remove || r.verb == removeIf || r.deadline != 0
+			return removes && r.end > e.start && r.start < s.end
+		}) && !w.mayHaveVanished(k, w.everHome(k), e.firstMap, s.lastMap) {
+			return e
 		}
 	}
+	return nil
 }
