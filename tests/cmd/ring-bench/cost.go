@@ -90,7 +90,7 @@ func cpuPerOp(ctx context.Context, s *site) (float64, error) {
 // worst of those with a command in their name.
 func allocations(command string) measurement {
 	return func(ctx context.Context, _ *site) (float64, error) {
-		out, err := output(ctx, "go", "test", "-run=^$", "-bench=Allocs", "-benchmem", "-benchtime=20000x", "./libring/internal/redis/command")
+		out, err := output(ctx, "go", "test", "-run=^$", "-bench=Allocs", "-benchmem", "-benchtime=20000x", "./libring/internal/redis/session")
 		if err != nil {
 			return 0, err
 		}

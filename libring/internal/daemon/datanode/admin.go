@@ -7,14 +7,14 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
 	"github.com/ringkv/ring/libring/internal/model/backup"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
-	"github.com/ringkv/ring/libring/internal/redis/command"
+	"github.com/ringkv/ring/libring/internal/redis/session"
 )
 
 const maxAdmins = 64
 
 // forwardAdmin takes a RING.ADMIN payload to the leader. The answer is always
 // posted, because the session is in the middle of Feed.
-func (d *driver) forwardAdmin(s *command.Session, payload []byte) {
+func (d *driver) forwardAdmin(s *session.Session, payload []byte) {
 	c := d.clients.all[s]
 	refuse := func(code adminmsg.Code, format string, args ...any) {
 		reply := adminmsg.Reply{Code: code, Message: fmt.Sprintf(format, args...)}
@@ -61,5 +61,5 @@ func (c *client) answerAdmin(reply adminmsg.Reply) {
 	c.cancelAdmin = nil
 	c.session.AdminReply(payload)
 	c.touch()
-	c.resume()
+	c.enqueue()
 }

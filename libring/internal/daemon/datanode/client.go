@@ -7,11 +7,12 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/net/netloop"
-	"github.com/ringkv/ring/libring/internal/redis/command"
+	"github.com/ringkv/ring/libring/internal/redis/session"
 )
 
 const (
-	// farewell lets a client resend, elsewhere, all that it has no answer to.
+	// farewell is the last reply of a node that is exiting. It tells the client that
+	// it may resend, elsewhere, every command that has had no answer.
 	farewell = "-LOADING closing; commands not yet answered had no effect\r\n"
 	// hangUpFor is how long a client may go on sending after the last reply.
 	hangUpFor = 2 * time.Second
@@ -25,14 +26,18 @@ const (
 type client struct {
 	clients *clients
 	conn    *netloop.Conn
-	session *command.Session
+	session *session.Session
 	addr    string
 	// newcomer is its entry in clients.newcomers, if it had to log in.
 	newcomer *list.Element
 	// cancelAdmin ends the admin request under way, if any.
 	cancelAdmin context.CancelFunc
-	// charged is its share of clients.memory.
-	charged int64
+	// connMemory is its share of clients.connMemory.
+	connMemory int
+	// movedAt is when it last made progress, and lastUnused its input at the end
+	// of its last turn.
+	movedAt    time.Duration
+	lastUnused int
 	// unsent is what is left of the farewell.
 	unsent string
 	// lingering is when the replies that are being kept back must go, or zero.
@@ -45,19 +50,30 @@ type client struct {
 	// dismissed: no more input is read. finished: no more commands run.
 	// hungUp: the output has ended too.
 	dismissed, finished, hungUp, closed bool
-	// Its place on the lists of clients.
-	touched, listed, countedParked bool
+	// blocked: its socket has no room for the output.
+	// notReading: that has been so for notReadingAfter.
+	// wantsRoom: it is also not being read, for lack of memory.
+	blocked, notReading, wantsRoom bool
+	// refused: its session has been told to Refuse.
+	refused bool
+	// These say which of the lists in clients it is on.
+	touched, queued, waiting, watched bool
+	// parked: it counts in clients.parked.
+	parked bool
 }
 
 // Input implements netloop.Handler.
-func (c *client) Input(data []byte) int {
+func (c *client) Input(data []byte) (used int) {
 	if c.finished {
 		return len(data)
 	}
-	used := c.session.Feed(data)
-	c.stalled = c.session.Stalled()
 	c.touch()
-	c.charge(len(data) - used)
+	if c.clients.overBudget() {
+		c.stalled = true
+		return 0
+	}
+	used = c.session.Feed(data)
+	c.stalled = c.session.Stalled()
 	return used
 }
 
@@ -81,60 +97,83 @@ func (c *client) touch() {
 	}
 }
 
-func (c *client) resume() {
-	if c.stalled && !c.closed {
-		c.conn.Offer()
+// enqueue has the client's unused input fed again, when its turn comes.
+func (c *client) enqueue() {
+	if !c.queued {
+		c.queued = true
+		c.clients.queue = append(c.clients.queue, c)
 	}
 }
 
-func (c *client) charge(input int) {
+// awaitProgress has the client looked at again when the core has made progress.
+func (c *client) awaitProgress() {
 	cs := c.clients
-	total := int64(input + c.session.Buffered())
-	cs.memory += total - c.charged
-	c.charged = total
-	cs.shed()
+	if !c.waiting {
+		c.waiting = true
+		cs.waiting = append(cs.waiting, c)
+	}
+	if c.stalled && !c.parked {
+		c.parked = true
+		cs.parked++
+	}
 }
 
-// release sends what is ready and decides what the client waits for next.
-func (c *client) release() {
-	if c.closed || c.hungUp {
-		return
-	}
-	cs := c.clients
-	sent, blocked := c.send()
-	if !c.closed {
-		c.charge(c.conn.Unused())
-	}
+// release sends what is ready and decides what the client waits for next. It
+// returns the bytes that it has copied.
+func (c *client) release() (copied int) {
 	if c.closed {
-		return
+		return 0
 	}
-	c.conn.Pause(c.stalled || c.dismissed)
-	switch {
-	case blocked: // Writable comes next.
-	case c.session.Done() || c.dismissed && c.session.Settled():
+	if c.hungUp {
+		c.countMemory()
+		return 0
+	}
+	sent, blocked := c.send()
+	if c.closed {
+		return sent
+	}
+	copied = sent + c.noteProgress(sent > 0, blocked)
+	c.countMemory()
+	c.conn.Pause(c.dismissed || c.stalled && !c.readsAhead())
+	// A blocked client also hears Writable, whatever else it waits for.
+	switch s := c.session; {
+	case !blocked && (s.Done() || c.dismissed && s.Settled()):
 		c.hangUp()
-	case c.stalled && (sent || !c.session.Stalled() || c.session.Busy()):
-		cs.drained = append(cs.drained, c)
-	case c.stalled || c.session.Waiting():
-		if !c.listed {
-			c.listed = true
-			cs.waiting = append(cs.waiting, c)
-		}
-		if c.stalled && !c.countedParked {
-			c.countedParked = true
-			cs.parked++
-		}
-	case c.eof:
+	case c.stalled && (sent > 0 || !s.Stalled() || s.Busy()):
+		c.enqueue()
+	case s.Waiting() || c.stalled && !blocked:
+		c.awaitProgress()
+	case c.eof && !blocked:
 		c.close()
 	}
+	return copied
 }
 
-func (c *client) send() (sent, blocked bool) {
+// send writes replies until there are no more or the socket is full.
+func (c *client) send() (sent int, blocked bool) {
 	out := c.session.Output()
-	if len(out) == 0 {
-		return false, false
+	if len(out) == 0 || c.lingers(len(out)) {
+		return 0, false
 	}
-	if cs := c.clients; len(out) < lingerBytes && c.session.Waiting() && !c.stalled {
+	for ; len(out) > 0; out = c.session.Output() {
+		n, err := c.conn.Write(out)
+		if err != nil {
+			c.close()
+			return sent, false
+		}
+		c.session.Sent(n)
+		sent += n
+		if n < len(out) {
+			return sent, true
+		}
+	}
+	return sent, false
+}
+
+// lingers reports whether n bytes of replies should wait for those behind them.
+func (c *client) lingers(n int) bool {
+	cs := c.clients
+	if n < lingerBytes && c.session.Waiting() && !c.stalled && !c.blocked {
 		if c.lingering == 0 {
 			c.lingering = cs.now + lingerFor
 		}
@@ -142,17 +181,11 @@ func (c *client) send() (sent, blocked bool) {
 			if cs.lingering == 0 || c.lingering < cs.lingering {
 				cs.lingering = c.lingering
 			}
-			return false, false
+			return true
 		}
 	}
 	c.lingering = 0
-	n, err := c.conn.Write(out)
-	if err != nil {
-		c.close()
-		return false, false
-	}
-	c.session.Sent(n)
-	return n > 0, n < len(out)
+	return false
 }
 
 // dismiss reads no more, and hangs up once all that had an effect is answered.
@@ -206,6 +239,6 @@ func (c *client) close() {
 	c.session.Close()
 	delete(cs.all, c.session)
 	cs.newcomers.remove(c.newcomer)
-	cs.memory -= c.charged
+	cs.connMemory -= c.connMemory
 	cs.count.Add(-1)
 }

@@ -3,13 +3,15 @@ package datanode
 import (
 	"crypto/tls"
 	"io"
+	"math"
 	"net"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/net/handshake"
 	"github.com/ringkv/ring/libring/internal/net/netloop"
-	"github.com/ringkv/ring/libring/internal/redis/command"
+	"github.com/ringkv/ring/libring/internal/redis/session"
 )
 
 const (
@@ -18,30 +20,39 @@ const (
 	maxRefusing = 32
 )
 
+// A turn must end soon, or heartbeats and other clients wait. So it starts no more
+// commands once they have done workBudget, and no more writes once it has copied
+// sendBudget. Both are in bytes copied, and take a few milliseconds.
+const (
+	workBudget = 4 << 20
+	sendBudget = 16 << 20
+)
+
 // clients are a node's RESP connections. A turn visits only those on its
 // lists, so idle ones cost nothing.
 type clients struct {
 	*driver
-	all map[*command.Session]*client
+	all map[*session.Session]*client
 	// touched may have output at the end of this turn.
 	touched []*client
+	// queue have input that can run as soon as a turn has the budget for it.
+	queue []*client
+	// workLimit is the server's Work at which the present budget is used up.
+	workLimit int
 	// waiting depend on the core's progress; parked of them have input to run.
 	waiting []*client
 	parked  int
-	// drained stalled on their output, which has now gone out.
-	drained []*client
 	// The core's progress when waiting was last resumed, and last released.
 	resumedAt, releasedAt uint64
 	// lingering is the earliest of the waiting clients', or zero.
 	lingering time.Duration
-	// memory is the sum of every client's charge.
-	memory          int64
-	closedForMemory int64
-	refused         atomic.Int64
 
-	newcomers                   newcomers
-	count, refusing             atomic.Int64
-	fullLog, evictLog, loginLog handshake.Throttle
+	clientMemory
+	refused atomic.Int64
+
+	newcomers         newcomers
+	count, refusing   atomic.Int64
+	fullLog, loginLog handshake.Throttle
 }
 
 // accept runs on the listener's goroutine.
@@ -96,25 +107,49 @@ func (cs *clients) refuse(conn net.Conn) {
 	}()
 }
 
-// runnable reports whether the next turn has work even without input.
-func (cs *clients) runnable() bool {
-	return len(cs.drained) > 0 || len(cs.touched) > 0 || cs.parked > 0 && cs.core.Progress() != cs.resumedAt
+// wake returns when the clients next need a turn, even if no input comes.
+func (cs *clients) wake() time.Duration {
+	if len(cs.queue) > 0 || len(cs.touched) > 0 || cs.parked > 0 && cs.core.Progress() != cs.resumedAt {
+		return cs.now
+	}
+	wake := time.Duration(math.MaxInt64)
+	if cs.lingering != 0 {
+		wake = cs.lingering
+	}
+	if len(cs.watched) > 0 {
+		wake = min(wake, cs.nextCheck)
+	}
+	return wake
 }
 
-// resume feeds the stalled sessions that may be able to go on.
+func (cs *clients) renewBudget()     { cs.workLimit = cs.commands.Work() + workBudget }
+func (cs *clients) overBudget() bool { return cs.commands.Work() > cs.workLimit }
+
+// resume feeds the stalled sessions that may be able to go on, first come first
+// served. They have a budget apart from that for new input, so a crowd of costly
+// commands in the queue does not delay a GET, and a flood of GETs does not stop them.
 func (cs *clients) resume() {
-	for _, c := range cs.drained {
-		c.resume()
-	}
-	cs.drained = emptied(cs.drained)
 	if progress := cs.core.Progress(); progress != cs.resumedAt {
 		cs.resumedAt = progress
 		if cs.parked > 0 {
 			for _, c := range cs.waiting {
-				c.resume()
+				if c.stalled {
+					c.enqueue()
+				}
 			}
 		}
 	}
+	cs.renewBudget()
+	n := 0
+	for ; n < len(cs.queue) && !cs.overBudget(); n++ {
+		c := cs.queue[n]
+		c.queued = false
+		if c.stalled && !c.closed {
+			c.conn.Offer()
+		}
+	}
+	cs.queue = slices.Delete(cs.queue, 0, n)
+	cs.renewBudget()
 }
 
 // release sends the replies that are ready.
@@ -122,39 +157,20 @@ func (cs *clients) release() {
 	if progress := cs.core.Progress(); progress != cs.releasedAt || cs.lingering != 0 && cs.now >= cs.lingering {
 		cs.releasedAt, cs.lingering = progress, 0
 		for _, c := range cs.waiting {
-			c.listed, c.countedParked = false, false
+			c.waiting, c.parked = false, false
 			c.touch()
 		}
-		cs.waiting, cs.parked = emptied(cs.waiting), 0
+		cs.waiting, cs.parked = slices.Delete(cs.waiting, 0, len(cs.waiting)), 0
 	}
-	for _, c := range cs.touched {
+	cs.checkMemory()
+	n := 0
+	for budget := sendBudget; n < len(cs.touched) && budget > 0; n++ {
+		c := cs.touched[n]
 		c.touched = false
-		c.release()
+		budget -= c.release()
 	}
-	cs.touched = emptied(cs.touched)
-}
-
-func emptied(list []*client) []*client {
-	clear(list)
-	return list[:0]
-}
-
-// shed closes the clients that hold the most until the rest are within bounds.
-func (cs *clients) shed() {
-	for cs.memory > cs.config.MaxClientMemory {
-		var worst *client
-		for _, c := range cs.all {
-			if worst == nil || c.charged > worst.charged {
-				worst = c
-			}
-		}
-		if cs.evictLog.Allow() {
-			cs.log.Warn("clients' partial requests and unread replies are over --max-client-memory; closing the largest",
-				"client", worst.addr, "bytes", worst.charged, "limit", cs.config.MaxClientMemory)
-		}
-		cs.closedForMemory++
-		worst.close()
-	}
+	cs.touched = slices.Delete(cs.touched, 0, n)
+	cs.enforceLimit()
 }
 
 // dismiss starts to close every connection.

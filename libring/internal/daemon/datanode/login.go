@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/net/handshake"
-	"github.com/ringkv/ring/libring/internal/redis/command"
+	"github.com/ringkv/ring/libring/internal/redis/session"
 )
 
 const needsTLS = "-ERR this port needs TLS; connect with --tls or rediss://\r\n"
@@ -16,7 +16,7 @@ const needsTLS = "-ERR this port needs TLS; connect with --tls or rediss://\r\n"
 // secure takes a new client through TLS, off the loop, and then adopts it.
 func (cs *clients) secure(conn net.Conn) {
 	secured := tls.Server(conn, cs.config.ClientTLS)
-	_ = conn.SetDeadline(time.Now().Add(command.LoginTimeout))
+	_ = conn.SetDeadline(time.Now().Add(session.LoginTimeout))
 	waiting, evict := context.WithCancel(cs.background)
 	defer evict()
 	entry := cs.newcomers.add(func() bool {
@@ -58,8 +58,8 @@ func (cs *clients) wrongPassword(addr string) {
 }
 
 // expel ends a connection that has not logged in. One that has been logged out
-// may have replies due, and gets until the next sweep to take them.
-func (cs *clients) expel(s *command.Session) {
+// may have replies due, and gets until the next call, a second later, to take them.
+func (cs *clients) expel(s *session.Session) {
 	if c := cs.all[s]; s.Admitted() && !c.dismissed {
 		c.dismiss()
 	} else {

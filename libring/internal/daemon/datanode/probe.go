@@ -43,7 +43,7 @@ func (d *driver) vitals() vitals.Node {
 		Keys: stats.Keys, Expiring: stats.Expiring, Expired: stats.Expired, Evicted: stats.Evicted,
 		Memory: stats.Memory, MaxMemory: stats.MaxMemory,
 		Clients: len(d.clients.all), MaxClients: d.config.MaxClients,
-		ClientMemory: d.clients.memory, MaxClientMemory: d.config.MaxClientMemory,
+		ClientMemory: int64(d.commands.Memory()), MaxClientMemory: d.config.MaxClientMemory,
 		ClientsRefused: d.clients.refused.Load(), ClientsShed: d.clients.closedForMemory,
 		PeerSent: stats.Sent, PeersMissed: len(d.misses),
 	}

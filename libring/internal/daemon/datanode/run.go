@@ -6,7 +6,8 @@
 // through the loop's Post, Call and Adopt.
 //
 // A turn takes whatever input is ready, so batches grow with the load and
-// nothing waits for a timer. It ends with one write to each connection that
+// nothing waits for a timer. What clients' commands may do in one turn is
+// bounded (see workBudget); the rest waits in a queue. A turn ends with one write to each connection that
 // has output.
 package datanode
 
@@ -27,7 +28,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/internal/net/handshake"
 	"github.com/ringkv/ring/libring/internal/net/netloop"
-	"github.com/ringkv/ring/libring/internal/redis/command"
+	"github.com/ringkv/ring/libring/internal/redis/session"
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
 )
 
@@ -51,7 +52,7 @@ type Config struct {
 	MaxMemory        int64
 	MaxKey, MaxValue int
 	MaxClients       int
-	// MaxClientMemory bounds the sum of partial requests and unsent replies.
+	// MaxClientMemory bounds all that is held for clients; see clientmemory.go.
 	// Zero means a quarter of MaxMemory, and at least two largest requests.
 	MaxClientMemory int64
 	DrainTimeout    time.Duration
@@ -74,7 +75,7 @@ type driver struct {
 	clock    *boottime.Clock
 	now      time.Duration
 	core     *node.Node
-	commands *command.Server
+	commands *session.Server
 	leaders  *leaderlink.Links
 
 	clients  clients
@@ -106,8 +107,9 @@ func Run(ctx context.Context, c Config) error {
 	d.core = node.New(node.Config{Identity: c.Identity, MaxMemory: c.MaxMemory, Memory: offheap.System, Log: c.Log})
 	defer d.core.Close()
 	defer d.loop.Close()
-	d.commands = command.NewServer(d.core, command.Config{
-		MaxKey: c.MaxKey, MaxValue: c.MaxValue, Version: c.Version, Admin: d.forwardAdmin, WrongPassword: d.clients.wrongPassword,
+	d.commands = session.NewServer(d.core, session.Config{
+		MaxKey: c.MaxKey, MaxValue: c.MaxValue, Version: c.Version, Admin: d.forwardAdmin,
+		WrongPassword: d.clients.wrongPassword, NoRoom: d.clients.noRoom,
 	})
 	d.commands.SetUsers(c.Users)
 	if c.MaxClientMemory == 0 {
@@ -117,7 +119,8 @@ func Run(ctx context.Context, c Config) error {
 		Self: c.Identity.ID, Name: c.Identity.Name, PeerAddr: c.Identity.PeerAddr, Leaders: c.Leaders, Dial: c.Dial, Log: c.Log,
 		Notify: func(n cluster.Notice) { d.loop.Call(func() { d.core.Notify(n) }) },
 	})
-	d.clients = clients{driver: d, all: make(map[*command.Session]*client)}
+	d.clients = clients{driver: d, all: make(map[*session.Session]*client)}
+	d.commands.LimitMemory(int(d.config.MaxClientMemory), d.clients.connectionMemory)
 	d.outbound = outbound{driver: d, links: make(map[linkKey]*link)}
 	d.inbound = inbound{driver: d, conns: make(map[linkKey]*peerConn), watches: make(map[cluster.NodeID]net.Conn)}
 	d.inbound.failureTimeout.Store(int64(cluster.DefaultFailureTimeout))
@@ -164,6 +167,7 @@ func (d *driver) turn() {
 		d.nextSweep = d.now + sweepEvery
 		d.loop.Pool.Trim()
 		d.outbound.sweep()
+		d.clients.returnMemory()
 		d.commands.Overdue(d.clients.expel)
 	}
 }
@@ -176,13 +180,7 @@ func (d *driver) advance() {
 
 // idleFor returns how long the loop may sleep if no input comes.
 func (d *driver) idleFor() time.Duration {
-	if d.clients.runnable() {
-		return 0
-	}
-	wake := min(d.core.Wake(), d.nextSweep)
-	if d.clients.lingering != 0 {
-		wake = min(wake, d.clients.lingering)
-	}
+	wake := min(d.core.Wake(), d.clients.wake(), d.nextSweep)
 	if d.exit.phase != serving {
 		wake = min(wake, d.exit.deadline)
 	}

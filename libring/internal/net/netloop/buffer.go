@@ -10,38 +10,44 @@ import (
 const (
 	minClass = 9  // 512 bytes
 	maxClass = 21 // 2 MiB
-	// A larger buffer is a mapping of at least vast bytes, of which only the
+	// A larger buffer is a mapping of at least mappingSize bytes, of which only the
 	// part in use takes memory. So a large value arrives without being copied
 	// from one size to the next, and leaves no garbage.
-	vastClass = 28
-	vast      = 1 << vastClass
+	mappingClass = 28
+	mappingSize  = 1 << mappingClass
 	// Between two calls of Trim the pool keeps at most maxPooled bytes of heap
 	// buffers, and maxMappings mappings.
 	maxPooled   = 32 << 20
 	maxMappings = 4
+	// hugePage is the unit in which a mapping takes memory.
+	hugePage = 2 << 20
 )
 
 // Pool keeps free buffers, in sizes that are powers of two. It is for one
 // goroutine. A sync.Pool would not do: it lets go only in garbage collections,
 // which a node that does not allocate never has.
 type Pool struct {
-	free [vastClass + 1][][]byte
+	// The length of a free mapping is how much of it has been written, and so takes
+	// memory. That of a free heap buffer is zero.
+	free [mappingClass + 1][][]byte
 	// unused is the least len(free[i]) since the last Trim.
-	unused [vastClass + 1]int
+	unused [mappingClass + 1]int
 	size   int // of the free heap buffers
+	mapped int // the sum of the free mappings' lengths
 }
 
 func classOf(size int) int {
 	class := max(bits.Len(uint(size-1)), minClass)
 	if class > maxClass {
-		return max(class, vastClass)
+		return max(class, mappingClass)
 	}
 	return class
 }
 
+// get returns a buffer with room for size bytes. Its length is as in Pool.free.
 func (p *Pool) get(size int) []byte {
 	class := classOf(size)
-	if class <= vastClass && len(p.free[class]) > 0 {
+	if class <= mappingClass && len(p.free[class]) > 0 {
 		return p.pop(class)
 	}
 	if class > maxClass {
@@ -64,9 +70,11 @@ func (p *Pool) pop(class int) []byte {
 	if class <= maxClass {
 		p.size -= cap(b)
 	}
+	p.mapped -= len(b)
 	return b
 }
 
+// put takes a buffer back. The length of a mapping is as in Pool.free.
 func (p *Pool) put(b []byte) {
 	if cap(b) == 0 || cap(b)%2 == 1 {
 		return
@@ -75,15 +83,18 @@ func (p *Pool) put(b []byte) {
 	case class <= maxClass && p.size+cap(b) <= maxPooled:
 		p.size += cap(b)
 		p.free[class] = append(p.free[class], b[:0])
-	case class == vastClass && len(p.free[class]) < maxMappings:
-		p.free[class] = append(p.free[class], b[:0])
+	case class == mappingClass && len(p.free[class]) < maxMappings:
+		p.mapped += len(b)
+		p.free[class] = append(p.free[class], b)
 	default:
 		unmap(b)
 	}
 }
 
+func isMapping(b []byte) bool { return cap(b) >= mappingSize && cap(b)%2 == 0 }
+
 func unmap(b []byte) {
-	if cap(b) >= vast {
+	if isMapping(b) {
 		_ = unix.Munmap(b[:cap(b)]) // It fails only for what is no mapping.
 	}
 }
@@ -91,16 +102,27 @@ func unmap(b []byte) {
 // Trim lets go of the buffers that nobody has needed since the last Trim.
 func (p *Pool) Trim() {
 	for class := range p.free {
-		free, stale := p.free[class], p.unused[class]
-		for _, b := range free[:stale] {
-			unmap(b)
-		}
-		if class <= maxClass {
-			p.size -= stale << class
-		}
-		p.free[class] = slices.Delete(free, 0, stale)
-		p.unused[class] = len(p.free[class])
+		p.dropOldest(class, p.unused[class])
 	}
+}
+
+// Mapped returns the memory that the free mappings take. Each may be as large as
+// the largest request, whereas the free heap buffers have a small, fixed bound.
+func (p *Pool) Mapped() int { return p.mapped }
+
+// Unmap lets go of the free mappings.
+func (p *Pool) Unmap() { p.dropOldest(mappingClass, len(p.free[mappingClass])) }
+
+func (p *Pool) dropOldest(class, n int) {
+	for _, b := range p.free[class][:n] {
+		p.mapped -= len(b)
+		unmap(b)
+	}
+	if class <= maxClass {
+		p.size -= n << class
+	}
+	p.free[class] = slices.Delete(p.free[class], 0, n)
+	p.unused[class] = len(p.free[class])
 }
 
 // Buffer is a queue of bytes that holds no memory while it is empty. It may lie
@@ -109,6 +131,32 @@ type Buffer struct {
 	Pool *Pool
 	data []byte
 	head int
+	// written is the furthest that data has reached, under this owner or an earlier.
+	written int
+}
+
+// Memory returns what the buffer takes, which is more than its length.
+func (b *Buffer) Memory() int {
+	if isMapping(b.data) {
+		return wholePages(b.written)
+	}
+	return cap(b.data)
+}
+
+func wholePages(n int) int { return (n + hugePage - 1) / hugePage * hugePage }
+
+// Shrink gives back the part of a mapping that the queue is not using: what an
+// earlier owner wrote, or what has been discarded.
+func (b *Buffer) Shrink() {
+	if !isMapping(b.data) {
+		return
+	}
+	if queued := b.Bytes(); b.head >= len(queued) {
+		b.data, b.head = append(b.data[:0], queued...), 0
+	}
+	if used := wholePages(len(b.data)); used < b.written && discardPages(b.data[used:wholePages(b.written)]) {
+		b.written = len(b.data)
+	}
 }
 
 // Len returns how many bytes are queued.
@@ -127,8 +175,9 @@ func (b *Buffer) Append(p []byte) {
 // space returns the room behind the queue, at least n bytes.
 func (b *Buffer) space(n int) []byte {
 	queued, full := b.Bytes(), cap(b.data)-len(b.data) < n
-	// Moving down is worth it only if that frees as much as it copies. In a
-	// mapping it also keeps a queue that never empties from touching every page.
+	// The discarded bytes at the front can be reused by moving the queue down, which
+	// is worth it only if that frees as much as it copies. A mapping is moved down
+	// before it is full, or a queue that never empties would touch all its pages.
 	if (full || b.head > 1<<maxClass) && b.head >= len(queued) && cap(b.data)-len(queued) >= n {
 		b.data, b.head = append(b.data[:0], queued...), 0
 	} else if full {
@@ -138,13 +187,17 @@ func (b *Buffer) space(n int) []byte {
 }
 
 func (b *Buffer) move(size int) {
-	old := b.data
-	b.data, b.head = append(b.Pool.get(size), b.Bytes()...), 0
+	old, fresh := b.data[:b.written], b.Pool.get(size)
+	b.data, b.head = append(fresh[:0], b.Bytes()...), 0
+	b.written = max(len(fresh), len(b.data))
 	b.Pool.put(old)
 }
 
 // extend queues the first n bytes of the space.
-func (b *Buffer) extend(n int) { b.data = b.data[:len(b.data)+n] }
+func (b *Buffer) extend(n int) {
+	b.data = b.data[:len(b.data)+n]
+	b.written = max(b.written, len(b.data))
+}
 
 // Discard drops n bytes from the front.
 func (b *Buffer) Discard(n int) {
@@ -153,12 +206,12 @@ func (b *Buffer) Discard(n int) {
 	case left == 0:
 		b.Reset()
 	case n > 0 && cap(b.data) > 4*readSize && left < min(cap(b.data)/8, 1<<maxClass/8):
-		b.move(left) // A few bytes must not pin a burst's buffer.
+		b.move(left) // A few bytes must not keep a large buffer alive.
 	}
 }
 
 // Reset empties the queue.
 func (b *Buffer) Reset() {
-	b.Pool.put(b.data)
-	b.data, b.head = nil, 0
+	b.Pool.put(b.data[:b.written])
+	b.data, b.head, b.written = nil, 0, 0
 }

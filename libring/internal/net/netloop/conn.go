@@ -10,19 +10,22 @@ type Handler interface {
 	// Input offers the bytes that are not yet used, and returns how many it
 	// took from the front. It keeps no reference to them.
 	Input(data []byte) (used int)
-	// Writable follows a Write that did not take everything.
+	// Writable follows a Write that did not take everything, or that made
+	// Conn.Memory rise.
 	Writable()
 	// Ended says that no more input will come. After io.EOF the other side
 	// may still be reading. The handler must Close the connection, now or later.
 	Ended(err error)
 }
 
-// stream is a socket or a pump.
-type stream interface {
+// carrier moves a Conn's bytes. It is a socket or a pump.
+type carrier interface {
 	attach(*Conn) error
 	write(p []byte) (int, error)
-	// resume undoes whatever the stream did on finding its Conn paused.
+	// resume undoes whatever the carrier did on finding its Conn paused.
 	resume()
+	// memory is what its own buffers take.
+	memory() int
 	closeWrite()
 	close()
 }
@@ -30,7 +33,7 @@ type stream interface {
 // Conn is one connection of a loop.
 type Conn struct {
 	loop    *Loop
-	stream  stream
+	carrier carrier
 	handler Handler
 	rest    Buffer // input that the handler has not used
 	urgent  bool
@@ -48,7 +51,7 @@ func (l *Loop) Adopt(c net.Conn, attach func(*Conn)) {
 	if s == nil {
 		s = newPump(c)
 	}
-	if !l.Call(func() { attach(&Conn{loop: l, stream: s, rest: Buffer{Pool: &l.Pool}}) }) {
+	if !l.Call(func() { attach(&Conn{loop: l, carrier: s, rest: Buffer{Pool: &l.Pool}}) }) {
 		s.close()
 	}
 }
@@ -61,7 +64,7 @@ func (c *Conn) Attach(h Handler, urgent bool) error {
 	if urgent {
 		c.loop.urgent[c] = struct{}{}
 	}
-	return c.stream.attach(c)
+	return c.carrier.attach(c)
 }
 
 // Write sends as much of p as it can without waiting, and keeps no reference
@@ -70,7 +73,7 @@ func (c *Conn) Write(p []byte) (int, error) {
 	if c.closed {
 		return 0, net.ErrClosed
 	}
-	return c.stream.write(p)
+	return c.carrier.write(p)
 }
 
 // Pause stops or resumes reading.
@@ -79,12 +82,19 @@ func (c *Conn) Pause(paused bool) {
 		return
 	}
 	if c.paused = paused; !paused {
-		c.stream.resume()
+		c.carrier.resume()
 	}
 }
 
 // Unused returns the size of the input that the handler has left.
 func (c *Conn) Unused() int { return c.rest.Len() }
+
+// Memory returns what the connection's buffers take: that for unused input and,
+// unless it is a plain socket, those for the bytes in transit.
+func (c *Conn) Memory() int { return c.rest.Memory() + c.carrier.memory() }
+
+// Shrink brings Memory closer to Unused, if it can. It must not be called from Input.
+func (c *Conn) Shrink() { c.rest.Shrink() }
 
 // Offer calls Input again with the unused input, even if there is none.
 func (c *Conn) Offer() {
@@ -117,7 +127,7 @@ func (c *Conn) end(err error) {
 // CloseWrite ends the output after what Write has taken.
 func (c *Conn) CloseWrite() {
 	if !c.closed {
-		c.stream.closeWrite()
+		c.carrier.closeWrite()
 	}
 }
 
@@ -130,7 +140,7 @@ func (c *Conn) Close() {
 	c.closed = true
 	delete(c.loop.conns, c)
 	delete(c.loop.urgent, c)
-	c.stream.close()
+	c.carrier.close()
 	if !c.lent {
 		c.rest.Reset()
 	}

@@ -71,8 +71,8 @@ func (r *rig) connect(e *echo) *net.TCPConn {
 		near = disguised{near.(*net.TCPConn)}
 	}
 	r.Adopt(near, func(c *Conn) {
-		if _, pumped := c.stream.(*pump); pumped != (r.pumped || runtime.GOOS != "linux") {
-			r.t.Errorf("the stream is a %T", c.stream)
+		if _, pumped := c.carrier.(*pump); pumped != (r.pumped || runtime.GOOS != "linux") {
+			r.t.Errorf("the carrier is a %T", c.carrier)
 		}
 		e.conn, e.out.Pool = c, &r.Pool
 		err = c.Attach(e, e.urgent)
@@ -180,7 +180,7 @@ func TestAReaderThatStallsHoldsUpNobodyElse(t *testing.T) {
 		got := make([]byte, len(big)+len(small))
 		_, err = io.ReadFull(slow, got)
 		if err != nil || !bytes.Equal(got, append(big, small...)) {
-			t.Fatalf("the stalled stream came back wrong (%v)", err)
+			t.Fatalf("the stalled carrier came back wrong (%v)", err)
 		}
 	})
 }

@@ -191,7 +191,7 @@ func (l *Loop) dispatch() {
 	}
 	// There is a backlog, and epoll would make urgent connections queue in it.
 	for c := range l.urgent {
-		if s, ok := c.stream.(*socket); ok {
+		if s, ok := c.carrier.(*socket); ok {
 			s.ready(s.interest)
 		}
 	}

@@ -15,7 +15,9 @@ type poller struct {
 
 func preferHugePages([]byte) {}
 
-func direct(net.Conn) stream { return nil }
+func discardPages([]byte) bool { return false }
+
+func direct(net.Conn) carrier { return nil }
 
 func (l *Loop) open() error {
 	l.woken, l.timer = make(chan struct{}, 1), time.NewTimer(0)

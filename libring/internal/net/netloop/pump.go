@@ -10,6 +10,9 @@ const (
 	// pumpIdleRead is the buffer on which an idle pump waits.
 	pumpIdleRead = 512
 	pumpWrite    = 256 << 10
+	// pumpUncounted is the largest write whose buffer is not counted as memory.
+	// Counting one costs the handler a call when it is freed.
+	pumpUncounted = 16 << 10
 	// pumpLinger is how long Close lets the last write take.
 	pumpLinger = 2 * time.Second
 )
@@ -25,6 +28,8 @@ type pump struct {
 	inErr error
 	next  chan struct{}
 	held  bool // received found the Conn paused
+	// inSize is the size of the reader's buffer, as of its last read.
+	inSize int
 
 	// The loop fills out and signals work; the writer posts sent.
 	out     Buffer
@@ -74,7 +79,8 @@ func (p *pump) readAll() {
 
 func (p *pump) received() {
 	c := p.c
-	if p.held = c.paused; c.closed || c.paused {
+	p.held, p.inSize = c.paused, cap(p.in)
+	if c.closed || c.paused {
 		return
 	}
 	if len(p.in) > 0 {
@@ -126,17 +132,24 @@ func (p *pump) writeAll() {
 }
 
 func (p *pump) sent(err error) {
+	notify := p.blocked || p.out.Memory() > pumpUncounted
 	p.out.Reset()
-	blocked := p.blocked
 	p.writing, p.blocked = false, false
 	switch {
 	case p.c.closed:
 	case err != nil:
 		p.outErr = err
 		p.c.end(err)
-	case blocked:
+	case notify:
 		p.c.handler.Writable()
 	}
+}
+
+func (p *pump) memory() int {
+	if out := p.out.Memory(); out > pumpUncounted {
+		return p.inSize + out
+	}
+	return p.inSize
 }
 
 func (p *pump) closeWrite() {

@@ -16,13 +16,14 @@ type socket struct {
 	fd       int
 	serial   int32
 	interest uint32
-	// muted means out of epoll, which reports a hang-up whatever the interest.
+	// Epoll reports a hang-up even if no events are wanted, so a paused socket that
+	// has been hung up on would wake the loop for ever. It is taken out: muted.
 	muted bool
 }
 
 // direct moves a TCP connection out of Go's poller. It returns nil, leaving
 // conn as it was, for any other kind or if there is no descriptor to spare.
-func direct(conn net.Conn) stream {
+func direct(conn net.Conn) carrier {
 	tcp, ok := conn.(*net.TCPConn)
 	if !ok {
 		return nil
@@ -149,6 +150,8 @@ func (s *socket) resume() {
 	}
 }
 
+func (s *socket) memory() int { return 0 }
+
 func (s *socket) closeWrite() { _ = unix.Shutdown(s.fd, unix.SHUT_WR) } // Reading reports a broken connection.
 
 func (s *socket) close() {
@@ -163,6 +166,9 @@ func (s *socket) close() {
 // preferHugePages spares a read into a new mapping most of its page faults. A
 // kernel without huge pages refuses the advice, harmlessly.
 func preferHugePages(mapping []byte) { _ = unix.Madvise(mapping, unix.MADV_HUGEPAGE) }
+
+// discardPages gives part of a mapping back to the kernel, and reports whether it could.
+func discardPages(b []byte) bool { return unix.Madvise(b, unix.MADV_DONTNEED) == nil }
 
 // These skip the file layer's locks and checks that read and write go through.
 const (

@@ -57,10 +57,10 @@ func parseUint(b []byte) (uint64, bool) {
 }
 
 // intArg parses an integer, or replies with the error.
-func (s *Session) intArg(arg []byte) (int64, bool) {
+func intArg(c *Call, arg []byte) (int64, bool) {
 	n, ok := parseInt(arg)
 	if !ok {
-		s.fail(errNotInteger)
+		c.Fail(errNotInteger)
 	}
 	return n, ok
 }

@@ -1,147 +1,159 @@
+// Package command defines the Redis commands: a table that describes each one,
+// and a function that carries it out. Each family of commands has a file that
+// starts with its rows of the table.
+//
+// A command's function sees only a [Call]. It knows nothing of sockets, pipelines
+// or waiting for a commit; package session does those. A command on keys needs
+// no more than a transaction and a reply buffer, so it can run with no client.
+//
+// Rules for a command's function:
+//   - Write exactly one reply.
+//   - Check everything before the first write, so that an error means no effect.
+//   - Expect to be run again. If its transaction cannot commit yet, the reply is
+//     thrown away and the same request comes back later.
+//   - Call Spend for any work that the sizes of the request, the reply and the
+//     values written do not already show.
 package command
 
 import "strings"
 
-// handler runs a command and appends exactly one reply. A command with keys
-// finds its transaction in s.tx.
-type handler func(s *Session, args [][]byte)
+// Handler carries out one command. args[0] is the command's name. The number of
+// arguments, the user's rights and the keys' sizes and slot have been checked.
+type Handler func(c *Call, args [][]byte)
 
-// command is one row of the table.
-type command struct {
-	// name is in lower case; a subcommand's is "parent|name".
-	name string
-	// arity counts the name too. A negative one is a minimum.
-	arity int
-	flags flags
-	keys  keyRange
-	// Either run or steps carries the command out. Steps does its own routing
-	// and may park; without a run beside it the command cannot be in a MULTI.
-	run   handler
-	steps func(s *Session, args [][]byte) delay
-	subs  []*command
-	// tips tell a proxy how to spread the command over nodes, in Redis's words.
-	tips string
-	// syntax and summary are for people.
-	syntax, summary string
-	group           *group
+// Command is one row of the table.
+type Command struct {
+	// Name is in lower case; a subcommand's is "parent|name".
+	Name string
+	// Arity counts the name too. A negative one is a minimum.
+	Arity int
+	Flags Flags
+	Keys  KeyRange
+	// Run is nil for a command that is only its subcommands.
+	Run  Handler
+	Subs []*Command
+	// Tips tell a proxy how to spread the command over nodes, in Redis's words.
+	Tips string
+	// Syntax and Summary are for people.
+	Syntax, Summary string
+	family          *Family
 }
 
-// group is a section of the table.
-type group struct {
-	title string
-	// name and category are Redis's for such commands in COMMAND DOCS and in ACLs.
-	name, category string
-	commands       []*command
-}
+// Flags are a command's properties.
+type Flags uint16
 
-type flags uint16
-
+// The flags. Those up to NoMulti are Redis's, and COMMAND reports them.
 const (
-	write flags = 1 << iota
-	readonly
-	denyOOM
-	admin
-	fast
-	// anytime commands are answered even by a node that serves no slot.
-	anytime
-	// unqueued commands act at once inside a MULTI.
-	unqueued
-	// noAuth commands are open to a connection that has not logged in.
-	noAuth
+	Write Flags = 1 << iota
+	ReadOnly
+	DenyOOM
+	Admin
+	Fast
+	// Anytime commands are answered even by a node that serves no slot.
+	Anytime
+	// NoAuth commands are open to a connection that has not logged in.
+	NoAuth
+	// NoMulti commands are refused inside a MULTI.
+	NoMulti
+	// Unqueued commands act at once inside a MULTI.
+	Unqueued
+	// OwnTx commands are given no transaction even though they name keys.
+	OwnTx
 )
 
-// keyRange says which arguments are keys. A negative last counts from the end.
-type keyRange struct{ first, last, step int }
+// KeyRange says which arguments are keys. A negative Last counts from the end.
+// The zero KeyRange means that there are none.
+type KeyRange struct{ First, Last, Step int }
 
-func (k keyRange) lastOf(argc int) int {
-	if k.last < 0 {
-		return argc + k.last
+// LastOf returns the index of the last key in a request of argc arguments.
+func (k KeyRange) LastOf(argc int) int {
+	if k.Last < 0 {
+		return argc + k.Last
 	}
-	return k.last
+	return k.Last
 }
 
-func (k keyRange) count(argc int) int {
-	if k.first == 0 {
+// Count returns the number of keys in a request of argc arguments.
+func (k KeyRange) Count(argc int) int {
+	if k.First == 0 {
 		return 0
 	}
-	return (k.lastOf(argc)-k.first)/k.step + 1
+	return (k.LastOf(argc)-k.First)/k.Step + 1
 }
 
-func (c *command) accepts(argc int) bool {
-	return argc == c.arity || (c.arity < 0 && argc >= -c.arity)
+// Accepts reports whether the command may have argc arguments, its name included.
+func (c *Command) Accepts(argc int) bool {
+	return argc == c.Arity || (c.Arity < 0 && argc >= -c.Arity)
 }
 
-func (c *command) barredFromMulti() bool {
-	return c.steps != nil && c.run == nil && c.flags&unqueued == 0
+// Usage is the command as a person would type it.
+func (c *Command) Usage() string {
+	return strings.TrimSpace(strings.ToUpper(strings.ReplaceAll(c.Name, "|", " ")) + " " + c.Syntax)
 }
 
-// maxCommandName is longer than any name in the table.
-const maxCommandName = 32
-
-// These index the table. They are set by init, since the table's own handlers
-// read them.
-var (
-	groups         []*group
-	commands       []*command
-	commandsByName = make(map[string]*command)
-	cmdGet, cmdSet *command
-)
-
-func init() {
-	groups = table()
-	for _, g := range groups {
-		for _, c := range g.commands {
-			if len(c.subs) > 0 {
-				c.subs = append(c.subs, &command{name: c.name + "|help", arity: 2, flags: anytime, run: (*Session).help, summary: "Lists the subcommands."})
-			}
-			for _, sub := range c.subs {
-				sub.group = g
-			}
-			c.group, commands, commandsByName[c.name] = g, append(commands, c), c
-		}
-	}
-	cmdGet, cmdSet = commandsByName["get"], commandsByName["set"]
-}
-
-// lookup finds a command by its name in any letter case, or returns nil.
-func lookup(name []byte) *command {
-	if len(name) == 3 && name[1]|0x20 == 'e' && name[2]|0x20 == 't' {
-		switch name[0] | 0x20 {
-		case 'g':
-			return cmdGet
-		case 's':
-			return cmdSet
-		}
-	}
-	var folded [maxCommandName]byte
-	if len(name) > len(folded) {
-		return nil
-	}
-	for i, c := range name {
-		folded[i] = lower(c)
-	}
-	return commandsByName[string(folded[:len(name)])]
-}
-
-func (c *command) sub(name []byte) *command {
-	for _, sub := range c.subs {
-		if is(name, sub.name[len(c.name)+1:]) {
+func (c *Command) sub(name []byte) *Command {
+	for _, sub := range c.Subs {
+		if is(name, sub.Name[len(c.Name)+1:]) {
 			return sub
 		}
 	}
 	return nil
 }
 
-// resolve finds the command or subcommand that a request names, or returns nil.
-func resolve(args [][]byte) *command {
-	c := lookup(args[0])
-	if c != nil && c.subs != nil && len(args) > 1 {
-		return c.sub(args[1])
-	}
-	return c
+// Where commands have their keys.
+var (
+	oneKey   = KeyRange{1, 1, 1}
+	twoKeys  = KeyRange{1, 2, 1}
+	allKeys  = KeyRange{1, -1, 1}
+	keyPairs = KeyRange{1, -1, 2}
+)
+
+// How a proxy spreads a command over slots or nodes, and joins the replies.
+const (
+	splitInOrder = "request_policy:multi_shard"
+	splitAndSum  = splitInOrder + " response_policy:agg_sum"
+	splitAllOK   = splitInOrder + " response_policy:all_succeeded"
+	everyNode    = "request_policy:all_shards"
+	everyNodeSum = everyNode + " response_policy:agg_sum"
+	everyNodeOK  = everyNode + " response_policy:all_succeeded"
+)
+
+// onKeys is a row for a command that runs as one transaction, in Call.Tx.
+func onKeys(name string, arity int, f Flags, keys KeyRange, run Handler, syntax, summary string) *Command {
+	return &Command{Name: name, Arity: arity, Flags: f, Keys: keys, Run: run, Syntax: syntax, Summary: summary}
 }
 
-// usage is the command as a person would type it.
-func (c *command) usage() string {
-	return strings.TrimSpace(strings.ToUpper(strings.ReplaceAll(c.name, "|", " ")) + " " + c.syntax)
+// local is a row for a command that touches no key.
+func local(name string, arity int, f Flags, run Handler, syntax, summary string) *Command {
+	if f&Fast == 0 {
+		run = spendingOnText(run)
+	}
+	return onKeys(name, arity, f|Anytime, KeyRange{}, run, syntax, summary)
+}
+
+// spendingOnText counts the work of a command such as INFO, which takes far
+// longer to format a byte than GET does to copy one.
+func spendingOnText(run Handler) Handler {
+	const perCall, perByte = 4 * ItemWork, 32
+	return func(c *Call, args [][]byte) {
+		start := c.Mark()
+		run(c, args)
+		c.Spend(perCall + perByte*c.SizeSince(start))
+	}
+}
+
+// routed is a row for a command that names no key, and finds its shards or the
+// leader through Call.Router.
+func routed(name string, arity int, f Flags, run Handler, syntax, summary string) *Command {
+	return onKeys(name, arity, f|NoMulti, KeyRange{}, run, syntax, summary)
+}
+
+// container is a row for a command that is only its subcommands.
+func container(name, summary string, subs ...*Command) *Command {
+	return &Command{Name: name, Arity: -2, Subs: subs, Summary: summary}
+}
+
+func (c *Command) tip(tips string) *Command {
+	c.Tips = tips
+	return c
 }

@@ -1,192 +1,165 @@
 package command
 
 import (
-	"fmt"
-	"maps"
-	"slices"
-	"time"
-
+	"github.com/ringkv/ring/libring/internal/model/access"
 	"github.com/ringkv/ring/libring/resp"
 )
 
-// maxName bounds a client's name and those of its library.
-const maxName = 1024
+// Connection is what the connection commands need from a client's session.
+type Connection interface {
+	// ID is the connection's number.
+	ID() int64
+	// CheckPassword returns the user for a name and a password, which is nil if
+	// the node has no users. It counts a failure against the connection.
+	CheckPassword(name, password []byte) (user *access.User, ok bool)
+	// UserChanged must follow any change of Call.Client.User.
+	UserChanged()
+	// Quit closes the connection once the replies that are due have been sent.
+	Quit()
+}
 
-func (s *Session) ping(args [][]byte) {
+// Client is what AUTH, HELLO and CLIENT set.
+type Client struct {
+	Name, Library, LibraryVersion string
+	// User is nil before a login, and if the node has no users.
+	User *access.User
+}
+
+// UserName is the name under which the client acts.
+func (c *Client) UserName() string {
+	if c.User == nil {
+		return "default"
+	}
+	return c.User.Name
+}
+
+func connectionCommands() []*Command {
+	return []*Command{
+		local("hello", -1, Fast|NoAuth, hello, "[2 | 3 [AUTH user password] [SETNAME name]]", "Chooses RESP2 or RESP3, and may log in."),
+		local("auth", -2, Fast|NoAuth, auth, "[user] password", "Logs in; with no user, as `default`. A node that has no users answers as a Redis with no password does."),
+		local("ping", -1, Fast, ping, "[message]", "Returns PONG or the message."),
+		local("echo", 2, Fast, echo, "message", "Returns the message."),
+		local("select", 2, Fast, selectDB, "0", "Accepts the only database."),
+		local("quit", -1, Fast|Unqueued|NoAuth, quit, "", "Closes the connection after the replies still due."),
+		local("reset", 1, Fast|Unqueued|NoAuth, reset, "", "Drops the transaction, the watches and the name, logs out, and returns to RESP2."),
+		onKeys("wait", 3, 0, KeyRange{}, wait, "replicas timeout",
+			"Returns at once how many node failures this connection's writes since its last WAIT survive. Ring has waited already, before it acknowledged them.").tip(everyNode + " response_policy:agg_min"),
+		container("client", "Describes connections.",
+			local("client|id", 2, 0, clientID, "", "Returns the connection's number."),
+			local("client|getname", 2, 0, clientGetName, "", "Returns the connection's name."),
+			local("client|setname", 3, 0, clientSetName, "name", "Names the connection."),
+			local("client|setinfo", 4, 0, clientSetInfo, "LIB-NAME name | LIB-VER version", "Records the client's library."),
+			local("client|info", 2, 0, clientInfo, "", "Describes this connection."),
+			local("client|list", -2, Admin, clientList, "[TYPE type | ID id [id ...]]", "Describes this node's connections. It needs an admin."),
+			local("client|tracking", -3, 0, clientTracking, "OFF", "ON is refused, since Ring sends no invalidations. Set DisableCache in valkey-go and rueidis."),
+		),
+	}
+}
+
+func ping(c *Call, args [][]byte) {
 	switch len(args) {
 	case 1:
-		s.simple("PONG")
+		c.Simple("PONG")
 	case 2:
-		s.bulk(args[1])
+		c.Bulk(args[1])
 	default:
-		s.fail(errArity("ping"))
+		c.Fail(ErrArity("ping"))
 	}
 }
 
-func (s *Session) echo(args [][]byte) { s.bulk(args[1]) }
+func echo(c *Call, args [][]byte) { c.Bulk(args[1]) }
 
 // accept answers a command that has nothing to change in Ring.
-func (s *Session) accept([][]byte) { s.ok() }
+func accept(c *Call, _ [][]byte) { c.OK() }
 
-func (s *Session) selectDB(args [][]byte) {
-	if db, ok := s.intArg(args[1]); ok && db != 0 {
-		s.fail("ERR SELECT is not allowed in cluster mode")
+func selectDB(c *Call, args [][]byte) {
+	if db, ok := intArg(c, args[1]); ok && db != 0 {
+		c.Fail("ERR SELECT is not allowed in cluster mode")
 	} else if ok {
-		s.ok()
+		c.OK()
 	}
 }
 
-func (s *Session) quit([][]byte) {
-	s.ok()
-	s.done = true
+func quit(c *Call, _ [][]byte) {
+	c.OK()
+	c.Connection.Quit()
 }
 
-func (s *Session) reset([][]byte) {
-	s.endTransaction()
-	s.proto, s.name, s.user = resp.RESP2, "", nil
-	s.noteLogin()
-	s.simple("RESET")
+func reset(c *Call, _ [][]byte) {
+	c.Transactions.End()
+	c.Proto, c.Client.Name, c.Client.User = resp.RESP2, "", nil
+	c.Connection.UserChanged()
+	c.Simple("RESET")
 }
 
-func (s *Session) hello(args [][]byte) {
-	next := s.client
+func hello(c *Call, args [][]byte) {
+	next, proto := c.Client, c.Proto
 	if len(args) > 1 {
 		version, ok := parseInt(args[1])
 		if !ok {
-			s.fail("ERR Protocol version is not an integer or out of range")
+			c.Fail("ERR Protocol version is not an integer or out of range")
 			return
 		}
 		if version != 2 && version != 3 {
-			s.fail("NOPROTO unsupported protocol version")
+			c.Fail("NOPROTO unsupported protocol version")
 			return
 		}
-		next.proto = resp.Protocol(version)
+		proto = resp.Protocol(version)
 	}
 	for rest := args[min(2, len(args)):]; len(rest) > 0; {
 		var ok bool
 		switch {
 		case is(rest[0], "auth") && len(rest) > 2:
-			ok, rest = s.login(&next.user, rest[1], rest[2]), rest[3:]
+			ok, rest = login(c, &next.User, rest[1], rest[2]), rest[3:]
 		case is(rest[0], "setname") && len(rest) > 1:
-			ok, rest = s.label(&next.name, rest[1], "Client names"), rest[2:]
+			ok, rest = label(c, &next.Name, rest[1], "Client names"), rest[2:]
 		default:
-			s.fail("ERR Syntax error in HELLO option '" + printable(rest[0]) + "'")
+			c.Fail("ERR Syntax error in HELLO option '" + printable(rest[0]) + "'")
 		}
 		if !ok {
 			return
 		}
 	}
-	if s.sv.users != nil && next.user == nil {
-		s.fail(errHelloAuth)
+	if c.Users != nil && next.User == nil {
+		c.Fail(errHelloAuth)
 		return
 	}
-	s.client = next
-	s.noteLogin()
-	s.pairs(7)
-	s.textField("server", "redis")
-	s.textField("version", redisVersion)
-	s.intField("proto", int64(s.proto))
-	s.intField("id", s.id)
-	s.textField("mode", "cluster")
-	s.textField("role", "master")
-	s.text("modules")
-	s.array(0)
+	c.Client, c.Proto = next, proto
+	c.Connection.UserChanged()
+	c.Map(7)
+	c.TextField("server", "redis")
+	c.TextField("version", redisVersion)
+	c.IntField("proto", int64(c.Proto))
+	c.IntField("id", c.Connection.ID())
+	c.TextField("mode", "cluster")
+	c.TextField("role", "master")
+	c.Text("modules")
+	c.Array(0)
 }
 
-// label sets a name that CLIENT LIST shows, or replies with the error.
-func (s *Session) label(field *string, value []byte, what string) bool {
-	switch {
-	case len(value) > maxName:
-		s.fail(fmt.Sprintf("ERR %s cannot be longer than %d bytes.", what, maxName))
-	case slices.ContainsFunc(value, func(c byte) bool { return c < '!' || c > '~' }):
-		s.fail("ERR " + what + " cannot contain spaces, newlines or special characters.")
-	default:
-		*field = string(value)
-		return true
-	}
-	return false
-}
-
-func (s *Session) clientID([][]byte)      { s.integer(s.id) }
-func (s *Session) clientGetName([][]byte) { s.bulkOrNull([]byte(s.name), s.name != "") }
-
-func (s *Session) clientSetName(args [][]byte) {
-	if s.label(&s.name, args[2], "Client names") {
-		s.ok()
-	}
-}
-
-func (s *Session) clientSetInfo(args [][]byte) {
-	var ok bool
-	switch {
-	case is(args[2], "lib-name"):
-		ok = s.label(&s.library, args[3], "lib-name")
-	case is(args[2], "lib-ver"):
-		ok = s.label(&s.libVer, args[3], "lib-ver")
-	default:
-		s.fail("ERR Unrecognized option '" + printable(args[2]) + "'")
-	}
+// login sets *user, or replies with the error.
+func login(c *Call, user **access.User, name, password []byte) bool {
+	found, ok := c.Connection.CheckPassword(name, password)
 	if ok {
-		s.ok()
+		*user = found
+	} else {
+		c.Fail(ErrWrongPassword)
 	}
+	return ok
 }
 
-// clientTracking refuses ON: a client that was promised invalidations and got
-// none would serve stale values from its cache.
-func (s *Session) clientTracking(args [][]byte) {
+func auth(c *Call, args [][]byte) {
+	name := []byte("default")
+	if len(args) == 3 {
+		name = args[1]
+	}
 	switch {
-	case is(args[2], "off"):
-		s.ok()
-	case is(args[2], "on"):
-		s.fail("ERR CLIENT TRACKING is not supported: Ring sends no invalidations; turn off client-side caching (DisableCache in valkey-go and rueidis)")
-	default:
-		s.fail(errSyntax)
+	case len(args) == 2 && c.Users == nil:
+		c.Fail("ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?")
+	case len(args) > 3:
+		c.Fail(errSyntax)
+	case login(c, &c.Client.User, name, args[len(args)-1]):
+		c.Connection.UserChanged()
+		c.OK()
 	}
-}
-
-// describe appends the session's line of CLIENT LIST.
-func (s *Session) describe(b []byte) []byte {
-	now, flags, queued, last := s.sv.node.Now().Mono, "N", -1, "NULL"
-	if s.multi != nil {
-		flags, queued = "x", s.multi.count
-	}
-	if s.last != nil {
-		last = s.last.name
-	}
-	return fmt.Appendf(b, "id=%d addr=%s name=%s age=%d idle=%d flags=%s db=0 sub=0 psub=0 multi=%d omem=%d tot-mem=%d cmd=%s user=%s resp=%d lib-name=%s lib-ver=%s\n",
-		s.id, s.addr, s.name, (now-s.opened)/time.Second, (now-s.active)/time.Second, flags, queued,
-		len(s.out)-s.sent, s.Buffered(), last, s.userName(), s.proto, s.library, s.libVer)
-}
-
-func (s *Session) clientInfo([][]byte) { s.verbatim(string(s.describe(nil))) }
-
-func (s *Session) clientList(args [][]byte) {
-	ids := slices.Sorted(maps.Keys(s.sv.sessions))
-	s.work += itemWork * len(ids)
-	switch {
-	case len(args) == 2:
-	case len(args) == 4 && is(args[2], "type"):
-		if !is(args[3], "normal") {
-			ids = nil
-		}
-	case len(args) > 3 && is(args[2], "id"):
-		wanted := make(map[int64]bool)
-		for _, arg := range args[3:] {
-			id, ok := parseInt(arg)
-			if !ok {
-				s.fail("ERR Invalid client ID")
-				return
-			}
-			wanted[id] = true
-		}
-		ids = slices.DeleteFunc(ids, func(id int64) bool { return !wanted[id] })
-	default:
-		s.fail(errSyntax)
-		return
-	}
-	var b []byte
-	for _, id := range ids {
-		b = s.sv.sessions[id].describe(b)
-	}
-	s.verbatim(string(b))
 }

@@ -8,39 +8,39 @@ import (
 	"strings"
 )
 
-func (s *Session) incr(args [][]byte) { s.add(args[1], 1) }
-func (s *Session) decr(args [][]byte) { s.add(args[1], -1) }
+func incr(c *Call, args [][]byte) { add(c, args[1], 1) }
+func decr(c *Call, args [][]byte) { add(c, args[1], -1) }
 
-func (s *Session) incrby(args [][]byte) {
-	if by, ok := s.intArg(args[2]); ok {
-		s.add(args[1], by)
+func incrby(c *Call, args [][]byte) {
+	if by, ok := intArg(c, args[2]); ok {
+		add(c, args[1], by)
 	}
 }
 
-func (s *Session) decrby(args [][]byte) {
-	if by, ok := s.intArg(args[2]); ok && by == math.MinInt64 {
-		s.fail("ERR decrement would overflow")
+func decrby(c *Call, args [][]byte) {
+	if by, ok := intArg(c, args[2]); ok && by == math.MinInt64 {
+		c.Fail("ERR decrement would overflow")
 	} else if ok {
-		s.add(args[1], -by)
+		add(c, args[1], -by)
 	}
 }
 
-func (s *Session) add(key []byte, by int64) {
+func add(c *Call, key []byte, by int64) {
 	var n int64
-	item, ok := s.tx.Get(key)
+	item, ok := c.Tx.Get(key)
 	if ok {
-		if n, ok = s.intArg(item.Value); !ok {
+		if n, ok = intArg(c, item.Value); !ok {
 			return
 		}
 	}
 	sum := n + by
 	if (sum < n) != (by < 0) {
-		s.fail("ERR increment or decrement would overflow")
+		c.Fail("ERR increment or decrement would overflow")
 		return
 	}
-	if value := strconv.AppendInt(s.build(20)[:0], sum, 10); s.fits(len(value)) {
-		s.put(key, value, 0, item.Deadline)
-		s.integer(sum)
+	if value := strconv.AppendInt(c.Scratch(20)[:0], sum, 10); c.Fits(len(value)) {
+		c.Put(key, value, 0, item.Deadline)
+		c.Int(sum)
 	}
 }
 
@@ -88,26 +88,26 @@ func formatFloat(f *big.Float) string {
 	return text
 }
 
-func (s *Session) incrbyfloat(args [][]byte) {
-	item, found := s.tx.Get(args[1])
+func incrbyfloat(c *Call, args [][]byte) {
+	item, found := c.Tx.Get(args[1])
 	sum, valid := new(big.Float), true
 	if found {
 		sum, valid = parseFloat(item.Value)
 	}
 	by, ok := parseFloat(args[2])
 	if !valid || !ok {
-		s.fail("ERR value is not a valid float")
+		c.Fail("ERR value is not a valid float")
 		return
 	}
 	if sum.IsInf() || by.IsInf() || sum.Add(sum, by).MantExp(nil) > floatMaxExp {
-		s.fail("ERR increment would produce NaN or Infinity")
+		c.Fail("ERR increment would produce NaN or Infinity")
 		return
 	}
 	// Conversion is slow for a number with thousands of digits, or of zeros.
 	exp := sum.MantExp(nil)
-	s.work += 32 * max(exp, -exp)
-	if text := formatFloat(sum); s.fits(len(text)) {
-		s.put(args[1], append(s.build(len(text))[:0], text...), 0, item.Deadline)
-		s.text(text)
+	c.Spend(32 * max(exp, -exp))
+	if text := formatFloat(sum); c.Fits(len(text)) {
+		c.Put(args[1], append(c.Scratch(len(text))[:0], text...), 0, item.Deadline)
+		c.Text(text)
 	}
 }

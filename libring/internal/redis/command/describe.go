@@ -9,34 +9,34 @@ import (
 // maxDescribed bounds the names in one COMMAND INFO or COMMAND DOCS.
 const maxDescribed = 4096
 
-func (c *command) flagNames() (names []string) {
+func (cmd *Command) flagNames() (names []string) {
 	for i, name := range []string{"write", "readonly", "denyoom", "admin", "fast", "loading stale"} {
-		if c.flags&(1<<i) != 0 {
+		if cmd.Flags&(1<<i) != 0 {
 			names = append(names, strings.Fields(name)...)
 		}
 	}
-	if c.flags&noAuth != 0 {
+	if cmd.Flags&NoAuth != 0 {
 		names = append(names, "no_auth")
 	}
-	if c.barredFromMulti() {
+	if cmd.Flags&NoMulti != 0 {
 		names = append(names, "no_multi")
 	}
 	return names
 }
 
-func (c *command) categories() (names []string) {
-	if c.group.category != "" {
-		names = append(names, c.group.category)
+func (cmd *Command) categories() (names []string) {
+	if cmd.family.category != "" {
+		names = append(names, cmd.family.category)
 	}
 	switch {
-	case c.flags&write != 0:
+	case cmd.Flags&Write != 0:
 		names = append(names, "@write")
-	case c.flags&readonly != 0:
+	case cmd.Flags&ReadOnly != 0:
 		names = append(names, "@read")
-	case c.flags&admin != 0:
+	case cmd.Flags&Admin != 0:
 		names = append(names, "@admin")
 	}
-	if c.flags&fast != 0 {
+	if cmd.Flags&Fast != 0 {
 		return append(names, "@fast")
 	}
 	return append(names, "@slow")
@@ -44,143 +44,143 @@ func (c *command) categories() (names []string) {
 
 // named finds the commands that COMMAND INFO or DOCS asks about, with nil for
 // a name that is unknown, or replies with the error.
-func (s *Session) named(args [][]byte) (list []*command, ok bool) {
+func named(c *Call, args [][]byte) (list []*Command, ok bool) {
 	if len(args) <= 2 {
 		return commands, true
 	}
 	if len(args)-2 > maxDescribed {
-		s.fail(fmt.Sprintf("ERR too many names: the limit is %d; give none to get every command", maxDescribed))
+		c.Fail(fmt.Sprintf("ERR too many names: the limit is %d; give none to get every command", maxDescribed))
 		return nil, false
 	}
 	for _, name := range args[2:] {
 		parts := bytes.SplitN(name, []byte("|"), 2)
-		c := lookup(parts[0])
-		if c != nil && len(parts) == 2 {
-			c = c.sub(parts[1])
+		cmd := Lookup(parts[0])
+		if cmd != nil && len(parts) == 2 {
+			cmd = cmd.sub(parts[1])
 		}
-		list = append(list, c)
+		list = append(list, cmd)
 	}
 	return list, true
 }
 
-func (s *Session) commandInfo(args [][]byte) {
-	if list, ok := s.named(args); ok {
-		s.commandEntries(list)
+func commandInfo(c *Call, args [][]byte) {
+	if list, ok := named(c, args); ok {
+		commandEntries(c, list)
 	}
 }
 
 // commandEntries gives each command the ten elements of Redis 7.
-func (s *Session) commandEntries(list []*command) {
-	s.array(len(list))
-	for _, c := range list {
-		if c == nil {
-			s.null()
+func commandEntries(c *Call, list []*Command) {
+	c.Array(len(list))
+	for _, cmd := range list {
+		if cmd == nil {
+			c.Null()
 			continue
 		}
-		s.array(10)
-		s.text(c.name)
-		s.integer(int64(c.arity))
-		s.simpleSet(c.flagNames())
-		s.integer(int64(c.keys.first))
-		s.integer(int64(c.keys.last))
-		s.integer(int64(c.keys.step))
-		s.simpleSet(c.categories())
-		s.texts(strings.Fields(c.tips))
-		s.keySpecs(c)
-		s.commandEntries(c.subs)
+		c.Array(10)
+		c.Text(cmd.Name)
+		c.Int(int64(cmd.Arity))
+		c.SimpleSet(cmd.flagNames())
+		c.Int(int64(cmd.Keys.First))
+		c.Int(int64(cmd.Keys.Last))
+		c.Int(int64(cmd.Keys.Step))
+		c.SimpleSet(cmd.categories())
+		c.Texts(strings.Fields(cmd.Tips))
+		keySpecs(c, cmd)
+		commandEntries(c, cmd.Subs)
 	}
 }
 
 // keySpecs says again where the keys are, in the form that Redis 7 added.
-func (s *Session) keySpecs(c *command) {
-	if c.keys.first == 0 {
-		s.array(0)
+func keySpecs(c *Call, cmd *Command) {
+	if cmd.Keys.First == 0 {
+		c.Array(0)
 		return
 	}
-	access, last := []string{"RO", "access"}, c.keys.last
-	if c.flags&write != 0 {
+	access, last := []string{"RO", "access"}, cmd.Keys.Last
+	if cmd.Flags&Write != 0 {
 		access = []string{"RW", "access", "update"}
 	}
 	if last > 0 {
-		last -= c.keys.first
+		last -= cmd.Keys.First
 	}
-	s.array(1)
-	s.pairs(3)
-	s.text("flags")
-	s.simpleSet(access)
-	s.keySearch("begin_search", "index", 1)
-	s.intField("index", int64(c.keys.first))
-	s.keySearch("find_keys", "range", 3)
-	s.intField("lastkey", int64(last))
-	s.intField("keystep", int64(c.keys.step))
-	s.intField("limit", 0)
+	c.Array(1)
+	c.Map(3)
+	c.Text("flags")
+	c.SimpleSet(access)
+	keySearch(c, "begin_search", "index", 1)
+	c.IntField("index", int64(cmd.Keys.First))
+	keySearch(c, "find_keys", "range", 3)
+	c.IntField("lastkey", int64(last))
+	c.IntField("keystep", int64(cmd.Keys.Step))
+	c.IntField("limit", 0)
 }
 
 // keySearch opens one half of a key spec. The caller appends its fields.
-func (s *Session) keySearch(name, kind string, fields int) {
-	s.text(name)
-	s.pairs(2)
-	s.textField("type", kind)
-	s.text("spec")
-	s.pairs(fields)
+func keySearch(c *Call, name, kind string, fields int) {
+	c.Text(name)
+	c.Map(2)
+	c.TextField("type", kind)
+	c.Text("spec")
+	c.Map(fields)
 }
 
-func (s *Session) commandDocs(args [][]byte) {
-	list, ok := s.named(args)
+func commandDocs(c *Call, args [][]byte) {
+	list, ok := named(c, args)
 	if !ok {
 		return
 	}
-	var known []*command
-	for _, c := range list {
-		if c != nil {
-			known = append(known, c)
+	var known []*Command
+	for _, cmd := range list {
+		if cmd != nil {
+			known = append(known, cmd)
 		}
 	}
-	s.pairs(len(known))
-	for _, c := range known {
-		s.text(c.name)
-		s.pairs(2)
-		s.textField("summary", c.summary)
-		s.textField("group", c.group.name)
+	c.Map(len(known))
+	for _, cmd := range known {
+		c.Text(cmd.Name)
+		c.Map(2)
+		c.TextField("summary", cmd.Summary)
+		c.TextField("group", cmd.family.name)
 	}
 }
 
-func (s *Session) commandCount([][]byte) { s.integer(int64(len(commands))) }
+func commandCount(c *Call, _ [][]byte) { c.Int(int64(len(commands))) }
 
-func (s *Session) commandList([][]byte) {
+func commandList(c *Call, _ [][]byte) {
 	var names []string
-	for _, c := range commands {
-		names = append(names, c.name)
-		for _, sub := range c.subs {
-			names = append(names, sub.name)
+	for _, cmd := range commands {
+		names = append(names, cmd.Name)
+		for _, sub := range cmd.Subs {
+			names = append(names, sub.Name)
 		}
 	}
-	s.texts(names)
+	c.Texts(names)
 }
 
-func (s *Session) commandGetKeys(args [][]byte) {
+func commandGetKeys(c *Call, args [][]byte) {
 	args = args[2:]
-	switch c := resolve(args); {
-	case c == nil:
-		s.fail("ERR Invalid command specified")
-	case c.keys.first == 0:
-		s.fail("ERR The command has no key arguments")
-	case !c.accepts(len(args)):
-		s.fail("ERR Invalid number of arguments specified for command")
+	switch cmd := Resolve(args); {
+	case cmd == nil:
+		c.Fail("ERR Invalid command specified")
+	case cmd.Keys.First == 0:
+		c.Fail("ERR The command has no key arguments")
+	case !cmd.Accepts(len(args)):
+		c.Fail("ERR Invalid number of arguments specified for command")
 	default:
-		s.array(c.keys.count(len(args)))
-		for i := c.keys.first; i <= c.keys.lastOf(len(args)); i += c.keys.step {
-			s.bulk(args[i])
+		c.Array(cmd.Keys.Count(len(args)))
+		for i := cmd.Keys.First; i <= cmd.Keys.LastOf(len(args)); i += cmd.Keys.Step {
+			c.Bulk(args[i])
 		}
 	}
 }
 
 // help is the HELP subcommand of any command that has subcommands.
-func (s *Session) help(args [][]byte) {
-	subs := lookup(args[0]).subs
-	s.array(2 * len(subs))
+func help(c *Call, args [][]byte) {
+	subs := Lookup(args[0]).Subs
+	c.Array(2 * len(subs))
 	for _, sub := range subs {
-		s.simple(sub.usage())
-		s.simple("    " + sub.summary)
+		c.Simple(sub.Usage())
+		c.Simple("    " + sub.Summary)
 	}
 }

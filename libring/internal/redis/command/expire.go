@@ -2,6 +2,21 @@ package command
 
 import "math"
 
+func expiryCommands() []*Command {
+	const read, change, when = ReadOnly | Fast, Write | Fast, " [NX | XX | GT | LT]"
+	return []*Command{
+		onKeys("expire", -3, change, oneKey, expire(inSeconds, "expire"), "key seconds"+when, "Sets a TTL."),
+		onKeys("pexpire", -3, change, oneKey, expire(inMillis, "pexpire"), "key ms"+when, "Sets a TTL in milliseconds."),
+		onKeys("expireat", -3, change, oneKey, expire(atSeconds, "expireat"), "key unix-seconds"+when, "Sets a deadline."),
+		onKeys("pexpireat", -3, change, oneKey, expire(atMillis, "pexpireat"), "key unix-ms"+when, "Sets a deadline in milliseconds."),
+		onKeys("ttl", 2, read, oneKey, timeToLive(inSeconds), "key", "Returns the seconds left, -1 for no TTL, or -2 for no key."),
+		onKeys("pttl", 2, read, oneKey, timeToLive(inMillis), "key", "TTL in milliseconds."),
+		onKeys("expiretime", 2, read, oneKey, timeToLive(atSeconds), "key", "Returns the deadline in Unix seconds, -1 or -2."),
+		onKeys("pexpiretime", 2, read, oneKey, timeToLive(atMillis), "key", "EXPIRETIME in milliseconds."),
+		onKeys("persist", 2, change, oneKey, persist, "key", "Removes a TTL."),
+	}
+}
+
 // expiry is the way in which a command gives a key's deadline.
 type expiry uint8
 
@@ -48,17 +63,17 @@ func (e expiry) deadline(n, now int64) (int64, bool) {
 
 // deadlineArg returns the deadline that an option such as EX gives, or zero
 // for none, or replies with the error.
-func (s *Session) deadlineArg(e expiry, arg []byte, name string) (int64, bool) {
+func deadlineArg(c *Call, e expiry, arg []byte, name string) (int64, bool) {
 	if e < inSeconds {
 		return 0, true
 	}
-	n, ok := s.intArg(arg)
+	n, ok := intArg(c, arg)
 	if !ok {
 		return 0, false
 	}
-	deadline, ok := e.deadline(n, s.now())
+	deadline, ok := e.deadline(n, c.Now())
 	if !ok || n <= 0 {
-		s.fail(errExpireTime(name))
+		c.Fail(errExpireTime(name))
 		return 0, false
 	}
 	return deadline, true
@@ -100,58 +115,58 @@ func (o expireOptions) allows(old, next int64) bool {
 }
 
 // expire makes EXPIRE and its three siblings.
-func expire(unit expiry, name string) handler {
-	return func(s *Session, args [][]byte) {
+func expire(unit expiry, name string) Handler {
+	return func(c *Call, args [][]byte) {
 		var o expireOptions
 		if problem := o.parse(args[3:]); problem != "" {
-			s.fail(problem)
+			c.Fail(problem)
 			return
 		}
-		n, ok := s.intArg(args[2])
+		n, ok := intArg(c, args[2])
 		if !ok {
 			return
 		}
-		deadline, ok := unit.deadline(n, s.now())
+		deadline, ok := unit.deadline(n, c.Now())
 		if !ok {
-			s.fail(errExpireTime(name))
+			c.Fail(errExpireTime(name))
 			return
 		}
-		item, found := s.tx.Get(args[1])
+		item, found := c.Tx.Get(args[1])
 		applies := found && o.allows(item.Deadline, deadline)
 		if applies {
 			// Zero would mean no deadline, not one long past.
-			s.expireAt(item, max(deadline, 1))
+			c.ExpireAt(item, max(deadline, 1))
 		}
-		s.flag(applies)
+		c.Bool(applies)
 	}
 }
 
 // timeToLive makes TTL and its three siblings.
-func timeToLive(unit expiry) handler {
-	return func(s *Session, args [][]byte) {
-		item, found := s.look(args[1])
+func timeToLive(unit expiry) Handler {
+	return func(c *Call, args [][]byte) {
+		item, found := c.Look(args[1])
 		n := item.Deadline
 		switch {
 		case !found:
-			s.integer(-2)
+			c.Int(-2)
 			return
 		case n == 0:
-			s.integer(-1)
+			c.Int(-1)
 			return
 		case unit.relative():
-			n = max(n-s.now(), 0)
+			n = max(n-c.Now(), 0)
 		}
 		if unit.seconds() {
 			n = n/1000 + n%1000/500
 		}
-		s.integer(n)
+		c.Int(n)
 	}
 }
 
-func (s *Session) persist(args [][]byte) {
-	item, _ := s.tx.Get(args[1])
+func persist(c *Call, args [][]byte) {
+	item, _ := c.Tx.Get(args[1])
 	if item.Deadline != 0 {
-		s.expireAt(item, 0)
+		c.ExpireAt(item, 0)
 	}
-	s.flag(item.Deadline != 0)
+	c.Bool(item.Deadline != 0)
 }

@@ -1,7 +1,6 @@
 package command
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
 	"strconv"
@@ -26,14 +25,14 @@ func (r *report) size(name string, n int64) {
 
 var infoSections = []struct {
 	title string
-	write func(sv *Server, r *report)
+	write func(h *Host, r *report)
 }{
-	{"Server", func(sv *Server, r *report) {
-		self, uptime := sv.node.Identity(), int64((sv.node.Now().Mono-sv.started)/time.Second)
+	{"Server", func(h *Host, r *report) {
+		self, uptime := h.Node.Identity(), int64((h.Node.Now().Mono-h.Started)/time.Second)
 		_, port := endpoint(self)
 		r.text("redis_version", redisVersion)
 		r.text("redis_mode", "cluster")
-		r.text("ring_version", printable([]byte(sv.cfg.Version)))
+		r.text("ring_version", printable([]byte(h.Version)))
 		r.text("ring_node", printable([]byte(self.Name)))
 		r.number("arch_bits", strconv.IntSize)
 		r.text("run_id", redisID(self.ID))
@@ -41,50 +40,50 @@ var infoSections = []struct {
 		r.number("uptime_in_seconds", uptime)
 		r.number("uptime_in_days", uptime/(24*60*60))
 	}},
-	{"Clients", func(sv *Server, r *report) {
-		r.number("connected_clients", int64(len(sv.sessions)))
+	{"Clients", func(h *Host, r *report) {
+		r.number("connected_clients", int64(h.Sessions.Count()))
 		r.number("blocked_clients", 0)
 	}},
-	{"Memory", func(sv *Server, r *report) {
-		stats := sv.node.Stats()
+	{"Memory", func(h *Host, r *report) {
+		stats := h.Node.Stats()
 		r.size("used_memory", stats.Memory)
 		r.size("maxmemory", stats.MaxMemory)
-		r.text("maxmemory_policy", sv.evictionPolicy())
-		r.number("mem_clients_normal", int64(sv.buffered))
+		r.text("maxmemory_policy", evictionPolicy(h))
+		r.number("mem_clients_normal", int64(h.Sessions.Memory()))
 	}},
-	{"Persistence", func(sv *Server, r *report) {
-		if sv.formed() {
+	{"Persistence", func(h *Host, r *report) {
+		if h.Formed() {
 			r.number("loading", 0)
 		} else {
 			r.number("loading", 1)
 		}
 		r.number("aof_enabled", 0)
 	}},
-	{"Stats", func(sv *Server, r *report) {
-		stats := sv.node.Stats()
-		r.number("total_connections_received", sv.lastID)
-		r.number("total_commands_processed", sv.commands)
+	{"Stats", func(h *Host, r *report) {
+		stats := h.Node.Stats()
+		r.number("total_connections_received", h.Traffic.Connections)
+		r.number("total_commands_processed", h.Traffic.Commands)
 		r.number("total_net_repl_output_bytes", stats.Sent)
 		r.number("expired_keys", stats.Expired)
 		r.number("evicted_keys", stats.Evicted)
-		r.number("keyspace_hits", sv.lookups.hits)
-		r.number("keyspace_misses", sv.lookups.misses)
-		sv.reportTraffic(r)
+		r.number("keyspace_hits", h.Traffic.Hits)
+		r.number("keyspace_misses", h.Traffic.Misses)
+		reportTraffic(h, r)
 	}},
-	{"Replication", func(_ *Server, r *report) {
+	{"Replication", func(_ *Host, r *report) {
 		r.text("role", "master")
 		r.number("connected_slaves", 0)
 	}},
-	{"Cluster", func(_ *Server, r *report) { r.number("cluster_enabled", 1) }},
-	{"Keyspace", func(sv *Server, r *report) {
-		if stats := sv.node.Stats(); stats.Keys > 0 {
+	{"Cluster", func(_ *Host, r *report) { r.number("cluster_enabled", 1) }},
+	{"Keyspace", func(h *Host, r *report) {
+		if stats := h.Node.Stats(); stats.Keys > 0 {
 			// An avg_ttl of zero is how Redis says that it has no estimate.
 			r.text("db0", fmt.Sprintf("keys=%d,expires=%d,avg_ttl=0", stats.Keys, stats.Expiring))
 		}
 	}},
 }
 
-func (s *Session) info(args [][]byte) {
+func info(c *Call, args [][]byte) {
 	var r report
 	for _, section := range infoSections {
 		name := strings.ToLower(section.title)
@@ -97,14 +96,14 @@ func (s *Session) info(args [][]byte) {
 			r.WriteString("\r\n")
 		}
 		r.WriteString("# " + section.title + "\r\n")
-		section.write(s.sv, &r)
+		section.write(c.Host, &r)
 	}
-	s.verbatim(r.String())
+	c.Verbatim(r.String())
 }
 
 // evictionPolicy is Redis's name for what happens to keys in the default memgest.
-func (sv *Server) evictionPolicy() string {
-	if m := sv.node.Map(); m != nil {
+func evictionPolicy(h *Host) string {
+	if m := h.Node.Map(); m != nil {
 		if def := m.Memgest(m.Default); def != nil && def.Evictable {
 			return "allkeys-lru"
 		}
@@ -112,48 +111,19 @@ func (sv *Server) evictionPolicy() string {
 	return "noeviction"
 }
 
-// configGet answers for the Redis settings that tools ask about and that mean
-// something in Ring.
-func (s *Session) configGet(args [][]byte) {
-	settings := [][2]string{
-		{"appendonly", "no"},
-		{"cluster-enabled", "yes"},
-		{"cluster-require-full-coverage", "no"},
-		{"databases", "1"},
-		{"maxmemory", strconv.FormatInt(s.sv.node.Stats().MaxMemory, 10)},
-		{"maxmemory-policy", s.sv.evictionPolicy()},
-		{"notify-keyspace-events", ""},
-		{"proto-max-bulk-len", strconv.Itoa(s.sv.cfg.MaxValue)},
-		{"save", ""},
-		{"timeout", "0"},
+// reportTraffic adds to INFO what ring-client top makes its rates from.
+func reportTraffic(h *Host, r *report) {
+	t := &h.Traffic
+	var errors int64
+	for _, n := range t.Errors {
+		errors += n
 	}
-	var found [][2]string
-	for _, arg := range args[2:] {
-		pattern, ok := s.globArg(bytes.ToLower(arg))
-		if !ok {
-			return
-		}
-		settings = slices.DeleteFunc(settings, func(setting [2]string) bool {
-			matches := pattern.match([]byte(setting[0]))
-			if matches {
-				found = append(found, setting)
-			}
-			return matches
-		})
-	}
-	s.pairs(len(found))
-	for _, setting := range found {
-		s.textField(setting[0], setting[1])
-	}
-}
-
-func (s *Session) serverTime([][]byte) {
-	s.texts([]string{strconv.FormatInt(s.now()/1000, 10), strconv.FormatInt(s.now()%1000*1000, 10)})
-}
-
-func (s *Session) role([][]byte) {
-	s.array(3)
-	s.text("master")
-	s.integer(0)
-	s.array(0)
+	r.number("total_net_input_bytes", t.Received)
+	r.number("total_net_output_bytes", t.Sent)
+	r.number("total_error_replies", errors)
+	r.number("ring_keys_written", t.Writes)
+	r.number("ring_reply_waits", int64(t.Waits.Count()))
+	r.number("ring_reply_wait_usec", int64(t.Waits.Micros))
+	r.number("ring_busy_usec", int64(t.Turns.Micros))
+	r.number("ring_uptime_usec", (h.Node.Now().Mono - h.Started).Microseconds())
 }

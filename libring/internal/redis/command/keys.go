@@ -7,99 +7,106 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
-func (s *Session) del(args [][]byte) {
+func keyCommands() []*Command {
+	const read, change = ReadOnly | Fast, Write | Fast
+	return []*Command{
+		onKeys("del", -2, Write, allKeys, del, "key [key ...]", "Deletes keys.").tip(splitAndSum),
+		onKeys("unlink", -2, change, allKeys, del, "key [key ...]", "The same as DEL.").tip(splitAndSum),
+		onKeys("exists", -2, read, allKeys, exists, "key [key ...]", "Counts the keys that exist.").tip(splitAndSum),
+		onKeys("touch", -2, read, allKeys, touch, "key [key ...]", "Counts the keys that exist, and marks them as used.").tip(splitAndSum),
+		onKeys("type", 2, read, oneKey, keyType, "key", "Returns string or none."),
+		onKeys("rename", 3, Write, twoKeys, rename, "key newkey", "Renames a key. A free name gets the source's memgest, whatever the prefix rules say; a key that is replaced keeps its own."),
+		onKeys("renamenx", 3, change, twoKeys, renamenx, "key newkey", "Renames a key if the new name is free. It stays in its memgest."),
+		onKeys("copy", -3, Write|DenyOOM, twoKeys, copyKey, "source destination [DB 0] [REPLACE]", "Copies a value and its TTL. A free name gets the source's memgest; a key that is replaced keeps its own."),
+	}
+}
+
+func del(c *Call, args [][]byte) {
 	var n int64
 	for _, key := range args[1:] {
-		if item, found := s.tx.Get(key); found {
-			s.drop(item)
+		if item, found := c.Tx.Get(key); found {
+			c.Delete(item)
 			n++
 		}
 	}
-	s.integer(n)
+	c.Int(n)
 }
 
-func (s *Session) exists(args [][]byte) {
+func exists(c *Call, args [][]byte) { countFound(c, args[1:], c.Look) }
+func touch(c *Call, args [][]byte)  { countFound(c, args[1:], c.Read) }
+
+func countFound(c *Call, keys [][]byte, find func(key []byte) (shard.Item, bool)) {
 	var n int64
-	for _, key := range args[1:] {
-		if _, found := s.look(key); found {
+	for _, key := range keys {
+		if _, found := find(key); found {
 			n++
 		}
 	}
-	s.integer(n)
+	c.Int(n)
 }
 
-func (s *Session) touch(args [][]byte) {
-	var n int64
-	for _, key := range args[1:] {
-		if _, found := s.read(key); found {
-			n++
-		}
-	}
-	s.integer(n)
-}
-
-func (s *Session) keyType(args [][]byte) {
-	if _, found := s.look(args[1]); found {
-		s.simple("string")
+func keyType(c *Call, args [][]byte) {
+	if _, found := c.Look(args[1]); found {
+		c.Simple("string")
 	} else {
-		s.simple("none")
+		c.Simple("none")
 	}
 }
 
-func (s *Session) rename(args [][]byte) {
-	if _, ok := s.renameKey(args[1], args[2], true); ok {
-		s.ok()
+func rename(c *Call, args [][]byte) {
+	if _, ok := renameKey(c, args[1], args[2], true); ok {
+		c.OK()
 	}
 }
 
-func (s *Session) renamenx(args [][]byte) {
-	if renamed, ok := s.renameKey(args[1], args[2], false); ok {
-		s.flag(renamed)
+func renamenx(c *Call, args [][]byte) {
+	if renamed, ok := renameKey(c, args[1], args[2], false); ok {
+		c.Bool(renamed)
 	}
 }
 
 // renameKey replies only if it is not ok.
-func (s *Session) renameKey(from, to []byte, replace bool) (renamed, ok bool) {
-	item, found := s.tx.Get(from)
+func renameKey(c *Call, from, to []byte, replace bool) (renamed, ok bool) {
+	item, found := c.Tx.Get(from)
 	if !found {
-		s.fail("ERR no such key")
+		c.Fail("ERR no such key")
 		return false, false
 	}
-	taken := s.taken(to, replace)
+	taken := taken(c, to, replace)
 	if bytes.Equal(from, to) || (taken && !replace) {
 		return false, true
 	}
-	s.putCopy(to, item, taken)
-	s.tx.AllowWhenFull()
-	s.drop(item)
+	putCopy(c, to, item, taken)
+	c.Tx.AllowWhenFull()
+	c.Delete(item)
 	return true, true
 }
 
 // putCopy stores an item under another name. A name that is taken keeps its
 // memgest, as on any write. A free one gets the item's, so that the copy
 // survives what the original does and both halves of a rename share one log.
-func (s *Session) putCopy(to []byte, item shard.Item, taken bool) {
+func putCopy(c *Call, to []byte, item shard.Item, taken bool) {
 	var memgest cluster.MemgestID
-	if m := s.sv.node.Map().Memgest(item.Memgest); !taken && m != nil {
+	if m := c.Node.Map().Memgest(item.Memgest); !taken && m != nil {
 		if memgest = m.ID; m.Closing {
 			memgest = m.MoveTo
 		}
 	}
-	s.put(to, item.Value, memgest, item.Deadline)
+	c.Put(to, item.Value, memgest, item.Deadline)
 }
 
 // taken reports whether a key exists. If it is to be replaced anyway, a key
 // that may have been lost counts as free.
-func (s *Session) taken(key []byte, replace bool) (found bool) {
+func taken(c *Call, key []byte, replace bool) (found bool) {
 	if replace {
-		_, found = s.tx.Peek(key)
+		_, found = c.Tx.Peek(key)
 	} else {
-		_, found = s.tx.Get(key)
+		_, found = c.Tx.Get(key)
 	}
 	return found
 }
 
-func (s *Session) copyKey(args [][]byte) {
+func copyKey(c *Call, args [][]byte) {
 	replace, db := false, int64(0)
 	for rest := args[3:]; len(rest) > 0; rest = rest[1:] {
 		switch {
@@ -107,28 +114,28 @@ func (s *Session) copyKey(args [][]byte) {
 			replace = true
 		case is(rest[0], "db") && len(rest) > 1:
 			var ok bool
-			if db, ok = s.intArg(rest[1]); !ok {
+			if db, ok = intArg(c, rest[1]); !ok {
 				return
 			}
 			rest = rest[1:]
 		default:
-			s.fail(errSyntax)
+			c.Fail(errSyntax)
 			return
 		}
 	}
 	if db != 0 {
-		s.fail("ERR Copying to another database is not allowed in cluster mode")
+		c.Fail("ERR Copying to another database is not allowed in cluster mode")
 		return
 	}
 	if bytes.Equal(args[1], args[2]) {
-		s.fail("ERR source and destination objects are the same")
+		c.Fail("ERR source and destination objects are the same")
 		return
 	}
-	item, found := s.tx.Get(args[1])
-	taken := found && s.taken(args[2], replace)
+	item, found := c.Tx.Get(args[1])
+	taken := found && taken(c, args[2], replace)
 	copied := found && (replace || !taken)
 	if copied {
-		s.putCopy(args[2], item, taken)
+		putCopy(c, args[2], item, taken)
 	}
-	s.flag(copied)
+	c.Bool(copied)
 }

@@ -1,110 +1,130 @@
 package command
 
-import (
-	"fmt"
-	"strings"
+import "github.com/ringkv/ring/libring/resp"
 
-	"github.com/ringkv/ring/libring/resp"
-)
-
-// Errors that more than one command gives. Those that Redis has are spelled as
-// it spells them, since clients match on the text.
-const (
-	errSyntax     = "ERR syntax error"
-	errNotInteger = "ERR value is not an integer or out of range"
-	errCrossSlot  = "CROSSSLOT Keys in request don't hash to the same slot"
-
-	errDown    = "CLUSTERDOWN The cluster is down: this node cannot serve the slot and knows of none that can; see ring-client status"
-	errBusy    = "TRYAGAIN the key is still being recovered or moved; the command had no effect"
-	errVoid    = "TRYAGAIN this node could not confirm its answer; the command had no effect"
-	errUnknown = "UNKNOWN this node could not confirm the write, which may or may not take effect; read the key to find out"
-	errOOM     = "OOM command not allowed when used memory > 'maxmemory'."
-	errLost    = "LOST more nodes failed than a scheme survives, and this key may have been there; see ring-client status and accept-loss"
-	errClosing = "ERR no such memgest: it is being deleted; name another"
-)
-
-func errArity(name string) string { return "ERR wrong number of arguments for '" + name + "' command" }
-
-func errExpireTime(name string) string { return "ERR invalid expire time in '" + name + "' command" }
-
-func (s *Session) errLongReply() string {
-	return fmt.Sprintf("ERR reply is too large: the limit is %d bytes; ask for fewer keys at a time, or use SCAN", s.sv.maxBatch)
+// Reply is where commands write their replies, in the client's protocol. An
+// array or a map is written as its length and then its elements.
+type Reply struct {
+	Buf   []byte
+	Proto resp.Protocol
+	// Room, if set, returns how many bytes Buf may still grow by.
+	Room func() int
+	// Omitted counts the bytes that were left out for want of room. The reply is
+	// then useless: its owner must abort the command, and may try it again later.
+	Omitted int
 }
 
-// maxEcho is how much of a client's text an error repeats.
-const maxEcho = 128
+// smallBuffer is the size up to which Buf grows without asking for room.
+const smallBuffer = 256 << 10
 
-// printable returns the start of a client's text, with its control bytes escaped.
-func printable(text []byte) string {
-	var b strings.Builder
-	for _, r := range string(text[:min(len(text), maxEcho)]) {
-		if r < ' ' || (r >= 0x7f && r < 0xa0) {
-			fmt.Fprintf(&b, `\x%02x`, r)
-		} else {
-			b.WriteRune(r)
+// Mark is a point in a Reply.
+type Mark struct{ written, omitted int }
+
+// Mark returns the present end of the reply.
+func (r *Reply) Mark() Mark { return Mark{len(r.Buf), r.Omitted} }
+
+// SizeSince returns how long the reply since m is, or would be given the room.
+func (r *Reply) SizeSince(m Mark) int { return len(r.Buf) - m.written + r.Omitted - m.omitted }
+
+// Retract drops the reply since m.
+func (r *Reply) Retract(m Mark) { r.Buf, r.Omitted = r.Buf[:m.written], m.omitted }
+
+// Bulk writes a string that may be large, such as a value.
+func (r *Reply) Bulk(b []byte) {
+	const framing = 16
+	if n := len(b) + framing; n <= cap(r.Buf)-len(r.Buf) || r.grow(n) {
+		r.Buf = resp.AppendBulk(r.Buf, b)
+	}
+}
+
+// Encoded writes elements that are already in RESP, and may be large.
+func (r *Reply) Encoded(b []byte) {
+	if len(b) <= cap(r.Buf)-len(r.Buf) || r.grow(len(b)) {
+		r.Buf = append(r.Buf, b...)
+	}
+}
+
+// grow makes space for n more bytes, or counts them as omitted. It doubles the
+// buffer if it may. Append would add only a quarter to a large one, and so copy
+// each value several times over.
+func (r *Reply) grow(n int) bool {
+	need := len(r.Buf) + n
+	// With some slack, a short reply after a large one does not copy it.
+	size := max(need+min(need/8, 4<<10), 2*cap(r.Buf))
+	if size > smallBuffer && r.Room != nil {
+		if size = min(size, cap(r.Buf)+r.Room()); size < need || r.Omitted > 0 {
+			r.Omitted += n
+			return false
 		}
 	}
-	return b.String()
+	r.Buf = append(make([]byte, 0, size), r.Buf...)
+	return true
 }
 
-func (s *Session) ok()                { s.out = append(s.out, "+OK\r\n"...) }
-func (s *Session) simple(text string) { s.out = resp.AppendSimple(s.out, text) }
-func (s *Session) integer(n int64)    { s.out = resp.AppendInt(s.out, n) }
-func (s *Session) text(text string)   { s.out = resp.AppendBulk(s.out, text) }
-func (s *Session) null()              { s.out = s.proto.AppendNull(s.out) }
-func (s *Session) array(n int)        { s.out = resp.AppendArray(s.out, n) }
-func (s *Session) pairs(n int)        { s.out = s.proto.AppendMap(s.out, n) }
-func (s *Session) verbatim(t string)  { s.out = s.proto.AppendVerbatim(s.out, t) }
-
-func (s *Session) fail(text string) {
-	s.sv.countError(text)
-	s.out = resp.AppendError(s.out, text)
-}
-
-// bulk doubles a full buffer. Append would add only a quarter to a large one,
-// and so copy each value several times over.
-func (s *Session) bulk(b []byte) {
-	const framing = 16
-	if need := len(s.out) + len(b) + framing; need > cap(s.out) {
-		s.out = append(make([]byte, 0, max(need, 2*cap(s.out))), s.out...)
-	}
-	s.out = resp.AppendBulk(s.out, b)
-}
-
-func (s *Session) flag(b bool) {
-	if b {
-		s.integer(1)
-	} else {
-		s.integer(0)
-	}
-}
-
-func (s *Session) bulkOrNull(b []byte, found bool) {
+// BulkOrNull writes a value if it was found, and else a null.
+func (r *Reply) BulkOrNull(b []byte, found bool) {
 	if found {
-		s.bulk(b)
+		r.Bulk(b)
 	} else {
-		s.null()
+		r.Null()
 	}
 }
 
-func (s *Session) texts(list []string) { s.out = resp.AppendCommand(s.out, list...) }
+// OK writes +OK.
+func (r *Reply) OK() { r.Buf = append(r.Buf, "+OK\r\n"...) }
 
-func (s *Session) simpleSet(list []string) {
-	s.out = s.proto.AppendSet(s.out, len(list))
+// Simple writes a simple string.
+func (r *Reply) Simple(text string) { r.Buf = resp.AppendSimple(r.Buf, text) }
+
+// Int writes an integer.
+func (r *Reply) Int(n int64) { r.Buf = resp.AppendInt(r.Buf, n) }
+
+// Bool writes the integer 1 or 0.
+func (r *Reply) Bool(b bool) {
+	if b {
+		r.Int(1)
+	} else {
+		r.Int(0)
+	}
+}
+
+// Text writes a short bulk string.
+func (r *Reply) Text(text string) { r.Buf = resp.AppendBulk(r.Buf, text) }
+
+// Verbatim writes text that is meant for people.
+func (r *Reply) Verbatim(text string) { r.Buf = r.Proto.AppendVerbatim(r.Buf, text) }
+
+// Null writes a missing string.
+func (r *Reply) Null() { r.Buf = r.Proto.AppendNull(r.Buf) }
+
+// NullArray writes a missing array.
+func (r *Reply) NullArray() { r.Buf = r.Proto.AppendNullArray(r.Buf) }
+
+// Array opens an array of n elements.
+func (r *Reply) Array(n int) { r.Buf = resp.AppendArray(r.Buf, n) }
+
+// Map opens a map of n keys, each followed by its value.
+func (r *Reply) Map(n int) { r.Buf = r.Proto.AppendMap(r.Buf, n) }
+
+// Texts writes an array of short strings.
+func (r *Reply) Texts(list []string) { r.Buf = resp.AppendCommand(r.Buf, list...) }
+
+// SimpleSet writes a set of simple strings.
+func (r *Reply) SimpleSet(list []string) {
+	r.Buf = r.Proto.AppendSet(r.Buf, len(list))
 	for _, text := range list {
-		s.simple(text)
+		r.Simple(text)
 	}
 }
 
-func (s *Session) textField(name, value string) {
-	s.text(name)
-	s.text(value)
+// TextField writes one key and value of a map.
+func (r *Reply) TextField(name, value string) {
+	r.Text(name)
+	r.Text(value)
 }
 
-func (s *Session) intField(name string, value int64) {
-	s.text(name)
-	s.integer(value)
+// IntField writes one key and value of a map.
+func (r *Reply) IntField(name string, value int64) {
+	r.Text(name)
+	r.Int(value)
 }
-
-// retract drops whatever the running command has replied so far.
-func (s *Session) retract() { s.out = s.out[:s.start] }

@@ -14,7 +14,7 @@ const maxScanCount = 10_000
 // scanRequest is the arguments of SCAN or RING.SCAN.
 type scanRequest struct {
 	cursor     uint64
-	pattern    glob
+	pattern    *glob
 	count      int
 	withValues bool
 	// otherType: TYPE named something that no key here is.
@@ -22,12 +22,13 @@ type scanRequest struct {
 }
 
 // scanArgs parses a scan, or replies with the error.
-func (s *Session) scanArgs(args [][]byte, ring bool) (r scanRequest, ok bool) {
+func scanArgs(c *Call, args [][]byte, ring bool) (r scanRequest, ok bool) {
 	if r.cursor, ok = parseUint(args[1]); !ok {
-		s.fail("ERR invalid cursor")
+		c.Fail("ERR invalid cursor")
 		return r, false
 	}
 	r.count = 10
+	match := []byte("*")
 	for rest := args[2:]; len(rest) > 0; {
 		word, hasNext := rest[0], len(rest) > 1
 		switch {
@@ -35,18 +36,18 @@ func (s *Session) scanArgs(args [][]byte, ring bool) (r scanRequest, ok bool) {
 			r.withValues, rest = true, rest[1:]
 			continue
 		case hasNext && is(word, "match"):
-			r.pattern, ok = s.globArg(rest[1])
+			match = rest[1]
 		case hasNext && is(word, "type"):
 			r.otherType = !is(rest[1], "string")
 		case hasNext && is(word, "count"):
 			var n int64
-			if n, ok = s.intArg(rest[1]); ok && n < 1 {
-				s.fail(errSyntax)
+			if n, ok = intArg(c, rest[1]); ok && n < 1 {
+				c.Fail(errSyntax)
 				ok = false
 			}
 			r.count = int(min(n, maxScanCount))
 		default:
-			s.fail(errSyntax)
+			c.Fail(errSyntax)
 			ok = false
 		}
 		if !ok {
@@ -54,76 +55,76 @@ func (s *Session) scanArgs(args [][]byte, ring bool) (r scanRequest, ok bool) {
 		}
 		rest = rest[2:]
 	}
-	return r, true
+	r.pattern, ok = globArg(c, match)
+	return r, ok
 }
 
-// page is the keys that one call of a scan returns, already encoded.
-type page struct {
-	count int
-	body  []byte
-}
-
-// scanPage gathers keys in the slots first to last from s.tx.
-func (s *Session) scanPage(r scanRequest, first, last uint16) (p page, next uint32, done bool) {
-	next, done = s.visit(uint32(r.cursor), r.count, r.pattern, func(item shard.Item) {
-		if slot := keyslot.Of(item.Key); r.otherType || slot < first || slot > last {
+// scanPage adds to p the keys in the slots first to last, from the cursor's
+// position on, and reports whether there are no more.
+func scanPage(c *Call, shards []*shard.Tx, r scanRequest, first, last uint16, p *Progress) (done bool) {
+	p.Position = uint32(r.cursor)
+	return visit(c, shards, p, r.count, r.pattern, func(_ *shard.Tx, item shard.Item) {
+		if r.otherType {
 			return
 		}
-		p.count++
-		if !r.withValues {
-			p.body = resp.AppendBulk(p.body, item.Key)
-			return
-		}
-		p.body = resp.AppendBulk(resp.AppendBulk(resp.AppendArray(p.body, 4), item.Key), item.Value)
-		p.body = resp.AppendInt(resp.AppendBulk(p.body, s.sv.memgestName(item.Memgest)), item.Deadline)
-	})
-	return p, next, done
-}
-
-func (s *Session) replyPage(cursor uint64, p page) {
-	s.array(2)
-	s.text(strconv.FormatUint(cursor, 10))
-	s.array(p.count)
-	s.out = append(s.out, p.body...)
-}
-
-// scan covers the node's shards in the order of their slots. Its cursor is
-//
-//	(a slot of the shard + 1) << 32 | position in the shard
-//
-// so a cursor whose shard has gone to another node is redirected there rather
-// than skipping the rest of it. An upper half of zero means the first shard.
-func (s *Session) scan(args [][]byte) delay {
-	r, ok := s.scanArgs(args, false)
-	if !ok {
-		return notParked
-	}
-	if !s.sv.formed() {
-		return s.park(forOwner)
-	}
-	legs, upper := s.sv.shardLegs(), r.cursor>>32
-	if upper == 0 && len(legs) > 0 {
-		upper = uint64(legs[0].slot) + 1
-	}
-	if upper == 0 || upper > keyslot.Count {
-		s.replyPage(0, page{})
-		return notParked
-	}
-	slot := uint16(upper - 1)
-	return s.transact(slot, func(s *Session, _ [][]byte) {
-		p, next, done := s.scanPage(r, 0, keyslot.Count-1)
-		if !done {
-			s.replyPage(upper<<32|uint64(next), p)
-			return
-		}
-		for _, l := range legs {
-			if l.slot > slot {
-				s.replyPage(uint64(l.slot+1)<<32, p)
+		if last-first < keyslot.Count-1 {
+			if slot := keyslot.Of(item.Key); slot < first || slot > last {
 				return
 			}
 		}
-		s.replyPage(0, p)
-	}, nil)
+		if !r.withValues {
+			p.addKey(item)
+			return
+		}
+		p.Count++
+		p.Found = resp.AppendBulk(resp.AppendBulk(resp.AppendArray(p.Found, 4), item.Key), item.Value)
+		p.Found = resp.AppendInt(resp.AppendBulk(p.Found, memgestName(c.Host, item.Memgest)), item.Deadline)
+	})
+}
+
+func replyPage(c *Call, cursor uint64, p *Progress) {
+	c.Array(2)
+	c.Text(strconv.FormatUint(cursor, 10))
+	replyFound(c, p)
+}
+
+// scan returns a page of the node's keys. Its cursor is
+//
+//	(a slot of the node + 1) << 32 | position
+//
+// which stays below 2^53, so that a JavaScript client can keep it in a float.
+// Each page covers one range of positions in all of the node's shards, so it does
+// not matter which shards the node has, or which of them a key is in.
+//
+// The slot matters only once the node has handed all of its shards over, or has
+// been restarted. It then redirects the client to its successor, rather than
+// say that there are no more keys.
+func scan(c *Call, args [][]byte) {
+	r, ok := scanArgs(c, args, false)
+	if !ok {
+		return
+	}
+	slots, upper := c.Node.Slots(), r.cursor>>32
+	switch {
+	case upper > keyslot.Count:
+		replyPage(c, 0, &Progress{})
+		return
+	case len(slots) > 0:
+		upper = uint64(slots[0]) + 1
+	case upper != 0:
+		// Since the slot is not here, this redirects or waits.
+		c.Router.RunOn(uint16(upper-1), func(c *Call, _ [][]byte) { replyPage(c, r.cursor, &Progress{}) })
+		return
+	}
+	c.Router.Walk(Walk{
+		Step: func(c *Call, shards []*shard.Tx, p *Progress) bool {
+			if done := scanPage(c, shards, r, 0, keyslot.Count-1, p); !done {
+				p.cursor = upper<<32 | uint64(p.Position)
+			}
+			return true
+		},
+		Reply: func(c *Call, p *Progress) { replyPage(c, p.cursor, p) },
+	})
 }
 
 // ringScan covers the cluster a slice at a time. Its cursor is
@@ -133,25 +134,25 @@ func (s *Session) scan(args [][]byte) delay {
 // and says that the keys of those slots have been returned up to the position.
 // That stays true whoever owns the slots. If they have been split since, the
 // scan goes on in the first part and starts the others afresh.
-func (s *Session) ringScan(args [][]byte) delay {
-	r, ok := s.scanArgs(args, true)
+func ringScan(c *Call, args [][]byte) {
+	r, ok := scanArgs(c, args, true)
 	if !ok {
-		return notParked
+		return
 	}
 	first, last, begun := uint16(r.cursor>>48), uint16(r.cursor>>32), uint32(r.cursor) != 0
 	if first >= keyslot.Count || last >= keyslot.Count || (begun && last < first) {
-		s.fail("ERR invalid cursor")
-		return notParked
+		c.Fail("ERR invalid cursor")
+		return
 	}
-	return s.transact(first, func(s *Session, _ [][]byte) {
-		if end := s.sv.node.Map().SliceOf(first).Last; !begun || end < last {
+	c.Router.RunOn(first, func(c *Call, _ [][]byte) {
+		if end := c.Node.Map().SliceOf(first).Last; !begun || end < last {
 			last = end
 		}
-		p, next, done := s.scanPage(r, first, last)
-		if done {
-			s.replyPage(uint64((last+1)%keyslot.Count)<<48, p)
+		var p Progress
+		if scanPage(c, []*shard.Tx{c.Tx}, r, first, last, &p) {
+			replyPage(c, uint64((last+1)%keyslot.Count)<<48, &p)
 		} else {
-			s.replyPage(uint64(first)<<48|uint64(last)<<32|uint64(next), p)
+			replyPage(c, uint64(first)<<48|uint64(last)<<32|uint64(p.Position), &p)
 		}
-	}, nil)
+	})
 }

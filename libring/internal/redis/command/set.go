@@ -76,28 +76,28 @@ func (o *setOptions) allows(old shard.Item, found bool) bool {
 	return true
 }
 
-func (s *Session) set(args [][]byte) {
+func set(c *Call, args [][]byte) {
 	key, value := args[1], args[2]
-	if !s.fits(len(value)) {
+	if !c.Fits(len(value)) {
 		return
 	}
 	if len(args) == 3 {
-		s.put(key, value, 0, 0)
-		s.ok()
+		c.Put(key, value, 0, 0)
+		c.OK()
 		return
 	}
 	var o setOptions
 	if !o.parse(args[3:], true) {
-		s.fail(errSyntax)
+		c.Fail(errSyntax)
 		return
 	}
-	deadline, ok := s.deadlineArg(o.expiry, o.when, "set")
+	deadline, ok := deadlineArg(c, o.expiry, o.when, "set")
 	if !ok {
 		return
 	}
 	var memgest cluster.MemgestID
 	if o.memgest != nil {
-		if memgest, ok = s.memgestArg(o.memgest); !ok {
+		if memgest, ok = memgestArg(c, o.memgest); !ok {
 			return
 		}
 	}
@@ -105,101 +105,101 @@ func (s *Session) set(args [][]byte) {
 	var old shard.Item
 	var found bool
 	if o.get || o.cond != always {
-		old, found = s.tx.Get(key)
+		old, found = c.Tx.Get(key)
 	} else if o.expiry == keepTTL {
-		old, _ = s.tx.Peek(key)
+		old, _ = c.Tx.Peek(key)
 	}
 	allowed := o.allows(old, found)
 	switch {
 	case o.get:
-		s.bulkOrNull(old.Value, found)
+		c.BulkOrNull(old.Value, found)
 	case allowed:
-		s.ok()
+		c.OK()
 	default:
-		s.null()
+		c.Null()
 	}
 	switch {
 	case !allowed:
 		return
 	case o.expiry == keepTTL:
-		s.put(key, value, memgest, old.Deadline)
-	case deadline != 0 && deadline <= s.now():
-		if old, found = s.tx.Peek(key); found {
-			s.drop(old)
+		c.Put(key, value, memgest, old.Deadline)
+	case deadline != 0 && deadline <= c.Now():
+		if old, found = c.Tx.Peek(key); found {
+			c.Delete(old)
 		}
 	default:
-		s.put(key, value, memgest, deadline)
+		c.Put(key, value, memgest, deadline)
 	}
 	if o.keep {
-		s.tx.Keep(key)
+		c.Tx.Keep(key)
 	}
 }
 
-func (s *Session) setnx(args [][]byte) {
-	if !s.fits(len(args[2])) {
+func setnx(c *Call, args [][]byte) {
+	if !c.Fits(len(args[2])) {
 		return
 	}
-	_, found := s.tx.Get(args[1])
+	_, found := c.Tx.Get(args[1])
 	if !found {
-		s.put(args[1], args[2], 0, 0)
+		c.Put(args[1], args[2], 0, 0)
 	}
-	s.flag(!found)
+	c.Bool(!found)
 }
 
 // setWithTTL makes SETEX and PSETEX.
-func setWithTTL(unit expiry, name string) handler {
-	return func(s *Session, args [][]byte) {
-		if deadline, ok := s.deadlineArg(unit, args[2], name); ok && s.fits(len(args[3])) {
-			s.put(args[1], args[3], 0, deadline)
-			s.ok()
+func setWithTTL(unit expiry, name string) Handler {
+	return func(c *Call, args [][]byte) {
+		if deadline, ok := deadlineArg(c, unit, args[2], name); ok && c.Fits(len(args[3])) {
+			c.Put(args[1], args[3], 0, deadline)
+			c.OK()
 		}
 	}
 }
 
-func (s *Session) getset(args [][]byte) {
-	if s.fits(len(args[2])) {
-		s.get(args)
-		s.put(args[1], args[2], 0, 0)
+func getset(c *Call, args [][]byte) {
+	if c.Fits(len(args[2])) {
+		get(c, args)
+		c.Put(args[1], args[2], 0, 0)
 	}
 }
 
 // pairsFit checks the keys and values of MSET or MSETNX, or replies with the error.
-func (s *Session) pairsFit(args [][]byte, name string) bool {
+func pairsFit(c *Call, args [][]byte, name string) bool {
 	if len(args)%2 == 0 {
-		s.fail(errArity(name))
+		c.Fail(ErrArity(name))
 		return false
 	}
 	for i := 2; i < len(args); i += 2 {
-		if !s.fits(len(args[i])) {
+		if !c.Fits(len(args[i])) {
 			return false
 		}
 	}
 	return true
 }
 
-func (s *Session) putPairs(args [][]byte) {
+func putPairs(c *Call, args [][]byte) {
 	for i := 1; i < len(args); i += 2 {
-		s.put(args[i], args[i+1], 0, 0)
+		c.Put(args[i], args[i+1], 0, 0)
 	}
 }
 
-func (s *Session) mset(args [][]byte) {
-	if s.pairsFit(args, "mset") {
-		s.putPairs(args)
-		s.ok()
+func mset(c *Call, args [][]byte) {
+	if pairsFit(c, args, "mset") {
+		putPairs(c, args)
+		c.OK()
 	}
 }
 
-func (s *Session) msetnx(args [][]byte) {
-	if !s.pairsFit(args, "msetnx") {
+func msetnx(c *Call, args [][]byte) {
+	if !pairsFit(c, args, "msetnx") {
 		return
 	}
 	for i := 1; i < len(args); i += 2 {
-		if _, found := s.tx.Get(args[i]); found {
-			s.integer(0)
+		if _, found := c.Tx.Get(args[i]); found {
+			c.Int(0)
 			return
 		}
 	}
-	s.putPairs(args)
-	s.integer(1)
+	putPairs(c, args)
+	c.Int(1)
 }

@@ -5,78 +5,108 @@ import (
 	"math"
 )
 
-func (s *Session) get(args [][]byte) {
-	item, found := s.read(args[1])
-	s.bulkOrNull(item.Value, found)
+func stringCommands() []*Command {
+	const read, grow = ReadOnly | Fast, Write | DenyOOM
+	const times = "EX seconds | PX ms | EXAT unix-seconds | PXAT unix-ms"
+	return []*Command{
+		onKeys("get", 2, read, oneKey, get, "key", "Returns a value."),
+		onKeys("set", -3, grow, oneKey, set, "key value [NX | XX | IFEQ old] [GET] ["+times+" | KEEPTTL] [MEMGEST name] [KEEP]",
+			"Stores a value. Without MEMGEST an existing key stays in its memgest and a new one follows the prefix rules, or else goes to the default."),
+		onKeys("setnx", 3, grow|Fast, oneKey, setnx, "key value", "Stores a value if the key does not exist."),
+		onKeys("setex", 4, grow, oneKey, setWithTTL(inSeconds, "setex"), "key seconds value", "Stores a value with a TTL."),
+		onKeys("psetex", 4, grow, oneKey, setWithTTL(inMillis, "psetex"), "key ms value", "Stores a value with a TTL in milliseconds."),
+		onKeys("getset", 3, grow|Fast, oneKey, getset, "key value", "Stores a value and returns the old one."),
+		onKeys("getdel", 2, Write|Fast, oneKey, getdel, "key", "Returns a value and deletes its key."),
+		onKeys("getex", -2, Write|Fast, oneKey, getex, "key ["+times+" | PERSIST]", "Returns a value and changes its TTL."),
+		onKeys("mget", -2, read, allKeys, mget, "key [key ...]", "Returns several values, as of one moment.").tip(splitInOrder),
+		onKeys("mset", -3, grow, keyPairs, mset, "key value [key value ...]", "Stores several values at once.").tip(splitAllOK),
+		onKeys("msetnx", -3, grow, keyPairs, msetnx, "key value [key value ...]", "Stores several values if none of the keys exists."),
+		onKeys("append", 3, grow|Fast, oneKey, appendValue, "key value", "Adds to the end of a value."),
+		onKeys("strlen", 2, read, oneKey, strlen, "key", "Returns a value's length."),
+		onKeys("getrange", 4, ReadOnly, oneKey, getrange, "key start end", "Returns part of a value."),
+		onKeys("substr", 4, ReadOnly, oneKey, getrange, "key start end", "The same as GETRANGE."),
+		onKeys("setrange", 4, grow, oneKey, setrange, "key offset value", "Overwrites part of a value."),
+		onKeys("incr", 2, grow|Fast, oneKey, incr, "key", "Adds one to an integer."),
+		onKeys("decr", 2, grow|Fast, oneKey, decr, "key", "Subtracts one from an integer."),
+		onKeys("incrby", 3, grow|Fast, oneKey, incrby, "key n", "Adds to an integer."),
+		onKeys("decrby", 3, grow|Fast, oneKey, decrby, "key n", "Subtracts from an integer."),
+		onKeys("incrbyfloat", 3, grow|Fast, oneKey, incrbyfloat, "key x", "Adds to a number, rounding as Redis does on x86-64."),
+		onKeys("delifeq", 3, Write|Fast, oneKey, delifeq, "key value", "Deletes a key if it has this value, as when releasing a lock."),
+	}
 }
 
-func (s *Session) mget(args [][]byte) {
-	start := len(s.out)
-	s.array(len(args) - 1)
+func get(c *Call, args [][]byte) {
+	item, found := c.Read(args[1])
+	c.BulkOrNull(item.Value, found)
+}
+
+func mget(c *Call, args [][]byte) {
+	start := c.Mark()
+	c.Array(len(args) - 1)
 	for _, key := range args[1:] {
-		item, found := s.read(key)
-		if len(s.out)-start+len(item.Value) > s.sv.maxBatch {
-			s.out = s.out[:start]
-			s.fail(s.errLongReply())
+		item, found := c.Read(key)
+		if c.SizeSince(start)+len(item.Value) > c.MaxBatch {
+			c.Retract(start)
+			c.Fail(c.ErrLongReply())
 			return
 		}
-		s.bulkOrNull(item.Value, found)
+		c.BulkOrNull(item.Value, found)
 	}
 }
 
-func (s *Session) getdel(args [][]byte) {
-	item, found := s.read(args[1])
-	s.bulkOrNull(item.Value, found)
+func getdel(c *Call, args [][]byte) {
+	item, found := c.Read(args[1])
+	c.BulkOrNull(item.Value, found)
 	if found {
-		s.drop(item)
+		c.Delete(item)
 	}
 }
 
-func (s *Session) getex(args [][]byte) {
+func getex(c *Call, args [][]byte) {
 	var o setOptions
 	if !o.parse(args[2:], false) {
-		s.fail(errSyntax)
+		c.Fail(errSyntax)
 		return
 	}
-	item, found := s.read(args[1])
+	item, found := c.Read(args[1])
 	if !found {
-		s.null()
+		c.Null()
 		return
 	}
-	deadline, ok := s.deadlineArg(o.expiry, o.when, "getex")
+	deadline, ok := deadlineArg(c, o.expiry, o.when, "getex")
 	if !ok {
 		return
 	}
-	s.bulk(item.Value)
+	c.Bulk(item.Value)
 	if deadline != 0 || (o.expiry == persistTTL && item.Deadline != 0) {
-		s.expireAt(item, deadline)
+		c.ExpireAt(item, deadline)
 	}
 }
 
-func (s *Session) delifeq(args [][]byte) {
-	item, found := s.tx.Get(args[1])
+func delifeq(c *Call, args [][]byte) {
+	item, found := c.Tx.Get(args[1])
 	equal := found && bytes.Equal(item.Value, args[2])
 	if equal {
-		s.drop(item)
+		c.Delete(item)
 	}
-	s.flag(equal)
+	c.Bool(equal)
 }
 
-func (s *Session) strlen(args [][]byte) {
-	item, _ := s.read(args[1])
-	s.integer(int64(len(item.Value)))
+func strlen(c *Call, args [][]byte) {
+	item, _ := c.Read(args[1])
+	c.Int(int64(len(item.Value)))
 }
 
-func (s *Session) getrange(args [][]byte) {
-	first, ok := s.intArg(args[2])
+func getrange(c *Call, args [][]byte) {
+	first, ok := intArg(c, args[2])
 	if !ok {
 		return
 	}
-	last, ok := s.intArg(args[3])
+	last, ok := intArg(c, args[3])
 	if !ok {
 		return
 	}
-	item, _ := s.read(args[1])
+	item, _ := c.Read(args[1])
 	n := int64(len(item.Value))
 	reversed := last < first && first < 0
 	if first < 0 {
@@ -86,47 +116,47 @@ func (s *Session) getrange(args [][]byte) {
 		last = max(last+n, 0)
 	}
 	if last = min(last, n-1); reversed || first > last {
-		s.bulk(nil)
+		c.Bulk(nil)
 	} else {
-		s.bulk(item.Value[first : last+1])
+		c.Bulk(item.Value[first : last+1])
 	}
 }
 
-func (s *Session) appendValue(args [][]byte) {
-	item, _ := s.tx.Get(args[1])
-	s.splice(args[1], item.Value, len(item.Value), args[2], item.Deadline)
+func appendValue(c *Call, args [][]byte) {
+	item, _ := c.Tx.Get(args[1])
+	splice(c, args[1], item.Value, len(item.Value), args[2], item.Deadline)
 }
 
-func (s *Session) setrange(args [][]byte) {
-	offset, ok := s.intArg(args[2])
+func setrange(c *Call, args [][]byte) {
+	offset, ok := intArg(c, args[2])
 	if !ok {
 		return
 	}
 	if offset < 0 {
-		s.fail("ERR offset is out of range")
+		c.Fail("ERR offset is out of range")
 		return
 	}
-	item, _ := s.tx.Get(args[1])
+	item, _ := c.Tx.Get(args[1])
 	switch {
 	case len(args[3]) == 0:
-		s.integer(int64(len(item.Value)))
+		c.Int(int64(len(item.Value)))
 	case offset > math.MaxInt32:
-		s.fits(int(offset))
+		c.Fits(int(offset))
 	default:
-		s.splice(args[1], item.Value, int(offset), args[3], item.Deadline)
+		splice(c, args[1], item.Value, int(offset), args[3], item.Deadline)
 	}
 }
 
 // splice stores old with patch written over it at offset, padded with zeros if
 // need be, and replies with the new length.
-func (s *Session) splice(key, old []byte, offset int, patch []byte, deadline int64) {
+func splice(c *Call, key, old []byte, offset int, patch []byte, deadline int64) {
 	n := max(len(old), offset+len(patch))
-	if !s.fits(n) {
+	if !c.Fits(n) {
 		return
 	}
-	value := s.build(n)
+	value := c.Scratch(n)
 	clear(value[copy(value, old):])
 	copy(value[offset:], patch)
-	s.put(key, value, 0, deadline)
-	s.integer(int64(n))
+	c.Put(key, value, 0, deadline)
+	c.Int(int64(n))
 }

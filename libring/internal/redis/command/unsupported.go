@@ -1,13 +1,10 @@
 package command
 
-import (
-	"slices"
-	"strings"
-)
+import "strings"
 
-// unsupported lists the Redis commands that Ring knows of and lacks, so that
+// Unsupported lists the Redis commands that Ring knows of and lacks, so that
 // their error can tell them from a typing mistake.
-var unsupported = []struct{ feature, reason, names string }{
+var Unsupported = []struct{ Feature, Reason, Names string }{
 	{"Hashes", "it stores strings, not hashes", "hdel hexists hexpire hexpireat hexpiretime hget hgetall hgetdel hgetex hincrby hincrbyfloat hkeys hlen hmget hmset hpersist hpexpire hpexpireat hpexpiretime hpttl hrandfield hscan hset hsetex hsetnx hstrlen httl hvals"},
 	{"Lists", "it stores strings, not lists", "blmove blmpop blpop brpop brpoplpush lindex linsert llen lmove lmpop lpop lpos lpush lpushx lrange lrem lset ltrim rpop rpoplpush rpush rpushx sort sort_ro"},
 	{"Sets", "it stores strings, not sets", "sadd scard sdiff sdiffstore sinter sintercard sinterstore sismember smembers smismember smove spop srandmember srem sscan sunion sunionstore"},
@@ -26,39 +23,35 @@ var unsupported = []struct{ feature, reason, names string }{
 		"cluster|countkeysinslot cluster|getkeysinslot command|getkeysandflags config|resetstat config|rewrite config|set"},
 }
 
-// reasonByName indexes unsupported.
+// reasonByName indexes Unsupported.
 var reasonByName = func() map[string]string {
 	reasons := make(map[string]string)
-	for _, family := range unsupported {
-		for name := range strings.FieldsSeq(family.names) {
-			reasons[name] = family.reason
+	for _, family := range Unsupported {
+		for name := range strings.FieldsSeq(family.Names) {
+			reasons[name] = family.Reason
 		}
 	}
 	return reasons
 }()
 
-// unknown answers a request that names nothing in the table.
-func (s *Session) unknown(args [][]byte) {
+// LooksLikeHTTP reports whether a request is a line of an HTTP request. A web page
+// can make a browser send one to a node, with commands in its body.
+func LooksLikeHTTP(args [][]byte) bool { return is(args[0], "post") || is(args[0], "host:") }
+
+// ErrUnknownCommand is the error for a request that names nothing in the table.
+// Its opening words are Redis's, by which clients detect a missing command.
+func ErrUnknownCommand(args [][]byte) string {
 	name := strings.ToLower(printable(args[0]))
-	// A web page can make a browser send HTTP here, with commands in its body.
-	if slices.Contains([]string{"post", "host:"}, name) {
-		s.fail("ERR this port speaks RESP, the Redis protocol, not HTTP")
-		s.done = true
-		return
-	}
-	// The opening words are Redis's, by which clients detect a missing command.
-	if parent := lookup(args[0]); parent != nil {
-		problem, upper := "ERR unknown subcommand '"+printable(args[1])+"'", strings.ToUpper(name)
+	if parent := Lookup(args[0]); parent != nil {
+		problem := "ERR unknown subcommand '" + printable(args[1]) + "'"
 		if reason, ok := reasonByName[name+"|"+strings.ToLower(printable(args[1]))]; ok {
 			problem += ", which is not supported by Ring: " + reason
 		}
-		s.reject(nil, problem+". Try "+upper+" HELP.")
-		return
+		return problem + ". Try " + strings.ToUpper(name) + " HELP."
 	}
 	problem := "ERR unknown command '" + printable(args[0]) + "', "
 	if reason, ok := reasonByName[name]; ok {
-		s.reject(nil, problem+"which is not supported by Ring: "+reason)
-		return
+		return problem + "which is not supported by Ring: " + reason
 	}
 	var shown string
 	for _, arg := range args[1:] {
@@ -67,5 +60,5 @@ func (s *Session) unknown(args [][]byte) {
 		}
 		shown += "'" + printable(arg[:min(len(arg), maxEcho-len(shown))]) + "' "
 	}
-	s.reject(nil, problem+"with args beginning with: "+shown)
+	return problem + "with args beginning with: " + shown
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/redis/command"
+	"github.com/ringkv/ring/libring/internal/redis/session"
 	"github.com/ringkv/ring/libring/resp"
 )
 
@@ -50,7 +50,7 @@ func (c *call) code() string {
 // conn is a client's connection to a process.
 type conn struct {
 	p       *process
-	session *command.Session
+	session *session.Session
 	// calls await their replies. The first arrived of them have reached the
 	// node, which has run the first started and taken some bytes of the next.
 	calls                   []*call

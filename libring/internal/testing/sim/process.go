@@ -7,7 +7,7 @@ import (
 
 	"github.com/ringkv/ring/libring/internal/engine/node"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
-	"github.com/ringkv/ring/libring/internal/redis/command"
+	"github.com/ringkv/ring/libring/internal/redis/session"
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
 )
 
@@ -64,7 +64,7 @@ type process struct {
 	host   *host
 	clock  clock
 	node   *node.Node
-	server *command.Server
+	server *session.Server
 	conns  []*conn
 	inbox  []packet
 	// links are the streams that it sends, by the receiver's ID.
@@ -123,7 +123,7 @@ func (w *world) start(h *host) *process {
 		Memory:    offheap.Heap,
 		Log:       w.logger(p.String()),
 	})
-	p.server = command.NewServer(p.node, command.Config{MaxKey: 64 << 10, MaxValue: 64 << 20})
+	p.server = session.NewServer(p.node, session.Config{StepKeys: 4})
 	h.process = p
 	// A node that hears no maps cannot learn where to answer a newcomer.
 	for _, q := range w.running {

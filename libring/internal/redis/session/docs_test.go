@@ -1,4 +1,4 @@
-package command
+package session
 
 import (
 	"flag"
@@ -6,6 +6,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/ringkv/ring/libring/internal/redis/command"
 )
 
 var update = flag.Bool("update", false, "rewrite docs/redis-commands.md from the table")
@@ -14,7 +16,7 @@ const docsPath = "../../../../docs/redis-commands.md"
 
 const docsIntro = `# Redis commands
 
-<!-- Generated from the command table: go test ./libring/internal/redis/command -run TestDocsAreCurrent -update -->
+<!-- Generated from the command table: go test ./libring/internal/redis/session -run TestDocsAreCurrent -update -->
 
 Every data node speaks RESP2, RESP3 and inline commands, and looks like a Redis Cluster primary with no replicas. Replies
 and error texts are Redis's unless a row below says otherwise.
@@ -23,7 +25,8 @@ and error texts are Redis's unless a row below says otherwise.
   all-or-nothing across a crash if its keys share a memgest.
 - Commands marked † cannot be part of a ~MULTI~.
 - "This node's keys" are those of every shard that the node coordinates, which may be none. For the whole cluster, ask
-  every coordinator, or use ~ring-client proxy~.
+  every coordinator, or use ~ring-client proxy~. While a plan runs, use the proxy: a key can move from a node that you
+  have yet to ask to one that you have asked.
 - For a [user with key prefixes](security.md#users), scans, counts and flushes cover only that user's keys.
 `
 
@@ -36,7 +39,7 @@ const docsErrors = `
 | ~TRYAGAIN~ | The key was still being recovered after %[1]v, or the node lost the slot before it could answer | None |
 | ~CLUSTERDOWN~ | No node served the slot for %[1]v. Through a shorter failover the request just waits | None |
 | ~LOADING~ | The node is shutting down and closes the connection | None, for this and every later command |
-| ~OOM~ | A node is at its memory limit | None |
+| ~OOM~ | A node is at its memory limit, or at its limit on [memory for clients](#pipelines-and-large-replies) | None |
 | ~LOST~ | More nodes failed than a scheme survives, and the key may have been there | None |
 | ~NOAUTH~, ~WRONGPASS~, ~NOPERM~ | The connection has not logged in, the login failed, or the user may not do this | None |
 | ~UNKNOWN~ | The node lost the slot, or its peers, before the write was confirmed | May have happened |
@@ -45,46 +48,61 @@ An ~EXEC~ that gets one of these gets it as its whole reply. Most Redis clients 
 so an ~INCR~ can apply twice; Ring's Go client never does.
 `
 
+const docsMemory = `
+## Pipelines and large replies
+
+A client may write a whole pipeline before it reads any reply. All that a node holds for its clients (requests, replies,
+queued transactions and watches) counts against ~--max-client-memory~. Near that limit:
+
+| Situation | What the client sees |
+| --- | --- |
+| A large reply has no room | The command waits, and gets ~OOM~ after %v, or at once if the reply could never fit. The connection stays open |
+| A pipeline or a request does not fit | The replies so far, then ~OOM~ for each later command, none of which ran. Then the connection closes |
+| The client has stopped reading, and others need the room | The connection closes |
+
+The last two are logged with the client's address, and counted in ~ring_node_clients_dropped_total~.
+`
+
 func code(text string) string { return "~" + strings.ReplaceAll(text, "|", `\|`) + "~" }
 
-func renderCommands(b *strings.Builder, list []*command) {
+func renderCommands(b *strings.Builder, list []*command.Command) {
 	for _, c := range list {
-		if (c.run != nil || c.steps != nil) && !strings.HasSuffix(c.name, "|help") {
+		if c.Run != nil && !strings.HasSuffix(c.Name, "|help") {
 			mark := ""
-			if c.barredFromMulti() {
+			if c.Flags&command.NoMulti != 0 {
 				mark = " †"
 			}
-			fmt.Fprintf(b, "| %s%s | %s |\n", code(c.usage()), mark, c.summary)
+			fmt.Fprintf(b, "| %s%s | %s |\n", code(c.Usage()), mark, c.Summary)
 		}
-		renderCommands(b, c.subs)
+		renderCommands(b, c.Subs)
 	}
 }
 
 func renderDocs() string {
 	var b strings.Builder
 	b.WriteString(docsIntro)
-	for _, g := range groups {
-		fmt.Fprintf(&b, "\n## %s\n\n| Command | What it does |\n| --- | --- |\n", g.title)
-		renderCommands(&b, g.commands)
+	for _, g := range command.Families() {
+		fmt.Fprintf(&b, "\n## %s\n\n| Command | What it does |\n| --- | --- |\n", g.Title)
+		renderCommands(&b, g.Commands)
 	}
 	fmt.Fprintf(&b, docsErrors, patience)
 
 	b.WriteString("\n## Limits\n\nA request past a limit gets an error that names it, and the connection stays open.\n\n| What | Limit |\n| --- | --- |\n")
-	fmt.Fprintf(&b, "| A key | %d KiB by default |\n| A value | %d MiB by default |\n", DefaultMaxKey>>10, DefaultMaxValue>>20)
-	fmt.Fprintf(&b, "| A request, a reply, or what a ~MULTI~ queues or writes | %d MiB, or twice the limit on values if that is more |\n", minBatch>>20)
+	fmt.Fprintf(&b, "| A key | %d KiB by default |\n| A value | %d MiB by default |\n", command.DefaultMaxKey>>10, command.DefaultMaxValue>>20)
+	fmt.Fprintf(&b, "| A request, a reply, or what a ~MULTI~ queues or writes | %d MiB, or twice the limit on values if that is more |\n", command.MinBatch>>20)
 	fmt.Fprintf(&b, "| Keys in a command; keys or commands in a ~MULTI~ | %d |\n", maxKeys)
+	fmt.Fprintf(&b, "| Arguments of a command; of all the commands in a ~MULTI~ | %d; %d |\n", maxArgs-1, maxQueuedArgs)
+	fmt.Fprintf(&b, "| Wrong passwords | %d a connection, in a ~MULTI~ or not. Then the connection is closed |\n", maxWrongPasswords)
 	fmt.Fprintf(&b, "| Watched keys | %d MiB a connection, counting %d bytes more for each |\n", maxWatched>>20, watchOverhead)
-	fmt.Fprintf(&b, "| A connection's name | %d bytes |\n", maxName)
-	fmt.Fprintf(&b, "| Before logging in | %d arguments and %d bytes a request, and %v in all. Past these the connection is closed |\n", strangerArgs, strangerRequest, LoginTimeout)
-	fmt.Fprintf(&b, "| A pattern | %d bytes after its first ~*~ |\n", maxGlobTail)
-	fmt.Fprintf(&b, "\nA node stops reading from a client that has %d MiB of replies unread, or %d KiB once all its clients together have %d MiB.\n",
-		roomyOutput>>20, tightOutput>>10, roomyServer>>20)
-	b.WriteString("A client that writes a whole pipeline before it reads must keep the replies below that.\n")
+	fmt.Fprintf(&b, "| A connection's name | %d bytes |\n", command.MaxName)
+	fmt.Fprintf(&b, "| Before logging in | %d arguments and %d bytes a request, and %v in all. Past these the connection is closed |\n", loggedOutArgs, loggedOutRequest, LoginTimeout)
+	fmt.Fprintf(&b, "| A pattern | %d bytes after its first ~*~ |\n", command.MaxGlobTail)
+	fmt.Fprintf(&b, docsMemory, patience)
 
 	b.WriteString("\n## Not supported\n\nThese get an error that says so.\n\n| Feature | Commands |\n| --- | --- |\n")
-	for _, family := range unsupported {
-		names := strings.NewReplacer(" ", ", ", "|", " ").Replace(strings.ToUpper(family.names))
-		fmt.Fprintf(&b, "| %s | %s |\n", family.feature, names)
+	for _, family := range command.Unsupported {
+		names := strings.NewReplacer(" ", ", ", "|", " ").Replace(strings.ToUpper(family.Names))
+		fmt.Fprintf(&b, "| %s | %s |\n", family.Feature, names)
 	}
 	return strings.ReplaceAll(b.String(), "~", "`")
 }

@@ -1,6 +1,7 @@
-package command
+package session
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/model/keyslot"
+	"github.com/ringkv/ring/libring/internal/redis/command"
 	"github.com/ringkv/ring/libring/resp"
 )
 
@@ -134,10 +136,10 @@ func TestRingScanCoversTheCluster(t *testing.T) {
 	}
 }
 
-func TestSweepsTakeSteps(t *testing.T) {
+func TestWalksTakeSteps(t *testing.T) {
 	c := newCluster(t, Config{})
 	k, other := c.dial("k"), c.dial("k")
-	const count = 3 * stepKeys
+	count := 3 * k.call.StepKeys
 	k.fill("{k}", count)
 	k.send("KEYS *")
 	if c.turn(); !k.Stalled() || !k.Busy() {
@@ -148,7 +150,7 @@ func TestSweepsTakeSteps(t *testing.T) {
 		t.Errorf("KEYS gave %d of %d keys", n, count)
 	}
 	k.send("FLUSHALL", "DBSIZE")
-	if left := other.do("DBSIZE").Int; left == 0 || left == count {
+	if left := other.do("DBSIZE").Int; left == 0 || left == int64(count) {
 		t.Errorf("%d of %d keys are left after one step", left, count)
 	}
 	k.expect("+OK", ":0")
@@ -217,22 +219,33 @@ func TestInfo(t *testing.T) {
 	}
 }
 
-func TestTable(t *testing.T) {
-	entries := newCluster(t, Config{}).dial("k").do("COMMAND").Elems
-	if len(entries) != len(commandsByName) {
-		t.Fatalf("COMMAND has %d entries for %d names", len(entries), len(commandsByName))
+func TestCommandDescribesTheTable(t *testing.T) {
+	entries, all := newCluster(t, Config{}).dial("k").do("COMMAND").Elems, command.All()
+	if len(entries) != len(all) {
+		t.Fatalf("COMMAND has %d entries for %d commands", len(entries), len(all))
 	}
-	for i, c := range commands {
-		if len(entries[i].Elems) != 10 || lookup([]byte(strings.ToUpper(c.name))) != c {
-			t.Errorf("%s: %s", c.name, show(entries[i]))
-		}
-		if least := max(c.arity, -c.arity); c.keys.lastOf(least) >= least || c.keys.first >= least {
-			t.Errorf("%s may have fewer arguments than keys", c.name)
-		}
-		for _, row := range append([]*command{c}, c.subs...) {
-			if reasonByName[row.name] != "" {
-				t.Errorf("%s is both supported and not", row.name)
-			}
+	for i, c := range all {
+		if len(entries[i].Elems) != 10 || show(entries[i].Elems[0]) != c.Name {
+			t.Errorf("%s: %s", c.Name, show(entries[i]))
 		}
 	}
+}
+
+// A script will call commands in this way.
+func TestCommandsOnKeysNeedNoSession(t *testing.T) {
+	m := newCluster(t, Config{}).owner("k")
+	tx, _ := m.Begin(keyslot.Of([]byte("k")))
+	defer tx.Abort()
+	call := command.Call{Host: command.NewHost(m.Node, 0, 0)}
+	call.Begin(tx)
+	eachCommand(command.All(), func(c *command.Command, args []string) {
+		if c.Keys.First == 0 || c.Flags&command.OwnTx != 0 {
+			return
+		}
+		call.Buf = nil
+		c.Run(&call, bytes.Fields([]byte(strings.Join(args, " "))))
+		if _, n, err := resp.ParseReply(call.Buf); err != nil || n == 0 || n != len(call.Buf) {
+			t.Errorf("%q gave %q, which is not one reply", args, call.Buf)
+		}
+	})
 }

@@ -1,4 +1,4 @@
-package command
+package session
 
 import (
 	"fmt"
@@ -83,7 +83,7 @@ func TestExecIsRunAgainWhole(t *testing.T) {
 // With no spare, a survivor takes the shard over. Requests wait until it serves.
 func TestFailover(t *testing.T) {
 	c := newCluster(t, Config{})
-	old, bystander := c.owner("k"), c.dial("foo")
+	old := c.owner("k")
 	k := old.connect()
 	k.fill("{k}", 3000)
 	k.run("SET k 1 PXAT 4000000000123 -> +OK\nINCR k -> :2")
@@ -97,8 +97,11 @@ func TestFailover(t *testing.T) {
 	if got := k.do("SCAN", cursor); got.Kind != resp.Array {
 		t.Errorf("the old cursor gave %s", show(got))
 	}
-	if c.owner("k") != c.owner("foo") {
-		bystander.run(fmt.Sprintf("SCAN %s -> -MOVED ...", cursor))
+	// A node with no shard, such as the old one after a restart, sends the client on.
+	for _, m := range c.members {
+		if !m.dead && len(m.Slots()) == 0 {
+			m.connect().run(fmt.Sprintf("SCAN %s -> -MOVED ...", cursor))
+		}
 	}
 }
 

@@ -1,4 +1,4 @@
-package command
+package session
 
 import "github.com/ringkv/ring/libring/internal/engine/node"
 

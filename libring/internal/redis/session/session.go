@@ -1,12 +1,11 @@
-package command
+package session
 
 import (
 	"errors"
 	"fmt"
 	"time"
 
-	"github.com/ringkv/ring/libring/internal/engine/shard"
-	"github.com/ringkv/ring/libring/internal/model/access"
+	"github.com/ringkv/ring/libring/internal/redis/command"
 	"github.com/ringkv/ring/libring/resp"
 )
 
@@ -16,10 +15,15 @@ type Session struct {
 	id             int64
 	addr           string
 	opened, active time.Duration
-	last           *command
-	client
-	parser resp.Parser
+	last           *command.Command
+	parser         resp.Parser
+	// backlog is the input that the last Feed left.
+	backlog int
 
+	// call is what the commands see. Its Buf is the buffer that output describes.
+	call command.Call
+	// start is where the running command's reply starts.
+	start command.Mark
 	output
 	maxUnsent int
 	// counted is this session's part of Server.buffered.
@@ -31,36 +35,20 @@ type Session struct {
 	// gaveUp is when, and gaveUpOn why, a parked command was last refused.
 	gaveUp   time.Duration
 	gaveUpOn delay
-	sweep    *sweep
+	// wanted is the size of the reply that is parked forMemory.
+	wanted int
+	walk   *walk
 
 	multi   *transaction
 	watches watches
-	// written has a bit for each memgest written since the last WAIT, and
-	// doubted says that one of those writes has an unknown outcome.
-	written uint64
-	doubted bool
 
 	// admitted: it has been allowed to run commands, though it may no longer be.
 	admitted       bool
 	wrongPasswords int
 
+	refusal       *refusal
 	awaitingAdmin bool
 	done          bool
-
-	// The running command's transaction, and where its reply starts in out.
-	tx    *shard.Tx
-	start int
-	// work is what this Feed has done that the size of its input does not
-	// bound, in bytes copied or their equivalent.
-	work int
-}
-
-// client is what AUTH, HELLO and CLIENT set.
-type client struct {
-	proto                 resp.Protocol
-	name, library, libVer string
-	// user is nil before a login, and if the server has no users.
-	user *access.User
 }
 
 // delay is a reason for which a command cannot finish yet.
@@ -70,7 +58,8 @@ const (
 	notParked  delay = iota
 	forOwner         // nobody serves the slot at the moment
 	forData          // the shard said Retry
-	forStep          // a sweep has more to do
+	forMemory        // the node has no room for the reply
+	forStep          // a walk has more to do
 	forTurn          // this Feed has done its share of work
 	forReplies       // WAIT follows replies that are still held
 )
@@ -80,24 +69,18 @@ const (
 // the rest again when more has arrived or, if the session was Stalled, when it
 // is Busy, the node's Progress has changed or output has been sent.
 func (s *Session) Feed(data []byte) (used int) {
-	sv := s.sv
-	s.maxUnsent = roomyOutput
-	if sv.buffered > roomyServer {
-		s.maxUnsent = tightOutput
-	}
-	if !s.admitted {
-		s.maxUnsent = strangerOutput
-	}
+	sv, host := s.sv, s.sv.host
+	s.maxUnsent = s.outputAllowance()
 	if len(data) > 0 {
 		s.active = sv.node.Now().Mono
-		sv.spare.lend(&s.output)
+		s.borrowBuffers()
 	}
-	if s.work = 0; s.parked == forTurn {
+	if s.parked == forTurn {
 		s.parked = notParked
 	}
-	most, warmed := 0, 0
-	for used < len(data) && !s.done && !s.awaitingAdmin && (s.parked != notParked || !s.full()) {
-		if s.work > feedWork {
+	limit, mostArgs, warmed := host.Work+feedWork, 0, 0
+	for s.backlog = len(data); s.backlog > 0 && s.mayRun(); s.backlog = len(data) - used {
+		if host.Work > limit {
 			s.parked = forTurn
 			break
 		}
@@ -105,29 +88,43 @@ func (s *Session) Feed(data []byte) (used int) {
 			warmed = used + sv.warm(data[used:])
 		}
 		args, n, err := s.parser.Parse(sv.args, data[used:])
-		most = max(most, len(args))
-		if err != nil {
-			s.badRequest(err)
-		} else if len(args) == 0 {
-			used += n
-			most = keptArgs
+		if len(args) == 0 && err == nil { // The rest of the request has yet to come.
+			used, mostArgs = used+n, keptArgs
 			break
-		} else if why := s.dispatch(args); why != notParked {
-			s.parked = why
+		}
+		mostArgs = max(mostArgs, len(args))
+		s.parked, s.start = notParked, s.call.Mark()
+		switch {
+		case s.refusal != nil:
+			s.refuseRequest(err)
+		case err != nil:
+			s.badRequest(err)
+		default:
+			s.dispatch(args)
+		}
+		host.Work += argWork*(len(args)+1) + n + s.call.SizeSince(s.start)
+		if s.parked != notParked {
 			used += s.parser.Start()
 			break
 		}
-		s.parked, s.parkedSince = notParked, 0
-		sv.commands++
+		s.parkedSince, s.walk = 0, nil
+		host.Traffic.Commands++
 		used += n
 	}
-	sv.traffic.Received += int64(used)
-	clear(sv.args[:min(most, keptArgs)])
+	s.backlog = len(data) - used
+	host.Traffic.Received += int64(used)
+	// The arguments point into data.
+	clear(sv.args[:min(mostArgs, keptArgs)])
 	s.account()
 	if s.done {
 		return len(data)
 	}
 	return used
+}
+
+// mayRun reports whether Feed should try the next command.
+func (s *Session) mayRun() bool {
+	return !s.done && !s.awaitingAdmin && (s.parked != notParked || !s.full())
 }
 
 func (s *Session) badRequest(err error) {
@@ -136,14 +133,12 @@ func (s *Session) badRequest(err error) {
 	}
 	if errors.Is(err, resp.ErrTooLarge) {
 		s.reject(nil, fmt.Sprintf("ERR value is too large: a value may have %d bytes and a whole request %d; split it, or raise the nodes' limit on values",
-			s.sv.cfg.MaxValue, s.sv.maxBatch))
+			s.call.MaxValue, s.call.MaxBatch))
 		return
 	}
-	s.fail("ERR " + err.Error())
+	s.call.Fail("ERR " + err.Error())
 	s.done = true
 }
-
-func (s *Session) full() bool { return len(s.out)-s.sent >= s.maxUnsent || s.holding() >= maxHeld }
 
 // Stalled reports that more input would only pile up: a command is parked, or
 // too much output is unsent.
@@ -151,14 +146,16 @@ func (s *Session) Stalled() bool { return s.parked != notParked || s.awaitingAdm
 
 // Waiting reports that a reply is held or a command is parked, so that the
 // session is worth another look when the node's Progress changes.
-func (s *Session) Waiting() bool { return s.parked != notParked || s.awaitingAdmin || s.holding() > 0 }
+func (s *Session) Waiting() bool {
+	return s.parked != notParked || s.awaitingAdmin || s.holding() > 0 || s.refusal != nil
+}
 
 // Busy reports that a parked command can go on at once, whatever the node's
 // Progress. Ask after Output.
 func (s *Session) Busy() bool {
 	switch s.parked {
 	case forStep:
-		return s.sweep.ticket.State() != shard.Pending
+		return !s.walk.pending()
 	case forReplies:
 		return s.holding() == 0
 	}
@@ -171,39 +168,16 @@ func (s *Session) Done() bool { return s.done && s.holding() == 0 }
 
 // Settled reports that every command that has had an effect has its reply in
 // the output, so that the driver may tell the client to resend the rest.
-func (s *Session) Settled() bool {
-	return s.holding() == 0 && !s.awaitingAdmin && (s.sweep == nil || !s.sweep.changed)
-}
+func (s *Session) Settled() bool { return s.holding() == 0 && !s.midCommand() }
 
-// Buffered returns the bytes that the session holds for its client: replies,
-// queued commands and watched keys.
-func (s *Session) Buffered() int {
-	n := len(s.out) - s.sent + s.watches.bytes
-	if s.multi != nil {
-		n += len(s.multi.queue)
-	}
-	if s.sweep != nil {
-		n += len(s.sweep.found)
-	}
-	return n
-}
-
-// account brings the server's total up to date, and gives back an empty
-// output buffer, so that an idle session holds none.
-func (s *Session) account() {
-	if s.sent == len(s.out) {
-		s.sv.spare.takeBack(&s.output)
-	}
-	n := s.Buffered()
-	s.sv.buffered += n - s.counted
-	s.counted = n
-}
+// midCommand reports that a command has had some effect and has no reply yet.
+func (s *Session) midCommand() bool { return s.awaitingAdmin || s.walk != nil && s.walk.changed }
 
 // AdminReply answers the request that Config.Admin was given.
 func (s *Session) AdminReply(payload []byte) {
 	if s.awaitingAdmin {
 		s.awaitingAdmin = false
-		s.bulk(payload)
+		s.call.Buf = resp.AppendBulk(s.call.Buf, payload)
 		s.account()
 	}
 }
@@ -211,9 +185,23 @@ func (s *Session) AdminReply(payload []byte) {
 // Close frees what the session holds. Writes that it has run still commit.
 func (s *Session) Close() {
 	s.endTransaction()
-	s.sweep, s.parked, s.awaitingAdmin, s.done = nil, notParked, false, true
-	s.sent = len(s.out)
+	s.walk, s.refusal, s.parked, s.awaitingAdmin, s.done = nil, nil, notParked, false, true
+	s.sent, s.pieces, s.pieceBytes = len(s.call.Buf), nil, 0
 	s.account()
 	delete(s.sv.sessions, s.id)
-	delete(s.sv.strangers, s)
+	delete(s.sv.loggedOut, s)
+}
+
+// describe appends the session's line of CLIENT LIST.
+func (s *Session) describe(b []byte) []byte {
+	now, client, flags, queued, last := s.sv.node.Now().Mono, &s.call.Client, "N", -1, "NULL"
+	if s.multi != nil {
+		flags, queued = "x", s.multi.count
+	}
+	if s.last != nil {
+		last = s.last.Name
+	}
+	return fmt.Appendf(b, "id=%d addr=%s name=%s age=%d idle=%d flags=%s db=0 sub=0 psub=0 multi=%d qbuf=%d omem=%d tot-mem=%d cmd=%s user=%s resp=%d lib-name=%s lib-ver=%s\n",
+		s.id, s.addr, client.Name, (now-s.opened)/time.Second, (now-s.active)/time.Second, flags, queued,
+		s.backlog, s.unsent(), s.backlog+s.Buffered(), last, client.UserName(), s.call.Proto, client.Library, client.LibraryVersion)
 }

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"math/rand/v2"
 	"strconv"
 	"strings"
 	"testing"
@@ -22,19 +23,21 @@ var globCases = []struct {
 	{`\*`, "a", false},
 	{`a\`, `a\`, true},
 	{"", "", true},
+	{"*" + strings.Repeat("?", 200) + "b*c", strings.Repeat("a", 200) + "bac", true}, // the state spans several words
+	{"*" + strings.Repeat("?", 200) + "b*c", strings.Repeat("a", 199) + "bac", false},
 	{strings.Repeat("a*", 200) + "b", strings.Repeat("a", 5000), false}, // exponential if every star is retried
 }
 
 func TestGlob(t *testing.T) {
 	for _, c := range globCases {
-		if got := glob(c.pattern).match([]byte(c.text)); got != c.want {
+		if got := compileGlob(pattern(c.pattern)).match([]byte(c.text)); got != c.want {
 			t.Errorf("%.20q against %.20q: got %v", c.pattern, c.text, got)
 		}
 	}
 }
 
 // matchNaively tries every way in which the stars could match.
-func matchNaively(g glob, text []byte) bool {
+func matchNaively(g pattern, text []byte) bool {
 	if len(g) == 0 {
 		return len(text) == 0
 	}
@@ -44,18 +47,42 @@ func matchNaively(g glob, text []byte) bool {
 	if len(text) == 0 {
 		return false
 	}
-	next, ok := g.one(0, text[0])
+	next, ok := g.element(0, text[0])
 	return ok && matchNaively(g[next:], text[1:])
+}
+
+func TestGlobAgreesWithNaiveMatching(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	draw := func(alphabet string, most int) (b []byte) {
+		for range 1 + rng.IntN(most) {
+			b = append(b, alphabet[rng.IntN(len(alphabet))])
+		}
+		return b
+	}
+	matches := 0
+	for range 20_000 {
+		source, text := draw(`aab***??[]^-\`, 7), draw("aaab*]", 6)
+		want := matchNaively(source, text)
+		if got := compileGlob(source).match(text); got != want {
+			t.Fatalf("%q against %q: got %v", source, text, got)
+		}
+		if want {
+			matches++
+		}
+	}
+	if matches < 1000 {
+		t.Errorf("only %d cases match", matches)
+	}
 }
 
 func FuzzGlob(f *testing.F) {
 	for _, c := range globCases {
 		f.Add(c.pattern, c.text)
 	}
-	f.Fuzz(func(t *testing.T, pattern, text string) {
-		got := glob(pattern).match([]byte(text))
-		if text != "" && len(pattern)+len(text) < 24 && got != matchNaively(glob(pattern), []byte(text)) {
-			t.Errorf("%q against %q: got %v", pattern, text, got)
+	f.Fuzz(func(t *testing.T, source, text string) {
+		got := compileGlob(pattern(source)).match([]byte(text))
+		if text != "" && len(source)+len(text) < 24 && got != matchNaively(pattern(source), []byte(text)) {
+			t.Errorf("%q against %q: got %v", source, text, got)
 		}
 	})
 }

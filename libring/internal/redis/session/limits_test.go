@@ -1,4 +1,4 @@
-package command
+package session
 
 import (
 	"bytes"
@@ -60,14 +60,16 @@ func TestClientThatNeverReads(t *testing.T) {
 	var conns []*conn
 	for range 20 {
 		k := c.dial("k")
-		k.send(strings.Repeat("GET k\r\n", count))
-		if !k.Stalled() || k.Buffered() > roomyOutput+2*size {
+		for k.send(strings.Repeat("GET k\r\n", count)); k.Busy(); {
+			k.feed()
+		}
+		if !k.Stalled() || k.unsent() > roomyOutput+2*size {
 			t.Fatalf("stalled %v with %d bytes", k.Stalled(), k.Buffered())
 		}
 		conns = append(conns, k)
 	}
-	if most := roomyServer + roomyOutput + 20*2*size; sv.Buffered() > most {
-		t.Errorf("the server holds %d bytes, more than %d", sv.Buffered(), most)
+	if most := roomyServer + 2*roomyOutput + 20*2*size; sv.buffered > most {
+		t.Errorf("the server holds %d bytes, more than %d", sv.buffered, most)
 	}
 	last := conns[len(conns)-1]
 	for range count {
@@ -75,14 +77,14 @@ func TestClientThatNeverReads(t *testing.T) {
 			t.Fatalf("got %.100s", show(v))
 		}
 	}
-	if last.out != nil || last.Stalled() {
-		t.Errorf("an idle session keeps %d bytes; stalled %v", cap(last.out), last.Stalled())
+	if last.call.Buf != nil || last.Stalled() {
+		t.Errorf("an idle session keeps %d bytes; stalled %v", cap(last.call.Buf), last.Stalled())
 	}
 	for _, k := range conns {
 		k.Close()
 	}
-	if sv.Buffered() != 0 || sv.spare.bytes > maxSpareBytes {
-		t.Errorf("closed sessions count %d bytes and left %d spare", sv.Buffered(), sv.spare.bytes)
+	if sv.buffered != 0 || sv.spareBytes > maxSpareBytes {
+		t.Errorf("closed sessions count %d bytes and left %d spare", sv.buffered, sv.spareBytes)
 	}
 }
 
@@ -90,12 +92,12 @@ func TestCostlyPipelineYields(t *testing.T) {
 	k := newCluster(t, Config{}).dial("k")
 	k.do("SET", "k", strings.Repeat("v", 1<<20), "MEMGEST", "rep1")
 	const count = 30
-	k.send(strings.Repeat("SCAN 0 MATCH none\r\n", count))
+	k.send(strings.Repeat("PEXPIRE k 1000000\r\n", count))
 	if len(k.input) == 0 || !k.Stalled() || !k.Busy() {
 		t.Errorf("after one Feed: %d bytes left, stalled %v, busy %v", len(k.input), k.Stalled(), k.Busy())
 	}
 	for range count {
-		k.expect("[0 []]")
+		k.expect(":1")
 	}
 }
 
@@ -125,7 +127,7 @@ func TestBatchLimits(t *testing.T) {
 	c := newCluster(t, Config{})
 	k := c.dial("k")
 	k.fill("{k}", 200)
-	c.owner("k").sv.maxBatch = 1000
+	c.owner("k").sv.host.MaxBatch = 1000
 	k.run(fmt.Sprintf(`
 		SET k %[1]s -> +OK
 		MGET k k -> -ERR reply is too large...
@@ -197,11 +199,11 @@ func FuzzSession(f *testing.F) {
 			k.poll()
 			return !k.Waiting() && !k.Stalled()
 		})
-		for range k.sv.commands {
+		for range k.sv.Traffic().Commands {
 			k.reply()
 		}
-		if k.Close(); len(k.received) > 0 || k.sv.Buffered() != 0 {
-			t.Errorf("left over: %q and %d bytes", k.received, k.sv.Buffered())
+		if k.Close(); len(k.received) > 0 || k.sv.buffered != 0 {
+			t.Errorf("left over: %q and %d bytes", k.received, k.sv.buffered)
 		}
 	})
 }

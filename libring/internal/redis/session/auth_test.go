@@ -1,4 +1,4 @@
-package command
+package session
 
 import (
 	"slices"
@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/ringkv/ring/libring/internal/model/access"
+	"github.com/ringkv/ring/libring/internal/redis/command"
 )
 
 // someUsers each have their name for a password.
@@ -30,16 +31,16 @@ func secured(t *testing.T) (*testCluster, *member) {
 }
 
 // eachCommand calls visit with a request of the right arity for every command.
-func eachCommand(list []*command, visit func(*command, []string)) {
+func eachCommand(list []*command.Command, visit func(*command.Command, []string)) {
 	for _, c := range list {
-		if c.run != nil || c.steps != nil {
-			args := strings.Split(c.name, "|")
-			for len(args) < max(c.arity, -c.arity) {
+		if c.Run != nil {
+			args := strings.Split(c.Name, "|")
+			for len(args) < max(c.Arity, -c.Arity) {
 				args = append(args, "{k}a")
 			}
 			visit(c, args)
 		}
-		eachCommand(c.subs, visit)
+		eachCommand(c.Subs, visit)
 	}
 }
 
@@ -50,20 +51,20 @@ func TestEveryCommandIsGuarded(t *testing.T) {
 	app.run("AUTH app app -> +OK")
 	refused := func(k *conn, args []string, want string) {
 		if got := show(k.do(args...)); !strings.Contains(got, want) {
-			t.Errorf("%s ran %q: %s", k.userName(), args, got)
+			t.Errorf("%s ran %q: %s", k.call.Client.UserName(), args, got)
 		}
 	}
-	eachCommand(commands, func(c *command, args []string) {
-		if !slices.Contains([]string{"auth", "hello", "quit", "reset"}, c.name) {
+	eachCommand(command.All(), func(c *command.Command, args []string) {
+		if !slices.Contains([]string{"auth", "hello", "quit", "reset"}, c.Name) {
 			refused(stranger, args, errNoAuth)
 		}
-		if c.flags&(write|admin) != 0 {
-			refused(reader, args, "NOPERM User default has no permissions to run the '"+c.name)
+		if c.Flags&(command.Write|command.Admin) != 0 {
+			refused(reader, args, "NOPERM User default has no permissions to run the '"+c.Name)
 		}
-		if c.keys.last < 0 {
+		if c.Keys.Last < 0 {
 			args = append(args, "{k}a", "{k}a")
 		}
-		for i := c.keys.first; i > 0 && i <= c.keys.lastOf(len(args)); i += c.keys.step {
+		for i := c.Keys.First; i > 0 && i <= c.Keys.LastOf(len(args)); i += c.Keys.Step {
 			other := slices.Clone(args)
 			other[i] = "{k}b"
 			refused(app, other, "NOPERM No permissions to access a key")
@@ -123,7 +124,7 @@ func TestNewUsersBindOpenSessions(t *testing.T) {
 	root.run("GET k -> -NOAUTH...\nAUTH root new -> +OK\nGET k -> _")
 }
 
-func TestAStrangerGetsLittle(t *testing.T) {
+func TestAConnectionGetsLittleBeforeItLogsIn(t *testing.T) {
 	c, m := secured(t)
 	for _, input := range []string{"*11\r\n", "*2\r\n$5000\r\n", strings.Repeat("x", 5000), strings.Repeat("AUTH x\r\n", maxWrongPasswords)} {
 		k := m.connect()
@@ -141,5 +142,37 @@ func TestAStrangerGetsLittle(t *testing.T) {
 	c.pass(LoginTimeout)
 	if m.sv.Overdue(note); !slices.Equal(overdue, []*Session{idle.Session}) {
 		t.Errorf("%d sessions are overdue", len(overdue))
+	}
+}
+
+func TestWrongPasswordsCountInsideMulti(t *testing.T) {
+	for _, guess := range []string{"AUTH root wrong", "HELLO 2 AUTH root wrong"} {
+		for _, other := range []string{"PING", "SET {k}a v"} {
+			guesses := 0
+			m := newCluster(t, Config{WrongPassword: func(string) { guesses++ }}).owner("k")
+			m.sv.SetUsers(someUsers())
+			k := m.connect()
+			k.run("AUTH app app -> +OK\nMULTI -> +OK\n" + strings.Repeat(other+" -> +QUEUED\n"+guess+" -> +QUEUED\n", 100))
+			k.run("AUTH root root -> +QUEUED\nEXEC -> -WRONGPASS...")
+			if name := k.call.Client.UserName(); guesses != maxWrongPasswords || !k.Done() || name != "app" {
+				t.Errorf("%q beside %q: %d guesses, done %v, user %s", guess, other, guesses, k.Done(), name)
+			}
+			m.connect().run("AUTH app app -> +OK\nGET {k}a -> _")
+		}
+	}
+}
+
+func TestAnExecThatIsPutOffCountsItsWrongPasswordOnce(t *testing.T) {
+	_, m := secured(t)
+	k := m.connect()
+	k.run("AUTH root root -> +OK\nSET k old MEMGEST rep3 -> +OK\nSET {k}n 0 -> +OK")
+	// The EXEC must wait for the SET, which is in another memgest, to commit.
+	k.send("SET k new", "MULTI", "AUTH root wrong", "INCR {k}n", "GET k", "EXEC")
+	for range 2 * maxWrongPasswords {
+		k.feed()
+	}
+	k.expect("+OK", "+OK", "+QUEUED", "+QUEUED", "+QUEUED", "[-WRONGPASS...")
+	if k.wrongPasswords != 1 {
+		t.Errorf("%d wrong passwords were counted", k.wrongPasswords)
 	}
 }

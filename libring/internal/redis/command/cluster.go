@@ -11,6 +11,22 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/keyslot"
 )
 
+func clusterCommands() []*Command {
+	return []*Command{
+		container("cluster", "Describes the cluster.",
+			local("cluster|slots", 2, 0, clusterSlots, "", "Returns the coordinator of every slot."),
+			local("cluster|shards", 2, 0, clusterShards, "", "Returns each coordinator and its slots."),
+			local("cluster|nodes", 2, 0, clusterNodes, "", "Lists the coordinators, and this node, as primaries without replicas."),
+			local("cluster|info", 2, 0, clusterInfo, "", "Says whether every slot has a coordinator. For redundancy, see ring-client status."),
+			local("cluster|keyslot", 3, 0, clusterKeyslot, "key", "Returns a key's slot."),
+			local("cluster|myid", 2, 0, clusterMyID, "", "Returns this node's ID, which is new after a restart."),
+		),
+		local("readonly", 1, Fast, accept, "", "Has no effect: only coordinators answer reads."),
+		local("readwrite", 1, Fast, accept, "", "Has no effect."),
+		local("asking", 1, Fast, accept, "", "Has no effect: Ring never answers ASK."),
+	}
+}
+
 // To a Redis client each coordinator is a primary with no replicas, and the
 // other nodes do not exist: none of them can answer a read.
 
@@ -27,8 +43,8 @@ type slotRun struct {
 }
 
 // slotRuns lists the slots in order, joining neighbours that have one owner.
-func (sv *Server) slotRuns() (runs []slotRun) {
-	m := sv.node.Map()
+func slotRuns(h *Host) (runs []slotRun) {
+	m := h.Node.Map()
 	if m == nil {
 		return nil
 	}
@@ -44,8 +60,8 @@ func (sv *Server) slotRuns() (runs []slotRun) {
 }
 
 // primaries lists each coordinator once, in the order of their first slots.
-func (sv *Server) primaries() (list []primary) {
-	for _, run := range sv.slotRuns() {
+func primaries(h *Host) (list []primary) {
+	for _, run := range slotRuns(h) {
 		i := slices.IndexFunc(list, func(p primary) bool { return p.Node == run.owner })
 		if i < 0 {
 			i, list = len(list), append(list, primary{Node: run.owner})
@@ -56,16 +72,16 @@ func (sv *Server) primaries() (list []primary) {
 }
 
 // knownNodes is the primaries and this node, which clients expect to find.
-func (sv *Server) knownNodes() []primary {
-	list, self := sv.primaries(), sv.node.Identity()
+func knownNodes(h *Host) []primary {
+	list, self := primaries(h), h.Node.Identity()
 	if !slices.ContainsFunc(list, func(p primary) bool { return p.ID == self.ID }) {
 		list = append(list, primary{Node: &cluster.Node{Identity: self}})
 	}
 	return list
 }
 
-func (sv *Server) mapVersion() uint64 {
-	if m := sv.node.Map(); m != nil {
+func mapVersion(h *Host) uint64 {
+	if m := h.Node.Map(); m != nil {
 		return m.Version
 	}
 	return 0
@@ -90,70 +106,70 @@ func endpoint(id cluster.Identity) (host string, port int64) {
 	return host, port
 }
 
-// moved is the redirect for a slot that another node owns.
-func (sv *Server) moved(slot uint16) string {
-	m := sv.node.Map()
+// Moved is the redirect for a slot that another node owns.
+func (h *Host) Moved(slot uint16) string {
+	m := h.Node.Map()
 	host, port := endpoint(m.Coordinator(m.SliceOf(slot)).Identity)
 	return fmt.Sprintf("MOVED %d %s:%d", slot, host, port)
 }
 
-func (s *Session) clusterSlots([][]byte) {
-	runs := s.sv.slotRuns()
-	s.array(len(runs))
+func clusterSlots(c *Call, _ [][]byte) {
+	runs := slotRuns(c.Host)
+	c.Array(len(runs))
 	for _, run := range runs {
 		host, port := endpoint(run.owner.Identity)
-		s.array(3)
-		s.integer(run.first)
-		s.integer(run.last)
-		s.array(4)
-		s.text(host)
-		s.integer(port)
-		s.text(redisID(run.owner.ID))
-		s.pairs(0)
+		c.Array(3)
+		c.Int(run.first)
+		c.Int(run.last)
+		c.Array(4)
+		c.Text(host)
+		c.Int(port)
+		c.Text(redisID(run.owner.ID))
+		c.Map(0)
 	}
 }
 
-func (s *Session) clusterShards([][]byte) {
-	primaries := s.sv.primaries()
-	s.array(len(primaries))
-	for _, p := range primaries {
-		s.pairs(2)
-		s.text("slots")
-		s.array(2 * len(p.runs))
+func clusterShards(c *Call, _ [][]byte) {
+	list := primaries(c.Host)
+	c.Array(len(list))
+	for _, p := range list {
+		c.Map(2)
+		c.Text("slots")
+		c.Array(2 * len(p.runs))
 		for _, run := range p.runs {
-			s.integer(run.first)
-			s.integer(run.last)
+			c.Int(run.first)
+			c.Int(run.last)
 		}
 		host, port := endpoint(p.Identity)
 		health := "online"
 		if p.Gone {
 			health = "fail"
 		}
-		s.text("nodes")
-		s.array(1)
-		s.pairs(7)
-		s.textField("id", redisID(p.ID))
-		s.intField("port", port)
-		s.textField("ip", host)
-		s.textField("endpoint", host)
-		s.textField("role", "master")
-		s.intField("replication-offset", 0)
-		s.textField("health", health)
+		c.Text("nodes")
+		c.Array(1)
+		c.Map(7)
+		c.TextField("id", redisID(p.ID))
+		c.IntField("port", port)
+		c.TextField("ip", host)
+		c.TextField("endpoint", host)
+		c.TextField("role", "master")
+		c.IntField("replication-offset", 0)
+		c.TextField("health", health)
 	}
 }
 
-func (s *Session) clusterNodes([][]byte) {
+func clusterNodes(c *Call, _ [][]byte) {
 	var b []byte
-	for _, p := range s.sv.knownNodes() {
+	for _, p := range knownNodes(c.Host) {
 		flags, link := "master", "connected"
-		if p.ID == s.sv.node.Identity().ID {
+		if p.ID == c.Node.Identity().ID {
 			flags = "myself,master"
 		} else if p.Gone {
 			flags, link = "master,fail", "disconnected"
 		}
 		host, port := endpoint(p.Identity)
 		// The bus port is zero: the peer address is no business of clients.
-		b = fmt.Appendf(b, "%s %s:%d@0 %s - 0 0 %d %s", redisID(p.ID), host, port, flags, s.sv.mapVersion(), link)
+		b = fmt.Appendf(b, "%s %s:%d@0 %s - 0 0 %d %s", redisID(p.ID), host, port, flags, mapVersion(c.Host), link)
 		for _, run := range p.runs {
 			if b = strconv.AppendInt(append(b, ' '), run.first, 10); run.last > run.first {
 				b = strconv.AppendInt(append(b, '-'), run.last, 10)
@@ -161,12 +177,12 @@ func (s *Session) clusterNodes([][]byte) {
 		}
 		b = append(b, '\n')
 	}
-	s.verbatim(string(b))
+	c.Verbatim(string(b))
 }
 
-func (s *Session) clusterInfo([][]byte) {
+func clusterInfo(c *Call, _ [][]byte) {
 	var assigned, failed int64
-	for _, run := range s.sv.slotRuns() {
+	for _, run := range slotRuns(c.Host) {
 		if assigned += run.last - run.first + 1; run.owner.Gone {
 			failed += run.last - run.first + 1
 		}
@@ -181,12 +197,12 @@ func (s *Session) clusterInfo([][]byte) {
 	r.number("cluster_slots_ok", assigned-failed)
 	r.number("cluster_slots_pfail", 0)
 	r.number("cluster_slots_fail", failed)
-	r.number("cluster_known_nodes", int64(len(s.sv.knownNodes())))
-	r.number("cluster_size", int64(len(s.sv.primaries())))
-	r.number("cluster_current_epoch", int64(s.sv.mapVersion()))
-	r.number("cluster_my_epoch", int64(s.sv.mapVersion()))
-	s.verbatim(r.String())
+	r.number("cluster_known_nodes", int64(len(knownNodes(c.Host))))
+	r.number("cluster_size", int64(len(primaries(c.Host))))
+	r.number("cluster_current_epoch", int64(mapVersion(c.Host)))
+	r.number("cluster_my_epoch", int64(mapVersion(c.Host)))
+	c.Verbatim(r.String())
 }
 
-func (s *Session) clusterKeyslot(args [][]byte) { s.integer(int64(keyslot.Of(args[2]))) }
-func (s *Session) clusterMyID([][]byte)         { s.text(redisID(s.sv.node.Identity().ID)) }
+func clusterKeyslot(c *Call, args [][]byte) { c.Int(int64(keyslot.Of(args[2]))) }
+func clusterMyID(c *Call, _ [][]byte)       { c.Text(redisID(c.Node.Identity().ID)) }
