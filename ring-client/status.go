@@ -39,6 +39,11 @@ func drawStatus(p *page, status admin.Status) {
 	for _, reason := range status.Reasons {
 		p.line("  - %s", reason)
 	}
+	for _, n := range status.Nodes {
+		if n.Problem != "" {
+			p.line("Warning: %s counts as %s: %s", n.Name, n.State, n.Problem)
+		}
+	}
 	if status.Rebuilding > 0 {
 		p.line("Rebuilding: %d%% (%s of %s)", 100*status.Rebuilt/status.Rebuilding, showBytes(status.Rebuilt), showBytes(status.Rebuilding))
 	}

@@ -45,6 +45,20 @@ groups:
         annotations:
           summary: "The leaders keep holding elections."
 
+      - alert: RingLeaderDiskFailing
+        expr: ring_leader_disk_failing == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Leader {{ $labels.instance }} cannot write its data directory, and takes no part."
+
+      - alert: RingLeaderDiskLow
+        expr: ring_leader_disk_free_bytes < 256 * 1024 * 1024 and ring_leader_disk_failing == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Leader {{ $labels.instance }} has less than 256 MiB left for its data directory."
+
       - alert: RingProcessDown
         expr: up{job=~"ring.*"} == 0
         for: 2m

@@ -78,6 +78,26 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'ring_leader_disk_failing{job="ring",instance="a"}', values: 1x40}
+      - {series: 'ring_leader_disk_free_bytes{job="ring",instance="a"}', values: 0x40}
+      - {series: 'ring_leader_disk_failing{job="ring",instance="b"}', values: 0x40}
+      - {series: 'ring_leader_disk_free_bytes{job="ring",instance="b"}', values: 200000000x40}
+      - {series: 'ring_leader_disk_failing{job="ring-well",instance="a"}', values: 0x40}
+      - {series: 'ring_leader_disk_free_bytes{job="ring-well",instance="a"}', values: 300000000x40}
+    alert_rule_test:
+      - alertname: RingLeaderDiskFailing
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ring, instance: a}
+            exp_annotations: {summary: "Leader a cannot write its data directory, and takes no part."}
+      - alertname: RingLeaderDiskLow
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, instance: b}
+            exp_annotations: {summary: "Leader b has less than 256 MiB left for its data directory."}
+
+  - interval: 1m
+    input_series:
       - {series: 'up{job="ring",instance="a"}', values: 0x40}
       - {series: 'up{job="other",instance="b"}', values: 0x40}
       - {series: 'up{job="ring-well",instance="a"}', values: 1x40}

@@ -80,7 +80,7 @@ func (s *server) addLeaders(reply *adminmsg.Reply) error {
 			n.Duty = "joining"
 		}
 		if !s.answers(member.ID) {
-			n.State = "down"
+			n.State, n.Problem = "down", s.net.problem(member.ID)
 		}
 		status.Nodes = append(status.Nodes, n)
 	}

@@ -49,6 +49,9 @@ func (f *fsm) decode(b []byte) (*cluster.Map, error) {
 	m := new(cluster.Map)
 	if err := cluster.Unmarshal(b, m); err != nil {
 		err = fmt.Errorf("cannot read the stored map: %w", err)
+		if len(b) == 0 || b[0] == cluster.Format { // Otherwise a later release wrote it.
+			err = damaged("raft.db or snapshots/", err)
+		}
 		f.fail(err)
 		return nil, err
 	}

@@ -11,8 +11,8 @@ import (
 	"slices"
 
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
+	"github.com/ringkv/ring/libring/internal/daemon/leader/raftdb"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 	"github.com/ringkv/ring/libring/internal/net/handshake"
 )
@@ -51,7 +51,7 @@ func (s *server) loadLineage(hasLog bool) error {
 		}
 	}
 	lineage, err := s.store.GetUint64([]byte(lineageKey))
-	if errors.Is(err, raftboltdb.ErrKeyNotFound) {
+	if errors.Is(err, raftdb.ErrNotFound) {
 		if s.config.Join && !hasLog {
 			return nil
 		}

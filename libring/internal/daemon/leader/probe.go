@@ -20,6 +20,11 @@ var errLeaderless = errors.New("no leader is active; start a majority of the lea
 type Probe struct {
 	made   time.Time
 	server atomic.Pointer[server]
+	// outage is why the data directory cannot be written, while it cannot. The
+	// server is then nil, or has stopped.
+	outage atomic.Pointer[error]
+	// dataDir is set before the first knock is taken.
+	dataDir string
 	// knocks are taken by the goroutine that leads, active or not.
 	knocks   chan struct{}
 	stopping atomic.Bool
@@ -34,6 +39,14 @@ func (p *Probe) Read(ctx context.Context) (v vitals.Leader, _ error) {
 	case p.knocks <- struct{}{}:
 	case <-ctx.Done():
 		return v, vitals.ErrStuck
+	}
+	v.DiskFree = freeBytes(p.dataDir)
+	if err := p.outage.Load(); err != nil {
+		v.DiskFailing, v.Phase, v.Detail = true, vitals.Waiting, "taking no part; cannot write the "+(*err).Error()
+		if s := p.server.Load(); s != nil {
+			v.Term = s.raft.Load().CurrentTerm()
+		}
+		return v, nil
 	}
 	s := p.server.Load()
 	r := s.raft.Load()
@@ -50,8 +63,6 @@ func (p *Probe) Read(ctx context.Context) (v vitals.Leader, _ error) {
 		v.Phase, v.Detail = vitals.Waiting, "restoring; the log says which nodes have yet to answer"
 	case v.Active:
 		v.Phase, v.Detail = vitals.Ready, "the active leader"
-	case s.restoring.Load():
-		v.Phase, v.Detail = vitals.Waiting, "restoring; the nodes have yet to show their maps"
 	case active != "" && string(active) != s.config.Self.Name && v.MapVersion > 0:
 		v.Phase, v.Detail = vitals.Ready, fmt.Sprintf("a standby; %s is active", active)
 	case active != "" || time.Since(p.made) < vitals.Grace:
@@ -68,6 +79,9 @@ func (p *Probe) Read(ctx context.Context) (v vitals.Leader, _ error) {
 // Cluster asks the active leader, whichever that is, for the status, and for
 // the plan if one is running.
 func (p *Probe) Cluster(ctx context.Context) (status admin.Status, plan admin.Plan, err error) {
+	if err := p.outage.Load(); err != nil {
+		return status, plan, fmt.Errorf("this leader cannot write its %w", *err)
+	}
 	s := p.server.Load()
 	if s == nil {
 		return status, plan, errors.New("this leader is still starting")

@@ -2,6 +2,7 @@ package leader
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"sync"
@@ -91,6 +92,10 @@ type raftNet struct {
 	mu       sync.Mutex
 	answered map[raft.ServerID]time.Time
 	copied   map[raft.ServerID]uint64
+	// stuck holds since when a leader has answered heartbeats and taken no entries.
+	stuck map[raft.ServerID]time.Time
+	// diskFailing holds those whose last answer was that they cannot write.
+	diskFailing map[raft.ServerID]bool
 }
 
 func newRaftNet(s *server, log hclog.Logger) *raftNet {
@@ -101,10 +106,12 @@ func newRaftNet(s *server, log hclog.Logger) *raftNet {
 			Stream: streams, ServerAddressProvider: streams, Logger: log,
 			MaxPool: 2, MaxRPCsInFlight: 1, Timeout: rpcTimeout, MsgpackUseNewTimeFormat: true,
 		}),
-		streams:  streams,
-		leads:    s.leads,
-		copied:   make(map[raft.ServerID]uint64),
-		answered: make(map[raft.ServerID]time.Time),
+		streams:     streams,
+		leads:       s.leads,
+		copied:      make(map[raft.ServerID]uint64),
+		stuck:       make(map[raft.ServerID]time.Time),
+		diskFailing: make(map[raft.ServerID]bool),
+		answered:    make(map[raft.ServerID]time.Time),
 	}
 }
 
@@ -114,19 +121,54 @@ func (n *raftNet) AppendEntries(id raft.ServerID, target raft.ServerAddress, req
 	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
 	for retry := new(handshake.Backoff); ; {
 		err := n.NetworkTransport.AppendEntries(id, target, request, response)
-		n.mu.Lock()
-		if err == nil {
-			if n.answered[id] = time.Now(); response.Success && !heartbeat {
-				n.copied[id] = request.PrevLogEntry + uint64(len(request.Entries))
-			}
-		} else if heartbeat {
-			delete(n.answered, id)
+		if heartbeat {
+			n.noteHeartbeat(id, err)
+		} else {
+			n.noteEntries(id, request, err == nil && response.Success)
 		}
-		n.mu.Unlock()
 		if err == nil || heartbeat || !retry.Sleep(n.streams.closed) || !n.leads(request.Term) || !n.streams.server.isMember(id) {
 			return err
 		}
 	}
+}
+
+func (n *raftNet) noteHeartbeat(id raft.ServerID, err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	refusal, refused := errors.AsType[*handshake.Refusal](err)
+	n.diskFailing[id] = refused && refusal.DiskFailing()
+	if err == nil {
+		n.answered[id] = time.Now()
+	} else {
+		delete(n.answered, id)
+		delete(n.stuck, id)
+	}
+}
+
+func (n *raftNet) noteEntries(id raft.ServerID, request *raft.AppendEntriesRequest, stored bool) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if stored {
+		n.answered[id], n.copied[id] = time.Now(), request.PrevLogEntry+uint64(len(request.Entries))
+		delete(n.stuck, id)
+		delete(n.diskFailing, id)
+	} else if n.stuck[id].IsZero() {
+		n.stuck[id] = time.Now()
+	}
+}
+
+// problem says why a leader that runs is of no use, if that is so.
+func (n *raftNet) problem(id raft.ServerID) string {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	switch since := n.stuck[id]; {
+	case n.diskFailing[id]:
+		return "it cannot write its data directory, and takes no part until it can; make room there, or see its log"
+	case !since.IsZero() && time.Since(since) > rpcTimeout && time.Since(n.answered[id]) <= rpcTimeout:
+		// Its disk hangs, or it is full under a release that does not say so.
+		return "it answers but does not store the log; check the disk of its data directory"
+	}
+	return ""
 }
 
 // copiedTo returns the last entry that a leader is known to have.
@@ -138,6 +180,9 @@ func (n *raftNet) copiedTo(id raft.ServerID) uint64 {
 
 // lastAnswer returns when a leader last answered, unless it has failed since.
 func (n *raftNet) lastAnswer(id raft.ServerID) time.Time {
+	if n.problem(id) != "" {
+		return time.Time{}
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return n.answered[id]

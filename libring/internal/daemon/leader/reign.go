@@ -92,7 +92,7 @@ func (s *server) commit(term uint64, m *cluster.Map) error {
 		return errDeposed
 	}
 	if m == nil {
-		if err := r.Barrier(0).Error(); err != nil {
+		if err := s.await(r.Barrier(0)); err != nil {
 			return err
 		}
 	} else {
@@ -101,7 +101,7 @@ func (s *server) commit(term uint64, m *cluster.Map) error {
 			return err
 		}
 		applied := r.ApplyLog(raft.Log{Data: b, Extensions: binary.BigEndian.AppendUint64(nil, term)}, 0)
-		if err := applied.Error(); err != nil {
+		if err := s.await(applied); err != nil {
 			return err
 		}
 		if err, refused := applied.Response().(error); refused {
@@ -112,6 +112,19 @@ func (s *server) commit(term uint64, m *cluster.Map) error {
 		return errDeposed
 	}
 	return nil
+}
+
+// await waits for an entry's outcome. Raft never gives one for an entry that was
+// committed, and not yet applied, when it was shut down.
+func (s *server) await(entry raft.Future) error {
+	outcome := make(chan error, 1)
+	go func() { outcome <- entry.Error() }()
+	select {
+	case err := <-outcome:
+		return err
+	case <-s.running.Done():
+		return context.Cause(s.running)
+	}
 }
 
 // rule runs one policy until it fails to commit.

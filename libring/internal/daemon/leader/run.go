@@ -16,6 +16,8 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"os"
+	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -58,9 +60,12 @@ type Config struct {
 	Probe *Probe
 }
 
+// server is one run of Raft, and all that depends on it.
 type server struct {
 	config Config
 	log    *slog.Logger
+	// running ends when the server stops.
+	running context.Context
 	// id stands for this leader in hellos, and is the same in every run.
 	id   cluster.NodeID
 	fsm  *fsm
@@ -83,11 +88,88 @@ type server struct {
 	shown     chan cluster.Heartbeat
 }
 
-// Run serves until ctx ends, and then hands leadership to another leader.
+// Run serves until ctx ends, and then hands leadership to another leader. It waits
+// out a data directory that cannot be written, and fails on one that is damaged.
 func Run(ctx context.Context, c Config) error {
+	c.Probe = cmp.Or(c.Probe, NewProbe())
+	c.Probe.dataDir = c.DataDir
+	p := &supervisor{config: c}
+	defer p.listening.Wait()
 	defer func() { _ = c.Listener.Close() }()
-	raftLog := raftLogger(c.Log)
-	store, err := openStore(c.DataDir, c.Self.Name, raftLog)
+	for {
+		err := p.serve(ctx)
+		if err == nil {
+			return nil
+		}
+		err = fmt.Errorf("data directory %q: %w", c.DataDir, err)
+		// At the start, a directory that is unwritable for any other reason than
+		// room is a mistake in the settings.
+		if unwritable, ok := errors.AsType[*writeError](err); !ok || !p.opened && !unwritable.full() {
+			return err
+		}
+		if c.Probe.outage.Swap(&err) == nil {
+			c.Log.Error("this leader takes no part until it can write again", "error", err)
+		}
+		p.listen()
+		if awaitRoom(ctx, c); ctx.Err() != nil {
+			return nil
+		}
+	}
+}
+
+// supervisor is what lasts from one server to the next. There is a new server after
+// each outage of the data directory.
+type supervisor struct {
+	config Config
+	// opened says that the data directory has been in use.
+	opened     bool
+	listenOnce sync.Once
+	listening  sync.WaitGroup
+}
+
+// listen starts to take connections, once there is a server or an outage to answer
+// them with.
+func (p *supervisor) listen() {
+	probe := p.config.Probe
+	judge := func(h handshake.Hello) handshake.Hello {
+		if probe.outage.Load() != nil {
+			return excuse(p.config.Self.Name, h)
+		}
+		return probe.server.Load().judge(h)
+	}
+	accept := func(conn net.Conn, h handshake.Hello) {
+		s := probe.server.Load()
+		s.accept(s.running, conn, h)
+	}
+	p.listenOnce.Do(func() {
+		p.listening.Go(func() { handshake.Serve(p.config.Listener, p.config.Log, judge, accept) })
+	})
+}
+
+func (p *supervisor) openStore(log hclog.Logger) (*store, error) {
+	c := p.config
+	// Its disk may have been unmounted. To begin afresh would be to vote twice.
+	if _, err := os.Stat(filepath.Join(c.DataDir, "raft.db")); p.opened && errors.Is(err, os.ErrNotExist) {
+		return nil, damaged("raft.db", errors.New("it has disappeared"))
+	}
+	store, err := openStore(c.DataDir, c.Self.Name, c.Join || c.Restore != nil, log)
+	if err != nil {
+		return nil, err
+	}
+	p.opened = true
+	if c.Probe.outage.Load() != nil {
+		if err := explain(store.Reserve(headroom)); err != nil {
+			_ = store.Close()
+			return nil, err
+		}
+	}
+	return store, nil
+}
+
+// serve runs one server, until ctx ends or its store fails.
+func (p *supervisor) serve(ctx context.Context) error {
+	c, raftLog := p.config, raftLogger(p.config.Log)
+	store, err := p.openStore(raftLog)
 	if err != nil {
 		return err
 	}
@@ -95,41 +177,46 @@ func Run(ctx context.Context, c Config) error {
 
 	running, stop := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer stop(nil)
-	c.Probe = cmp.Or(c.Probe, NewProbe())
-	s := &server{config: c, log: c.Log, id: idOf(c.Self.Name), store: store, shown: make(chan cluster.Heartbeat, 256)}
+	store.fail = stop
+	s := &server{config: c, log: c.Log, id: idOf(c.Self.Name), running: running, store: store, shown: make(chan cluster.Heartbeat, 256)}
 	s.fsm = &fsm{changed: make(chan struct{}, 1), fail: stop}
 	s.nodes.conns = make(map[cluster.NodeID]map[*nodeConn]struct{})
 	s.watcher = newWatcher(s.id, c.Dial, c.Log)
 	s.net = newRaftNet(s, raftLog)
-	r, err := s.startRaft(store, raftLog)
-	if err != nil {
+	defer s.net.CloseStreams()
+
+	// A raftStore that fails ends the goroutine that called it.
+	var tasks sync.WaitGroup
+	var r *raft.Raft
+	tasks.Go(func() { r, err = s.startRaft(raftStore{store}, raftLog) })
+	if tasks.Wait(); r == nil {
 		_ = s.net.Close()
-		return fmt.Errorf("data directory %q: %w", c.DataDir, cmp.Or(context.Cause(running), err))
+		return cmp.Or(context.Cause(running), err)
 	}
 	s.raft.Store(r)
 	c.Probe.server.Store(s)
+	if c.Probe.outage.Swap(nil) != nil {
+		c.Log.Info("the data directory can be written again")
+	}
+	p.listen()
 
-	var tasks sync.WaitGroup
-	tasks.Go(func() {
-		handshake.Serve(c.Listener, c.Log, s.judge, func(conn net.Conn, h handshake.Hello) { s.accept(running, conn, h) })
-	})
 	tasks.Go(func() { s.followMap(running) })
 	tasks.Go(func() { s.lead(running) })
 	select {
 	case <-running.Done():
-		err = fmt.Errorf("data directory %q: %w", c.DataDir, context.Cause(running))
+		err = context.Cause(running)
 	case <-ctx.Done():
 		c.Probe.stopping.Store(true)
 		s.abdicate()
 	}
 	stop(nil)
-	_, _ = c.Listener.Close(), s.net.streams.Close()
-	err = errors.Join(err, r.Shutdown().Error())
+	_ = s.net.streams.Close()
+	err = cmp.Or(err, r.Shutdown().Error())
 	tasks.Wait()
 	return err
 }
 
-func (s *server) startRaft(store *store, log hclog.Logger) (*raft.Raft, error) {
+func (s *server) startRaft(store raftStore, log hclog.Logger) (*raft.Raft, error) {
 	// A standby notices a silent leader after one to two timeouts. Shorter ones
 	// bring needless elections on a machine whose cores are all busy.
 	timeout := min(max(s.config.Settings.FailureTimeout/4, 250*time.Millisecond), time.Second)
@@ -156,7 +243,7 @@ func (s *server) startRaft(store *store, log hclog.Logger) (*raft.Raft, error) {
 	if !founded && s.config.Join {
 		s.log.Info("waiting for ring-client leader add")
 	} else if !founded {
-		if err := raft.BootstrapCluster(c, store, store, store.snapshots, s.net, group); err != nil {
+		if err := store.found(group); err != nil {
 			return nil, err
 		}
 	}

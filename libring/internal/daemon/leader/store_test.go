@@ -81,7 +81,7 @@ func TestADataDirectoryThatCannotBeUsed(t *testing.T) {
 		stopped, cancel := context.WithCancel(t.Context())
 		cancel()
 		must(t, runAlone(stopped, t, dir, "a"))
-		s, err := openStore(dir, "a", raftLogger(quiet))
+		s, err := openStore(dir, "a", false, raftLogger(quiet))
 		must(t, err)
 		change(s)
 		must(t, s.Close())
@@ -93,7 +93,7 @@ func TestADataDirectoryThatCannotBeUsed(t *testing.T) {
 	}{
 		{"a file", "a directory that this user can write", func(t *testing.T, dir string) { must(t, os.WriteFile(dir, nil, 0o600)) }},
 		{"locked", "another process has it locked", func(t *testing.T, dir string) {
-			s, err := openStore(dir, "a", raftLogger(quiet))
+			s, err := openStore(dir, "a", false, raftLogger(quiet))
 			must(t, err)
 			t.Cleanup(func() { _ = s.Close() })
 		}},

@@ -99,6 +99,8 @@ func leaderMetrics() []metric[vitals.Leader] {
 	return []metric[vitals.Leader]{
 		single("ring_leader_active", gauge, "1 on the active leader, 0 on a standby.", func(l *vitals.Leader) int { return bit(l.Active) }),
 		single("ring_leader_term", gauge, "The Raft term. It rises with each election.", func(l *vitals.Leader) uint64 { return l.Term }),
+		single("ring_leader_disk_failing", gauge, "1 while the leader takes no part because it cannot write its data directory.", func(l *vitals.Leader) int { return bit(l.DiskFailing) }),
+		single("ring_leader_disk_free_bytes", gauge, "The room that is left for its data directory.", func(l *vitals.Leader) int64 { return l.DiskFree }),
 	}
 }
 

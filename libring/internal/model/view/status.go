@@ -61,6 +61,8 @@ type Node struct {
 	// Speaks is the highest cluster version that its program knows, or zero if the
 	// leader cannot tell.
 	Speaks int `json:"speaks"`
+	// Problem says why a leader that runs counts as down, as with a full disk.
+	Problem string `json:"problem,omitempty"`
 }
 
 // Store is the memory that a node gives to one memgest in one seat.

@@ -78,6 +78,10 @@ type Leader struct {
 	Condition
 	Active           bool
 	Term, MapVersion uint64
+	// DiskFailing is set while it takes no part because it cannot write its data
+	// directory. DiskFree is the bytes that are free there.
+	DiskFailing bool
+	DiskFree    int64
 }
 
 // firstBound is the upper bound of a histogram's first bucket.

@@ -64,6 +64,10 @@ const (
 	NeedsTLS
 )
 
+// DiskFailing is the Sequence of a Standby answer from a leader that cannot write
+// its data directory.
+const DiskFailing = 1
+
 // Hello opens a connection.
 type Hello struct {
 	Kind    Kind
@@ -85,6 +89,11 @@ var ErrNotRing = errors.New("the other side is not a Ring peer or leader port; c
 // Refusal is an answer other than Accepted.
 type Refusal struct{ Sent, Answer Hello }
 
+// DiskFailing reports whether the listener is a leader that cannot write.
+func (r *Refusal) DiskFailing() bool {
+	return r.Answer.Verdict == Standby && r.Answer.Sequence == DiskFailing
+}
+
 func (r *Refusal) Error() string {
 	switch r.Answer.Verdict {
 	case WrongVersion:
@@ -96,6 +105,9 @@ func (r *Refusal) Error() string {
 	case Stranger:
 		return "the leaders are not of one group: one is from before a restore, or has yet to be added; remove it, start it empty with --join, and run ring-client leader add"
 	case Standby:
+		if r.DiskFailing() {
+			return "this leader cannot write its data directory; make room there, or see its log"
+		}
 		return "this leader is not the active one"
 	case Challenge:
 		return "the listener wants a shared secret and the dialer has none; give every node and leader the same --secret-file"
