@@ -72,6 +72,8 @@ type Run struct {
 	workers sync.WaitGroup
 	// written counts the acknowledged writes of each key.
 	written []atomic.Int64
+	// served counts each worker's operations that met no error.
+	served []atomic.Int64
 
 	mu       sync.Mutex
 	ops      []porcupine.Operation
@@ -87,7 +89,7 @@ const (
 // Start runs the workers on this many keys until Finish.
 func Start(t *testing.T, keys int, workers ...Worker) *Run {
 	ctx, cancel := context.WithCancel(t.Context())
-	r := &Run{t: t, began: time.Now(), cancel: cancel, written: make([]atomic.Int64, keys)}
+	r := &Run{t: t, began: time.Now(), cancel: cancel, written: make([]atomic.Int64, keys), served: make([]atomic.Int64, len(workers))}
 	for i := range keys {
 		r.keys = append(r.keys, fmt.Sprintf("history:%d", i))
 	}
@@ -101,8 +103,11 @@ func Start(t *testing.T, keys int, workers ...Worker) *Run {
 				if o.write {
 					o.value = fmt.Sprintf("%d.%d%s", id, n, strings.Repeat(" ", rng.IntN(4)*300))
 				}
-				if r.do(w.Store, o) == nil && o.write {
-					r.written[key].Add(1)
+				if r.do(w.Store, o) == nil {
+					r.served[id].Add(1)
+					if o.write {
+						r.written[key].Add(1)
+					}
 				}
 				time.Sleep(pause)
 			}
@@ -143,14 +148,26 @@ func (r *Run) do(store Store, o op) (err error) {
 // AwaitWrites returns once every key has had another write acknowledged.
 func (r *Run) AwaitWrites() {
 	r.t.Helper()
-	before := make([]int64, len(r.keys))
-	for i := range before {
-		before[i] = r.written[i].Load()
+	r.awaitMore("a write to every key", r.written, 1)
+}
+
+// AwaitWorkers returns once every worker has been served about twice more for each
+// key. AwaitWrites alone would not notice a client that is stuck while others work.
+func (r *Run) AwaitWorkers() {
+	r.t.Helper()
+	r.awaitMore("every worker to be served", r.served, 2*int64(len(r.keys)))
+}
+
+func (r *Run) awaitMore(what string, counts []atomic.Int64, more int64) {
+	r.t.Helper()
+	want := make([]int64, len(counts))
+	for i := range want {
+		want[i] = counts[i].Load() + more
 	}
-	harness.Eventually(r.t, "a write to every key", func() error {
-		for i, n := range before {
-			if r.written[i].Load() == n {
-				return fmt.Errorf("none to %s", r.keys[i])
+	harness.Eventually(r.t, what, func() error {
+		for i, n := range want {
+			if counts[i].Load() < n {
+				return fmt.Errorf("number %d is behind", i)
 			}
 		}
 		return nil
