@@ -34,6 +34,8 @@ type client struct {
 	cancelAdmin context.CancelFunc
 	// connMemory is its share of clients.connMemory.
 	connMemory int
+	// pinned is its share of clients.pinned.
+	pinned int64
 	// movedAt is when it last made progress, and lastUnused its input at the end
 	// of its last turn.
 	movedAt    time.Duration
@@ -240,5 +242,5 @@ func (c *client) close() {
 	delete(cs.all, c.session)
 	cs.newcomers.remove(c.newcomer)
 	cs.connMemory -= c.connMemory
-	cs.count.Add(-1)
+	cs.leave(c.pinned)
 }

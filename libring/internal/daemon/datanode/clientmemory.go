@@ -3,6 +3,7 @@ package datanode
 import (
 	"runtime/debug"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/net/handshake"
@@ -34,6 +35,8 @@ const (
 type clientMemory struct {
 	// connMemory is the sum of what the connections' own buffers take.
 	connMemory int
+	// pinned is the sum of the RDMA connections' buffers, from before they log in.
+	pinned atomic.Int64
 	// watched are the clients whose sockets were full, which are looked at again
 	// at nextCheck.
 	watched   []*client
@@ -44,11 +47,30 @@ type clientMemory struct {
 	// most since the heap was last collected for it.
 	recentPeak, peak int
 
-	dropLog, noRoomLog handshake.Throttle
+	dropLog, noRoomLog, pinnedLog handshake.Throttle
 }
 
 // connectionMemory is what is held for clients outside their sessions.
-func (cs *clients) connectionMemory() int { return cs.connMemory }
+func (cs *clients) connectionMemory() int { return cs.connMemory + int(cs.pinned.Load()) }
+
+// reservePinned counts a new connection's RDMA buffers, if there is room for them.
+// It is for the listener's goroutine.
+//
+// Those buffers cannot shrink while a client is idle, so they get half of the limit
+// at most. The other half then always has room for requests and replies, and no
+// client has to be dropped merely for being connected.
+func (cs *clients) reservePinned(n int64) bool {
+	fits := func() bool { return cs.pinned.Load()+n <= cs.config.MaxClientMemory/2 }
+	if fits() || cs.evictNewcomer() && fits() {
+		cs.pinned.Add(n)
+		return true
+	}
+	if cs.pinnedLog.Allow() {
+		cs.log.Warn("refusing RDMA clients, whose buffers may take half of --max-client-memory; raise it",
+			"pinned", cs.pinned.Load(), "limit", cs.config.MaxClientMemory)
+	}
+	return false
+}
 
 func (c *client) memory() int { return c.connMemory + c.session.Buffered() }
 

@@ -11,11 +11,13 @@ import (
 
 	"github.com/ringkv/ring/libring/internal/net/handshake"
 	"github.com/ringkv/ring/libring/internal/net/netloop"
+	"github.com/ringkv/ring/libring/internal/net/transport"
 	"github.com/ringkv/ring/libring/internal/redis/session"
 )
 
 const (
 	tooManyClients = "-ERR max number of clients reached\r\n"
+	tooMuchPinned  = "-ERR max number of clients reached: RDMA buffers may take half of --max-client-memory; raise it, or use TCP\r\n"
 	// maxRefusing bounds the connections that are being told so.
 	maxRefusing = 32
 )
@@ -58,21 +60,35 @@ type clients struct {
 // accept runs on the listener's goroutine.
 func (cs *clients) accept(conn net.Conn) {
 	if cs.count.Load() >= int64(cs.config.MaxClients) && !cs.evictNewcomer() {
-		cs.refuse(conn)
+		if cs.fullLog.Allow() {
+			cs.log.Warn("refusing clients; raise --max-clients or the limit on open files", "max_clients", cs.config.MaxClients)
+		}
+		cs.refuse(conn, tooManyClients)
+		return
+	}
+	pinned := transport.PinnedMemory(conn)
+	if !cs.reservePinned(pinned) {
+		cs.refuse(conn, tooMuchPinned)
 		return
 	}
 	cs.count.Add(1)
 	if cs.config.ClientTLS != nil {
-		go cs.secure(conn)
+		go cs.secure(conn, pinned)
 	} else {
-		cs.adopt(conn)
+		cs.adopt(conn, pinned)
 	}
 }
 
-func (cs *clients) adopt(conn net.Conn) {
+// leave gives back what accept took for a connection.
+func (cs *clients) leave(pinned int64) {
+	cs.pinned.Add(-pinned)
+	cs.count.Add(-1)
+}
+
+func (cs *clients) adopt(conn net.Conn, pinned int64) {
 	addr := conn.RemoteAddr().String()
 	cs.loop.Adopt(conn, func(conn *netloop.Conn) {
-		c := &client{clients: cs, conn: conn, addr: addr, session: cs.commands.Open(addr)}
+		c := &client{clients: cs, conn: conn, addr: addr, pinned: pinned, session: cs.commands.Open(addr)}
 		cs.all[c.session] = c
 		if !c.session.Admitted() {
 			c.newcomer = cs.newcomers.add(c.evictUnlessLoggedIn)
@@ -86,22 +102,19 @@ func (cs *clients) adopt(conn net.Conn) {
 	})
 }
 
-func (cs *clients) refuse(conn net.Conn) {
+func (cs *clients) refuse(conn net.Conn, reply string) {
 	cs.refused.Add(1)
-	if cs.fullLog.Allow() {
-		cs.log.Warn("refusing clients; raise --max-clients or the limit on open files", "max_clients", cs.config.MaxClients)
-	}
 	linger := cs.refusing.Add(1) <= maxRefusing
 	go func() {
 		defer cs.refusing.Add(-1)
 		switch {
 		case linger && cs.config.ClientTLS != nil:
-			handshake.LastWords(tls.Server(conn, cs.config.ClientTLS), []byte(tooManyClients))
+			handshake.LastWords(tls.Server(conn, cs.config.ClientTLS), []byte(reply))
 		case linger:
-			handshake.LastWords(conn, []byte(tooManyClients))
+			handshake.LastWords(conn, []byte(reply))
 		default:
 			_ = conn.SetDeadline(time.Now().Add(time.Second))
-			_, _ = io.WriteString(conn, tooManyClients)
+			_, _ = io.WriteString(conn, reply)
 		}
 		_ = conn.Close()
 	}()

@@ -14,7 +14,7 @@ import (
 const needsTLS = "-ERR this port needs TLS; connect with --tls or rediss://\r\n"
 
 // secure takes a new client through TLS, off the loop, and then adopts it.
-func (cs *clients) secure(conn net.Conn) {
+func (cs *clients) secure(conn net.Conn, pinned int64) {
 	secured := tls.Server(conn, cs.config.ClientTLS)
 	_ = conn.SetDeadline(time.Now().Add(session.LoginTimeout))
 	waiting, evict := context.WithCancel(cs.background)
@@ -27,7 +27,7 @@ func (cs *clients) secure(conn net.Conn) {
 	cs.newcomers.remove(entry)
 	if err == nil {
 		_ = conn.SetDeadline(time.Time{})
-		cs.adopt(secured)
+		cs.adopt(secured, pinned)
 		return
 	}
 	if plain, ok := errors.AsType[tls.RecordHeaderError](err); ok && plain.Conn != nil {
@@ -35,7 +35,7 @@ func (cs *clients) secure(conn net.Conn) {
 	}
 	cs.log.Debug("a client's TLS handshake failed", "client", conn.RemoteAddr().String(), "error", err)
 	_ = conn.Close()
-	cs.count.Add(-1)
+	cs.leave(pinned)
 }
 
 // followUsers passes each new set of users to the loop.
