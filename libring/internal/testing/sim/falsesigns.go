@@ -3,6 +3,8 @@ package sim
 import (
 	"slices"
 	"time"
+
+	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
 // These faults make the network lie about who is alive, as forwarders, sidecars
@@ -47,13 +49,17 @@ func (l *leader) observeSigns() {
 	}
 }
 
-// refuse makes p look to the leader, for d, like a process that was killed.
+// refuse makes p look to the leader, for d, like a process that was killed. Now and
+// then its address leads to another process meanwhile.
 func (p *process) refuse(d time.Duration) {
 	w := p.w
 	w.logf("%v seems to refuse connections for %v", p, d)
 	w.reached[falseSignOfDeath]++
 	p.refusedUntil = max(p.refusedUntil, w.now+d)
 	p.suspectUntil = max(p.suspectUntil, p.refusedUntil+w.timeouts(1))
+	if q := pick(w.rng, w.running...); q != p && w.oneIn(3) {
+		p.impostor, p.misroutedUntil = q, w.now+d
+	}
 }
 
 // stopForwarder stops, for d, a forwarder in front of the peer ports of some
@@ -94,9 +100,6 @@ func (w *world) feignDeaths() {
 	d, cut := w.outage(), !w.oneIn(3)
 	for _, p := range w.someProcesses() {
 		p.refuse(d)
-		if q := pick(w.rng, w.running...); q != p && w.oneIn(2) {
-			p.impostor, p.misroutedUntil = q, w.now+d
-		}
 		if cut {
 			p.cutFromLeader(d, true, true)
 		}
@@ -107,13 +110,51 @@ func (w *world) feignDeaths() {
 // the leader and from the other processes, but not from each other. Only a
 // witness could stop their leases, and the leader has none.
 func (w *world) strandGroup() {
-	m, d := w.raft.current(), w.outage()
+	m := w.raft.current()
 	group := &m.Groups[pick(w.rng, slices.Collect(m.Live())...)]
-	members := slices.DeleteFunc(slices.Clone(w.running), func(p *process) bool { return seatsOf(group, p.id) == 0 })
-	w.split(members, d, true, true)
-	for _, p := range members {
+	w.strand(func(p *process) bool { return seatsOf(group, p.id) != 0 })
+}
+
+func (w *world) strand(chosen func(*process) bool) {
+	d, side := w.outage(), slices.DeleteFunc(slices.Clone(w.running), func(p *process) bool { return !chosen(p) })
+	w.split(side, d, true, true)
+	for _, p := range side {
 		p.refuse(d)
 		p.cutFromLeader(d, true, true)
+	}
+}
+
+// strandWitnesses may answer a new fence by stranding its witnesses, before any of
+// them has the map.
+func (w *world) strandWitnesses(m *cluster.Map) {
+	for _, group := range m.Groups {
+		for _, seat := range group.Seats {
+			if f := seat.Fence; f != nil && f.Epoch == m.Version && w.chaos.active && w.plan.manyHosts && w.oneIn(16) {
+				w.strand(func(p *process) bool { return slices.Contains(f.Witnesses, p.id) })
+			}
+		}
+	}
+}
+
+// checkProofs fails the run if map m rests on a death or a witness that is not real.
+// Clients would see the harm only if several more things went wrong at once.
+func (w *world) checkProofs(old, m *cluster.Map) {
+	for _, n := range m.Nodes {
+		if p := w.process(n.ID); n.Ended && !p.dead {
+			w.failf("map %d takes %v for proved dead", m.Version, p)
+		}
+	}
+	for _, g := range lasting(old, m) {
+		for shard, seat := range old.Groups[g].Seats {
+			f := seat.Fence
+			if f == nil || len(f.Witnesses) == 0 || m.Groups[g].Seats[shard].Fence != nil {
+				continue
+			}
+			stopped := func(id cluster.NodeID) bool { return w.process(id).dead || w.process(id).mapVersion() >= f.Epoch }
+			if !slices.ContainsFunc(f.Witnesses, stopped) {
+				w.failf("map %d lifts the fence of shard %d, although every witness still grants leases", m.Version, shard)
+			}
+		}
 	}
 }
 

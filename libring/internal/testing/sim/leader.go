@@ -113,6 +113,9 @@ func (l *leader) step() {
 	l.takeInput(now)
 	step := l.policy.Step(now)
 	if step.Map == nil && !step.Confirm {
+		if l.term != w.raft.term && slices.ContainsFunc(step.Notices, func(n cluster.Notice) bool { return n.Lease != 0 }) {
+			w.failf("leader#%d grants a lease after it has been deposed", l.term)
+		}
 		l.deliver(step)
 		return
 	}
@@ -176,7 +179,9 @@ func (w *world) publish(m *cluster.Map) {
 	if w.trace != nil {
 		w.logf("%s", describe(m))
 	}
+	w.checkProofs(old, m)
 	w.account(old, m)
+	w.strandWitnesses(m)
 	w.crashInRecovery(old, m)
 	w.probeOldCoordinator(old, m)
 	w.waylay(old, m)
