@@ -63,6 +63,9 @@ func (tx *Tx) admit() Outcome {
 		if pr.Congested() || w.to != nil && tx.mustAwait(pr) {
 			return Retry
 		}
+		if s.export != nil && s.export.holdsBack(w, s.post.Env) {
+			return Retry
+		}
 		total += opOverhead
 		if w.to == nil {
 			continue

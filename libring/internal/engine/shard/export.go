@@ -2,6 +2,7 @@ package shard
 
 import (
 	"bytes"
+	"time"
 
 	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
@@ -25,8 +26,11 @@ type export struct {
 	// blocks is the size of a chunk of those, and wasDirty their count before the last.
 	blocks, wasDirty int
 
+	throttle throttle
+
 	chunk    []byte // empty once acknowledged
 	seq      uint64
+	sentAt   time.Duration // when the chunk was first sent
 	timer    sched.Timer
 	state    wire.KeyState
 	breather breather
@@ -58,14 +62,28 @@ func newExport(h cluster.Handoff, m *cluster.Map) *export {
 	return e
 }
 
-func (e *export) changed(key []byte, hash uint32) {
+// mustQueue reports whether a change to a key adds it to those that have to be sent.
+func (e *export) mustQueue(key []byte, hash uint32) bool {
 	if e.report.Overrun || uint64(hash) >= e.cursor || !e.slots.has(keyslot.Of(key)) {
-		return
+		return false
 	}
-	if _, ok := e.queued[string(key)]; !ok {
+	_, queued := e.queued[string(key)]
+	return !queued
+}
+
+// holdsBack reports whether a write must wait for the handoff to gain ground.
+func (e *export) holdsBack(w *write, env *sched.Env) bool {
+	// A target that is full or silent must not stop the source's writes.
+	targetAnswers := len(e.chunk) == 0 || env.Now-e.sentAt < 4*env.Beat
+	return e.throttle.closed() && targetAnswers && e.mustQueue(w.Key, w.hash)
+}
+
+func (e *export) changed(key []byte, hash uint32) {
+	if e.mustQueue(key, hash) {
 		k := string(key)
 		e.queued[k], e.dirty = struct{}{}, append(e.dirty, k)
 		e.backlog += len(k) + dirtyKeyCost
+		e.throttle.queued()
 		e.report.Overrun = e.backlog > maxBacklog
 	}
 }
@@ -91,7 +109,7 @@ func (s *Shard) exportStep() {
 		} else {
 			wire.Seal(e.chunk)
 			e.report.Bytes += int64(len(e.chunk))
-			e.seq, e.timer = e.seq+1, sched.Timer{}
+			e.seq, e.sentAt, e.timer = e.seq+1, s.post.Now, sched.Timer{}
 		}
 	}
 	if len(e.chunk) > 0 && e.timer.Fire(s.post.Env) {
@@ -101,7 +119,7 @@ func (s *Shard) exportStep() {
 		}, e.chunk)
 	}
 	before := e.report
-	e.report.CaughtUp = e.delivered && !e.report.Overrun
+	e.report.CaughtUp = e.delivered && !e.report.Overrun && (e.Freeze || !e.throttle.on())
 	e.report.Drained = e.report.CaughtUp && e.Freeze && len(e.dirty)+len(e.chunk) == 0
 	s.post.News = s.post.News || e.report != before
 }
@@ -125,6 +143,10 @@ func (s *Shard) exportChanged() {
 		e.add(key, records)
 		delete(e.queued, e.dirty[0])
 		e.dirty, e.backlog = e.dirty[1:], e.backlog-len(key)-dirtyKeyCost
+		if e.throttle.closed() {
+			s.post.Progress++
+		}
+		e.throttle.sent(len(e.dirty))
 	}
 }
 

@@ -141,4 +141,7 @@ type Mismatch struct {
 	// Doubtful means that the evidence could not tell which side was right,
 	// so the coordinator's bytes stand.
 	Doubtful bool `json:"doubtful"`
+	// Locators means that the fault lay in the node's list of the block's records,
+	// and not in the block.
+	Locators bool `json:"locators"`
 }

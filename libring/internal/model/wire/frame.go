@@ -94,6 +94,9 @@ func (h *Header) Address(frame []byte) {
 	le.PutUint32(b[56:], crc32.Checksum(b[:56], castagnoli))
 }
 
+// KindOf returns the kind of a frame that has been addressed, without checking it.
+func KindOf(frame []byte) Kind { return Kind(frame[8]) }
+
 // Frame is a checked frame. Raw points into the buffer that it was read from.
 type Frame struct {
 	Header

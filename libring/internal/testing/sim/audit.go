@@ -57,7 +57,7 @@ func (w *world) compareImages() error {
 			}
 		}
 	}
-	return nil
+	return w.compareLocators()
 }
 
 func compareMemgest(s cluster.Settings, mg cluster.Memgest, images []image) error {
@@ -151,13 +151,9 @@ func (w *world) flipAndScrub() {
 	for target.Bytes[at] == 0 {
 		at++
 	}
-	target.Bytes[at] ^= 1 << w.rng.IntN(8)
-	w.operator.flipped = true
-	w.logf("a bit flips in byte %d of %v", at, target)
+	w.flip(target, at, w.rng.IntN(8))
 	found := bodyOf[view.Scrub](w, w.demand(adminmsg.Request{Op: adminmsg.Scrub, Repair: true})).Mismatches
-	// A coordinator cannot tell that a dead record has changed, so the holders
-	// may get the blame. The reads below show that no live one was sacrificed.
-	blamed := func(x view.Mismatch) bool { return x.Repaired && (target.Primary || x.Node == target.on.host.name) }
+	blamed := func(x view.Mismatch) bool { return x.Repaired && x.Node == target.on.host.name }
 	if !slices.ContainsFunc(found, blamed) {
 		w.failf("a bit flipped in byte %d of %v, and the scrub found %+v", at, target, found)
 	}

@@ -49,6 +49,9 @@ const (
 	scanFinished
 	scrubbed
 	flipRepaired
+	damageFound
+	holderRefused
+	holderRestarted
 	slotsHandedOff
 	handoffCalledOff
 	killedInHandoff
@@ -104,6 +107,9 @@ var situationNames = [situations]string{
 	scanFinished:        "scan finished",
 	scrubbed:            "scrub finished under load",
 	flipRepaired:        "flipped bit repaired",
+	damageFound:         "damaged memory found under load",
+	holderRefused:       "damaged holder refused to answer",
+	holderRestarted:     "holder left behind by a quorum",
 	slotsHandedOff:      "slots handed off",
 	handoffCalledOff:    "handoff called off",
 	killedInHandoff:     "node killed in a handoff",

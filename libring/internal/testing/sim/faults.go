@@ -46,6 +46,7 @@ var faults = []fault{
 	{"memgest change", 6, (*world).changeMemgests},
 	{"reshard", 7, (*world).reshard},
 	{"rule change", 3, (*world).changeRules},
+	{"flipped bits", 8, (*world).flipBits},
 	{"scrub", 3, (*world).scrubUnderLoad},
 	{"dropped clients", 1, (*world).dropClients},
 }

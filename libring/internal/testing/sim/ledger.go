@@ -29,8 +29,9 @@ type damage struct {
 	reset   bool
 }
 
-func (d damage) exceeds(s scheme.Scheme) bool {
-	return d.crashed && bits.OnesCount64(d.seats) > survives(s)
+// exceeded reports whether a group has suffered more than a scheme survives.
+func (w *world) exceeded(g int, s scheme.Scheme) bool {
+	return (w.ledger.groups[g].crashed || w.flips.seats[g] != 0) && w.failedSeats(g) > survives(s)
 }
 
 // memgestRef is an index into ledger.memgests.
@@ -165,10 +166,10 @@ func (w *world) accountResets(old, m *cluster.Map, g int) {
 	l := &w.ledger
 	for _, r := range m.Groups[g].Resets {
 		mg := m.Memgest(r.Memgest)
-		if mg == nil || !redundant(mg.Scheme) || old.Groups[g].ResetEpoch(r.Memgest, r.Shard) == r.Epoch {
+		if mg == nil || !redundant(mg.Scheme) && w.flips.seats[g] == 0 || old.Groups[g].ResetEpoch(r.Memgest, r.Shard) == r.Epoch {
 			continue
 		}
-		if d := l.groups[g]; !d.exceeds(mg.Scheme) {
+		if d := l.groups[g]; !w.exceeded(g, mg.Scheme) {
 			w.failf("map %d gives up shard %d of group %d in %s, which is %v, after failures in seats %b (a crash among them: %v)",
 				m.Version, r.Shard, g, mg.Name, mg.Scheme, d.seats, d.crashed)
 		}
@@ -215,11 +216,13 @@ func (w *world) assess(m *cluster.Map) {
 // reported looks at a heartbeat as it leaves its node.
 func (w *world) reported(p *process) {
 	m := w.raft.current()
+	if p.report.Damaged > 0 && len(w.flips.seats) == 0 {
+		w.failf("%v found damage in intact memory", p)
+	}
+	w.reached[damageFound] += int(count(p.report.Damaged > 0 && w.chaos.active))
 	for i := range p.report.Seats {
 		r := &p.report.Seats[i]
-		if len(r.Scrub.Findings) > 0 && !w.operator.flipped {
-			w.failf("%v's scrub found %+v in intact memory", p, r.Scrub.Findings)
-		}
+		w.checkFindings(p, r)
 		d := &w.ledger.groups[r.Group]
 		if d.seats == 0 || !w.repaired(m, r.Group) {
 			continue
@@ -306,7 +309,7 @@ func (w *world) affordable(victim *process) bool {
 			}
 		}
 		// Where nothing is redundant, one failure breaks no promise either.
-		if bits.OnesCount64(seats|w.ledger.groups[g].seats) > max(budget, 1) {
+		if bits.OnesCount64(seats|w.ledger.groups[g].seats|w.flips.seats[g]) > max(budget, 1) {
 			return false
 		}
 	}
@@ -322,7 +325,7 @@ func (w *world) overspent() bool {
 			return true
 		}
 		for _, mg := range m.Memgests {
-			if redundant(mg.Scheme) && d.exceeds(mg.Scheme) {
+			if redundant(mg.Scheme) && w.exceeded(g, mg.Scheme) {
 				return true
 			}
 		}

@@ -70,6 +70,7 @@ func (w *world) delay() time.Duration {
 func (p *process) Send(to cluster.NodeID, lane wire.Lane, frames []byte) {
 	w := p.w
 	w.record(uint64(p.id)<<32|uint64(to), frames)
+	w.watchFrame(p, frames)
 	l := p.linkTo(w.process(to))
 	if lane == wire.Data {
 		p.sentData = true

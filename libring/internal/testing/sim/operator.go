@@ -17,8 +17,6 @@ type operator struct {
 	created  int
 	// consented: a request has been made that may accept a loss.
 	consented bool
-	// flipped: memory has been corrupted on purpose.
-	flipped bool
 }
 
 // request is an admin request on its way through a leader.
@@ -149,7 +147,7 @@ func (w *world) scrubUnderLoad() {
 			return
 		}
 		w.reached[scrubbed]++
-		if found := bodyOf[view.Scrub](w, r).Mismatches; len(found) > 0 {
+		if found := bodyOf[view.Scrub](w, r).Mismatches; len(found) > 0 && len(w.flips.seats) == 0 {
 			w.failf("a scrub found %+v in intact memory", found)
 		}
 	})

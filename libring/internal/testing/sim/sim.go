@@ -64,6 +64,7 @@ type world struct {
 	raft      raft
 	ledger    ledger
 	load      workload
+	flips     flips
 	chaos     chaos
 	operator  operator
 	buffers   [][]byte
@@ -88,6 +89,7 @@ func (w *world) play() {
 	w.converge()
 	w.homecoming()
 	w.stopClients()
+	w.scrubAfterFlips()
 	w.readEverything()
 	w.audit()
 	if w.plan.flip {
