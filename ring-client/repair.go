@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	ring "github.com/ringkv/ring/libring"
@@ -54,10 +55,42 @@ func drawScrub(p *page, scrub admin.Scrub) {
 		if m.Repaired {
 			result = "repaired"
 		}
-		if m.Doubtful {
+		switch {
+		case m.Locators && m.Doubtful:
+			result += "; its locators pass their checksum and yet differ from the coordinator's"
+		case m.Locators:
+			result += "; the damage was in its locators"
+		case m.Doubtful:
 			result += "; which side was right is unknown, so the coordinator's bytes stand"
 		}
 		p.row(m.Memgest, m.Node, m.Group, m.Seat, m.Block, result)
+	}
+}
+
+// drawScrubbing is the part of status that is about damaged memory.
+func drawScrubbing(p *page, status admin.Status) {
+	s := status.Scrub
+	var facts []string
+	if s.Running {
+		facts = append(facts, "running now")
+	}
+	if s.LastEnded != 0 {
+		found := count(int64(s.LastMismatches), "mismatch", "mismatches")
+		if s.LastUnrepaired > 0 {
+			found += fmt.Sprintf(", %d not repaired", s.LastUnrepaired)
+		}
+		facts = append(facts, fmt.Sprintf("the last ended %s with %s", time.Unix(s.LastEnded, 0).UTC().Format(time.RFC3339), found))
+	}
+	if s.IntervalSeconds > 0 {
+		facts = append(facts, fmt.Sprint("one runs every ", time.Duration(s.IntervalSeconds*float64(time.Second))))
+	}
+	if len(facts) > 0 {
+		p.line("Scrub: %s", strings.Join(facts, "; "))
+	}
+	for _, n := range status.Nodes {
+		if n.DamagedBlocks > 0 {
+			p.line("Damaged memory: %s has found %s since it started; check its host's RAM", n.Name, count(n.DamagedBlocks, "block", "blocks"))
+		}
 	}
 }
 

@@ -56,6 +56,7 @@ func drawStatus(p *page, status admin.Status) {
 	case status.ClusterVersion > 0:
 		p.line("Cluster version: %d", u.ClusterVersion)
 	}
+	drawScrubbing(p, status)
 	var groups int64
 	for _, g := range status.Groups {
 		if len(g.Seats) > 0 { // else retired

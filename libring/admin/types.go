@@ -42,6 +42,9 @@ type Memgest = view.Memgest
 // Loss says that keys of one memgest in some slots may be gone.
 type Loss = view.Loss
 
+// Scrubbing is the schedule of scrubs, and the result of the last that finished.
+type Scrubbing = view.Scrubbing
+
 // Scrub is the result of checking redundancy against the data.
 type Scrub = view.Scrub
 

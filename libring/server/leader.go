@@ -46,7 +46,7 @@ func RunLeader(ctx context.Context, config LeaderConfig, log *slog.Logger) error
 		DataDir: config.DataDir, Settings: checked.Settings, Self: leader.Peer(checked.Self),
 		Join: config.Join, Restore: checked.Restore, RestoreWithout: config.RestoreWithout,
 		Listener: d.keyring().Listener(listener), Dial: d.keyring().Dialer(transport.Dial),
-		WhileActive: d.applyDeclared, Probe: leader.NewProbe(), Log: log,
+		WhileActive: d.applyDeclared, Probe: leader.NewProbe(), Log: log, ScrubInterval: config.ScrubInterval,
 	}
 	for _, peer := range checked.Peers {
 		c.Peers = append(c.Peers, leader.Peer(peer))

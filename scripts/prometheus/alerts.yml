@@ -114,6 +114,27 @@ groups:
         annotations:
           summary: "A committed plan makes no progress."
 
+      - alert: RingMemoryDamaged
+        expr: max by (job, node) (increase(ring_cluster_damaged_blocks_total[6h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Memory of {{ $labels.node }} has changed by itself."
+
+      - alert: RingDamageUnrepaired
+        expr: max by (job) (ring_cluster_scrub_unrepaired) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The last scrub left damage unrepaired."
+
+      - alert: RingScrubOverdue
+        expr: >-
+          max by (job) (time() - ring_cluster_scrub_ended_timestamp_seconds
+          > 2 * (ring_cluster_scrub_interval_seconds > 0))
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "No scrub has finished for twice the --scrub-interval."
+
       - alert: RingMemoryHigh
         expr: >-
           ring_node_memory_bytes / ring_node_max_memory_bytes > 0.85

@@ -263,3 +263,34 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: ring, instance: a, limit: max-clients}
             exp_annotations: {summary: "a drops clients at --max-clients."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_cluster_damaged_blocks_total{job="ring",instance="a",node="n"}', values: 0x10 1x30}
+      - {series: 'ring_cluster_damaged_blocks_total{job="ring-well",instance="a",node="n"}', values: 1x40}
+      - {series: 'ring_cluster_scrub_unrepaired{job="ring",instance="a"}', values: 1x40}
+      - {series: 'ring_cluster_scrub_unrepaired{job="ring-well",instance="a"}', values: 1x10 0x30}
+    alert_rule_test:
+      - alertname: RingMemoryDamaged
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, node: "n"}
+            exp_annotations: {summary: "Memory of n has changed by itself."}
+      - alertname: RingDamageUnrepaired
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ring}
+            exp_annotations: {summary: "The last scrub left damage unrepaired."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_cluster_scrub_ended_timestamp_seconds{job="ring",instance="a"}', values: 1x420}
+      - {series: 'ring_cluster_scrub_interval_seconds{job="ring",instance="a"}', values: 600x420}
+      - {series: 'ring_cluster_scrub_ended_timestamp_seconds{job="ring-well",instance="a"}', values: 1x420}
+      - {series: 'ring_cluster_scrub_interval_seconds{job="ring-well",instance="a"}', values: 0x420}
+    alert_rule_test:
+      - alertname: RingScrubOverdue
+        eval_time: 7h
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring}
+            exp_annotations: {summary: "No scrub has finished for twice the --scrub-interval."}

@@ -38,4 +38,12 @@ func (ep *epochs) allowRelay(g int) {
 	if !ep.m.Groups[g].Relay && ep.m.Scrub.ID == 0 && slices.ContainsFunc(ep.m.Memgests, batched) && ep.reports.atRest(g) {
 		ep.newEpoch(g).Relay = true
 	}
+	// A coordinator that has found a damaged block may need every parity to decode it.
+	if ep.m.Groups[g].Relay && slices.ContainsFunc(ep.m.Memgests, func(mg cluster.Memgest) bool { return batched(mg) && ep.lacksBlocks(g, mg.ID) }) {
+		ep.newEpoch(g)
+	}
+}
+
+func (ep *epochs) lacksBlocks(g int, id cluster.MemgestID) bool {
+	return slices.ContainsFunc(ep.reports.coordinators(g), func(r *cluster.SeatReport) bool { return !memgestReport(r, id).Whole })
 }

@@ -83,10 +83,10 @@ func New(m *cluster.Map, now time.Duration, log *slog.Logger) *Policy {
 	p.lossBook = &lossBook{draft: d, nodes: nodes, reports: reports}
 	p.epochs = &epochs{draft: d, nodes: nodes, reports: reports}
 	p.memgests = &memgestAdmin{draft: d, reports: reports, lossBook: p.lossBook}
-	p.scrubber = &scrubber{draft: d, reports: reports}
+	p.scrubber = &scrubber{draft: d, nodes: nodes, reports: reports, dateThen: time.Unix(0, 0)}
 	p.notifier = &notifier{draft: d, nodes: nodes}
 
-	status := &statusView{draft: d, nodes: nodes, reports: reports, founder: p.founder, lossBook: p.lossBook}
+	status := &statusView{draft: d, nodes: nodes, reports: reports, founder: p.founder, lossBook: p.lossBook, scrubber: p.scrubber}
 	p.admin = &adminQueue{
 		draft: d, nodes: nodes, founder: p.founder, lossBook: p.lossBook, memgests: p.memgests, scrubber: p.scrubber, statusView: status,
 		planner:  &planner{draft: d, nodes: nodes, reports: reports, handovers: p.handovers, lossBook: p.lossBook, statusView: status},
@@ -148,7 +148,7 @@ func (p *Policy) Step(now time.Duration) Step {
 		p.epochs.allowRelay(g)
 	}
 	p.memgests.closeMemgests()
-	p.scrubber.endScrub(p.admin.requests)
+	p.scrubber.keepSchedule(p.admin.requests)
 	p.nodes.forgetNodes()
 	p.admin.serveRequests()
 	p.handoffs.runHandoffs()

@@ -16,6 +16,7 @@ type statusView struct {
 	reports  *inventory
 	founder  *founder
 	lossBook *lossBook
+	scrubber *scrubber
 }
 
 var healthOrder = []view.Health{view.OK, view.Degraded, view.Unavailable, view.Lost}
@@ -35,7 +36,7 @@ func (sv *statusView) status() view.Status {
 	s := statusReport{view.Status{
 		Health: view.OK, MapVersion: sv.m.Version, Shards: sv.m.Settings.Shards, Redundant: sv.m.Settings.Redundant,
 		Losses: sv.lossBook.losses(), Slices: sv.slices(), Resharding: sv.m.Plan.Running(),
-		ClusterVersion: int(sv.m.ClusterVersion.OrFirst()),
+		ClusterVersion: int(sv.m.ClusterVersion.OrFirst()), Scrub: sv.scrubber.status(),
 	}}
 	if !sv.m.Formed() {
 		s.note(view.Unavailable, "%s", sv.founder.whyUnformed())
@@ -119,7 +120,7 @@ func (sv *statusView) nodeStatus(n cluster.Node) view.Node {
 	hb := &sv.nodes.byID[n.ID].hb
 	status := view.Node{
 		Name: n.Name, Role: string(n.Role), Addr: n.ClientAddr, Domain: n.Domain, State: "up",
-		Memory: hb.Memory, MaxMemory: hb.MaxMemory, Speaks: int(sv.nodes.byID[n.ID].speaks()),
+		Memory: hb.Memory, MaxMemory: hb.MaxMemory, DamagedBlocks: hb.Damaged, Speaks: int(sv.nodes.byID[n.ID].speaks()),
 	}
 	for _, r := range hb.Seats {
 		for _, mr := range r.Memgests {

@@ -139,6 +139,7 @@ func (s *server) rule(ctx context.Context, term uint64, m *cluster.Map) error {
 	}
 	g.policy = control.New(m, g.now(), s.log)
 	g.policy.SetAutoAcceptLoss(s.config.Settings.AutoAcceptLoss)
+	g.policy.ScheduleScrubs(s.config.ScrubInterval, time.Now())
 	s.reign.Store(g)
 	s.nodes.wakeAll()
 	defer func() {

@@ -52,6 +52,8 @@ type Config struct {
 	DataDir  string
 	// Settings found the cluster; later only AutoAcceptLoss counts.
 	Settings cluster.Settings
+	// ScrubInterval is the time between scheduled scrubs, or zero for none.
+	ScrubInterval time.Duration
 	// WhileActive, if set, runs for as long as this leader is the active one,
 	// and may make admin requests.
 	WhileActive func(context.Context, declared.Ask)

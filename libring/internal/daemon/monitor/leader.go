@@ -142,6 +142,19 @@ func clusterMetrics() []metric[view] {
 		single("ring_cluster_plan_remaining_slots", gauge, "Those that have yet to go.", func(v *view) int { return v.Plan.SlotsLeft }),
 		single("ring_cluster_plan_done_bytes", gauge, "The records that it has handed off.", func(v *view) int64 { return v.Plan.BytesMoved + v.Plan.BytesRegrouped }),
 
+		{"ring_cluster_damaged_blocks_total", counter, []string{"node"}, "Blocks of a data node's memory that failed their checksums, repaired or not.", func(v *view, s samples) {
+			for _, n := range v.Status.Nodes {
+				if n.Role != "leader" {
+					s.add(float64(n.DamagedBlocks), n.Name)
+				}
+			}
+		}},
+		single("ring_cluster_scrub_running", gauge, "1 while a scrub runs.", func(v *view) int { return bit(v.Status.Scrub.Running) }),
+		single("ring_cluster_scrub_interval_seconds", gauge, "The time between scheduled scrubs, or 0 for never.", func(v *view) int64 { return int64(v.Status.Scrub.IntervalSeconds) }),
+		single("ring_cluster_scrub_ended_timestamp_seconds", gauge, "When the last scrub ended, or 0 if none has.", func(v *view) int64 { return v.Status.Scrub.LastEnded }),
+		single("ring_cluster_scrub_mismatches", gauge, "The damaged blocks that it found.", func(v *view) int { return v.Status.Scrub.LastMismatches }),
+		single("ring_cluster_scrub_unrepaired", gauge, "Those that it did not repair.", func(v *view) int { return v.Status.Scrub.LastUnrepaired }),
+
 		{"ring_memgest_info", gauge, []string{"memgest", "scheme"}, "Always 1. Gives each memgest's scheme.", func(v *view, s samples) {
 			for _, m := range v.Status.Memgests {
 				s.add(1, m.Name, m.Scheme)

@@ -34,6 +34,8 @@ type LeaderConfig struct {
 	FailureTimeout time.Duration `placeholder:"DURATION" help:"How long a node may be silent and keep its seats (default: 2s)."`
 
 	AutoAcceptLoss bool `help:"After a loss, resume without waiting for accept-loss. For caches; set it on every leader."`
+	// ScrubInterval has no default here: zero means never.
+	ScrubInterval time.Duration `placeholder:"DURATION" default:"24h" help:"How long after one scrub the next starts by itself, or 0 for never; set it on every leader (default: 24h)."`
 	// MaxMemory sets the memory limit of the whole program's garbage collector.
 	MaxMemory setting.Size `placeholder:"SIZE" help:"The memory that the garbage collector keeps the process under (default: 3/4 of the cgroup's or the machine's)."`
 	Security
@@ -69,6 +71,9 @@ func checkLeader(c LeaderConfig, s *Snapshot) (l Leader, err error) {
 	l.Settings = c.settings()
 	if err := l.Settings.Check(); err != nil {
 		return l, UsageError{err}
+	}
+	if c.ScrubInterval != 0 && c.ScrubInterval < time.Second {
+		return l, usagef("--scrub-interval is %v, and must be at least 1s; try 24h, or 0 for never", c.ScrubInterval)
 	}
 	if c.MaxMemory != 0 && c.MaxMemory < minMemory {
 		return l, usagef("--max-memory is %d bytes, and must be at least 1MiB; add a unit, as in 256MiB", c.MaxMemory)

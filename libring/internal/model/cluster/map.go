@@ -54,7 +54,8 @@ type Map struct {
 	Handoffs []Handoff  `msgpack:"handoffs"`
 	Restored Restored   `msgpack:"restored"`
 	// ClusterVersion says which formats and features may be used; see Has.
-	ClusterVersion Version `msgpack:"cluster_version"`
+	ClusterVersion Version      `msgpack:"cluster_version"`
+	LastScrub      ScrubSummary `msgpack:"last_scrub"`
 }
 
 // Restored records the latest restore, if any: map At followed map From. The
@@ -202,4 +203,15 @@ type Memgest struct {
 type Scrub struct {
 	ID     uint64 `msgpack:"id"`
 	Repair bool   `msgpack:"repair"`
+	// Scheduled marks a pass that no request waits for, which a new leader carries on.
+	Scheduled bool `msgpack:"scheduled"`
+}
+
+// ScrubSummary is what is kept of a finished pass.
+type ScrubSummary struct {
+	// Ended is in Unix milliseconds, or zero if no pass has finished.
+	Ended      int64 `msgpack:"ended"`
+	Bytes      int64 `msgpack:"bytes"`
+	Mismatches int   `msgpack:"mismatches"`
+	Unrepaired int   `msgpack:"unrepaired"`
 }

@@ -14,7 +14,8 @@ type Version uint8
 const (
 	// Version1 is that of a map or a process that states none.
 	Version1 Version = 1
-	// Version2 adds the frames with which a scrub checks locators.
+	// Version2 adds the frames with which a scrub checks locators, a holder says that
+	// its memory is damaged, and a quorum leaves a silent holder behind.
 	Version2 Version = 2
 
 	// Latest is the highest that this program speaks. A new cluster starts there.

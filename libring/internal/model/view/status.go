@@ -34,8 +34,9 @@ type Status struct {
 	// Resharding is set while a committed plan runs.
 	Resharding bool `json:"resharding"`
 	// Rebuilt of Rebuilding bytes are done; both are zero when none is due.
-	Rebuilt    int64 `json:"rebuilt_bytes"`
-	Rebuilding int64 `json:"rebuilding_bytes"`
+	Rebuilt    int64     `json:"rebuilt_bytes"`
+	Rebuilding int64     `json:"rebuilding_bytes"`
+	Scrub      Scrubbing `json:"scrub"`
 	// ClusterVersion says which formats and features are in use. It is zero if the
 	// active leader is of version 1, which reports no versions.
 	ClusterVersion int `json:"cluster_version"`
@@ -55,6 +56,9 @@ type Node struct {
 	Duty      string `json:"duty"`
 	Memory    int64  `json:"memory_bytes"`
 	MaxMemory int64  `json:"max_memory_bytes"`
+	// DamagedBlocks counts the blocks of its memory that have failed their checksums
+	// since it started, repaired or not.
+	DamagedBlocks int64 `json:"damaged_blocks"`
 	// Keys counts those that it coordinates.
 	Keys   int64   `json:"keys"`
 	Stores []Store `json:"stores"`
@@ -122,6 +126,18 @@ type Loss struct {
 	Shard   int    `json:"shard"`
 	// Slots are ranges, both ends included.
 	Slots [][2]int `json:"slots"`
+}
+
+// Scrubbing is the schedule of scrubs, and the result of the last that finished.
+type Scrubbing struct {
+	Running bool `json:"running"`
+	// IntervalSeconds is zero if scrubs run only on request.
+	IntervalSeconds float64 `json:"interval_seconds"`
+	// LastEnded is in Unix seconds, or zero if no scrub has finished.
+	LastEnded      int64 `json:"last_ended"`
+	LastBytes      int64 `json:"last_checked_bytes"`
+	LastMismatches int   `json:"last_mismatches"`
+	LastUnrepaired int   `json:"last_unrepaired"`
 }
 
 // Scrub is the result of checking redundancy against the data.

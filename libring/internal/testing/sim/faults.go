@@ -47,6 +47,7 @@ var faults = []fault{
 	{"reshard", 7, (*world).reshard},
 	{"rule change", 3, (*world).changeRules},
 	{"flipped bits", 8, (*world).flipBits},
+	{floodFault, 4, (*world).floodPastAHolder},
 	{"scrub", 3, (*world).scrubUnderLoad},
 	{"dropped clients", 1, (*world).dropClients},
 }

@@ -217,3 +217,57 @@ func TestHandoverChecksTheHeirsCopy(t *testing.T) {
 		w.audit()
 	})
 }
+
+func TestScrubRunsByItself(t *testing.T) {
+	p := standard(0)
+	p.schemes, p.scrubInterval = []string{"rep(3)"}, 2*p.settings.FailureTimeout
+	scenario(t, p, func(w *world) {
+		key := w.keyIn(0, "marked")
+		w.expect("OK", "SET", key, marked, "MEMGEST", "m1")
+		w.await("the first pass", func() bool { return w.raft.current().LastScrub.Ended != 0 })
+		first := w.raft.current().LastScrub
+		w.flipInKey(3, key, 20, 0)
+		// The schedule and the pass both outlive a leader.
+		w.stopLeaders(0)
+		w.await("the next pass", func() bool { return w.raft.current().Scrub.Scheduled })
+		id := w.raft.current().Scrub.ID
+		w.stopLeaders(0)
+		w.await("its end", func() bool { return w.raft.current().Scrub.ID != id })
+		s := w.status()
+		if gap := w.raft.current().LastScrub.Ended - first.Ended; gap < p.scrubInterval.Milliseconds() || first.Mismatches != 0 ||
+			s.Scrub.LastMismatches != 1 || s.Scrub.LastUnrepaired != 0 {
+			w.failf("%+v was followed after %d ms by %+v", first, gap, s.Scrub)
+		}
+		for _, n := range s.Nodes {
+			if want := count(n.Name == w.owner(3).host.name); n.DamagedBlocks != int64(want) {
+				w.failf("%s counts %d damaged blocks", n.Name, n.DamagedBlocks)
+			}
+		}
+		w.audit()
+	})
+}
+
+func TestDamageBringsTheNextScrubForward(t *testing.T) {
+	p := standard(0)
+	p.schemes, p.scrubInterval = []string{"rep(3)"}, 48*p.settings.FailureTimeout
+	scenario(t, p, func(w *world) {
+		key := w.keyIn(0, "marked")
+		w.expect("OK", "SET", key, marked, "MEMGEST", "m1")
+		w.flipInKey(0, key, 20, 0)
+		w.expect(marked, "GET", key)
+		w.await("an early pass", func() bool { return w.raft.current().LastScrub.Ended != 0 })
+		first := w.raft.current().LastScrub
+		if w.run(w.timeouts(3)); w.raft.current().LastScrub != first {
+			w.failf("the same damage brought a second pass forward")
+		}
+	})
+}
+
+func TestRepairEndsARelayEpochIfTheLeadIsDamagedToo(t *testing.T) {
+	withMarkedKey(t, "srs(3,2,batch=10ms)", func(w *world, key string) {
+		w.await("a relay epoch", func() bool { return w.raft.current().Groups[0].Relay })
+		w.flipInKey(3, key, 21, 0)
+		w.flipInKey(0, key, 20, 0)
+		w.expect(marked, "GET", key)
+	})
+}

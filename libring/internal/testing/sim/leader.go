@@ -52,6 +52,7 @@ func (w *world) elect() {
 	w.raft.term++
 	l := &leader{w: w, term: w.raft.term, clock: w.newClock(), heard: map[cluster.NodeID]cluster.Heartbeat{}}
 	l.policy = control.New(w.raft.current(), l.clock.mono(w.now), w.logger(fmt.Sprintf("leader#%d", l.term)))
+	l.policy.ScheduleScrubs(w.plan.scrubInterval, time.UnixMilli(l.clock.wall(w.now)))
 	w.raft.active = l
 	w.logf("leader#%d is elected", l.term)
 	var tick func()

@@ -1,8 +1,10 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
@@ -25,6 +27,9 @@ type plan struct {
 	// manyHosts puts the leaders on other machines than the nodes, so that no
 	// kernel can tell them of an exit.
 	manyHosts bool
+
+	// scrubInterval, if set, has scrubs run by themselves.
+	scrubInterval time.Duration
 
 	// latency is a link's usual delay.
 	latency time.Duration
@@ -118,6 +123,15 @@ func newPlan(seed uint64) plan {
 		p.faults = append(p.faults, rng.IntN(crashes))
 	}
 	p.manyHosts = rng.IntN(4) != 0
+	if rng.IntN(10) == 0 {
+		p.scrubInterval = timeout
+	}
+	floods := func(row int) bool { return faults[row].name == floodFault }
+	if seats := p.settings.Shards + p.settings.Redundant; seats >= 3 && slices.ContainsFunc(p.faults, floods) {
+		p.schemes = append(p.schemes, fmt.Sprintf("rep(%d,ack=quorum)", 3+rng.IntN(seats-2)))
+		// With no limit, 32 MiB of log would have to pile up.
+		p.maxMemory = cmp.Or(p.maxMemory, int64(256*p.settings.BlockSize))
+	}
 	return p
 }
 
