@@ -16,4 +16,6 @@
 //     again; nobody needs to be told that a link broke.
 //
 // The node passes on only frames of the current epoch.
+//
+// The scripts in ../scenarios show all of this, one frame at a time.
 package redundancy

@@ -149,6 +149,25 @@ func TestDamageIsFoundOrHarmless(t *testing.T) {
 	}
 }
 
+// bbolt writes its two headers in turn, and would open this file at the term before.
+func TestADamagedHeaderDoesNotTakeBackAVote(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "raft.db")
+	for term := range uint64(2) {
+		s := openNew(t, path)
+		must(t, s.SetUint64([]byte("term"), term))
+		must(t, s.Close())
+		for header := range 2 {
+			file, err := os.ReadFile(path)
+			must(t, err)
+			clear(file[header*os.Getpagesize():][:headerSize+metaSize])
+			must(t, os.WriteFile(path+".damaged", file, 0o600))
+			if _, err := Open(path + ".damaged"); err == nil {
+				t.Fatalf("in term %d, the file opens without header %d", term, header)
+			}
+		}
+	}
+}
+
 func TestDamageWhileTheFileIsOpen(t *testing.T) {
 	for name, spoil := range map[string]func([]byte) []byte{
 		"a value changes": func(b []byte) []byte { return bytes.ReplaceAll(b, []byte("precious"), []byte("previous")) },
