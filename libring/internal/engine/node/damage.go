@@ -17,6 +17,10 @@ func (n *Node) foundDamage(d sched.Damage) {
 		"in", d.Part, "memgest", name, "group", d.Group, "seat", d.Seat, "block", d.Block)
 }
 
+// CheckedBytes adds up the large values whose checksums were tested for a command. That
+// takes time even if the command, like STRLEN, makes no use of the bytes.
+func (n *Node) CheckedBytes() int { return n.clock.CheckedBytes }
+
 // HeldLocators is what one copy or parity knows of where one shard's records lie.
 type HeldLocators struct {
 	Group, Seat int

@@ -16,7 +16,7 @@ func (tx *Tx) find(key []byte, hash uint32, r *arena.Record, use bool) holding {
 		tx.retry = true
 	case len(run) == 1:
 		p := place{s.byID[run[0].Memgest()], run[0].Addr()}
-		if !p.pr.fetch(p.addr, r) {
+		if !tx.fetch(p, r) {
 			tx.retry = true
 		} else if bytes.Equal(r.Key, key) {
 			if at.place = p; use && run[0].Age() != 0 {

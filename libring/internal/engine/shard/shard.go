@@ -47,6 +47,8 @@ type Clock struct {
 	Parked bool
 	// Expired and Evicted count the keys that were removed for each reason.
 	Expired, Evicted int64
+	// CheckedBytes adds up the large values whose checksums were tested for a command.
+	CheckedBytes int
 }
 
 // Shard is one coordinator's time in one seat.

@@ -44,6 +44,9 @@ type Tx struct {
 	sawAll bool
 	// limited counts the Puts that the memory limit applies to.
 	limited int
+	// keyOnly is set during a Look.
+	keyOnly bool
+	checked checked
 }
 
 // write is the final state of one key.
@@ -82,7 +85,13 @@ func (tx *Tx) Get(key []byte) (Item, bool) { return tx.get(key, !tx.upkeep) }
 
 // Look is Get for a caller that only asks about a key, as EXISTS and TTL do. It does
 // not count as a use, so it neither saves the key from eviction nor keeps it hot.
-func (tx *Tx) Look(key []byte) (Item, bool) { return tx.get(key, false) }
+// The value has its length, but its bytes may be unchecked and must not be read.
+func (tx *Tx) Look(key []byte) (Item, bool) {
+	tx.keyOnly = true
+	item, ok := tx.get(key, false)
+	tx.keyOnly = false
+	return item, ok
+}
 
 func (tx *Tx) get(key []byte, use bool) (Item, bool) {
 	item, ok, staged := tx.read(key, use)

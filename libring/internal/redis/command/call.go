@@ -95,9 +95,6 @@ func (c *Call) Delete(item shard.Item) {
 	c.Tx.Delete(item.Key)
 	c.Traffic.Writes++
 	c.Writes.Memgests |= 1 << item.Memgest
-	// The arena reads the record to update its checksum. That shortens the turn,
-	// but it is not Spent: an EXEC is never refused for freeing memory.
-	c.Work += len(item.Value) / 4
 }
 
 // ExpireAt gives an item a deadline, or deletes it if that has already passed.

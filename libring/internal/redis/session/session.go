@@ -94,6 +94,7 @@ func (s *Session) Feed(data []byte) (used int) {
 		}
 		mostArgs = max(mostArgs, len(args))
 		s.parked, s.start = notParked, s.call.Mark()
+		checked := host.Node.CheckedBytes()
 		switch {
 		case s.refusal != nil:
 			s.refuseRequest(err)
@@ -102,7 +103,7 @@ func (s *Session) Feed(data []byte) (used int) {
 		default:
 			s.dispatch(args)
 		}
-		host.Work += argWork*(len(args)+1) + n + s.call.SizeSince(s.start)
+		host.Work += argWork*(len(args)+1) + n + s.call.SizeSince(s.start) + (host.Node.CheckedBytes()-checked)/2
 		if s.parked != notParked {
 			used += s.parser.Start()
 			break

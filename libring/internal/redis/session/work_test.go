@@ -75,3 +75,26 @@ func TestRequestsThatAreTooMuchWork(t *testing.T) {
 	}
 	k.run("GET k -> _")
 }
+
+// A value is checked for damage before any use, however little of it the command needs.
+func TestCheckingLargeValuesIsBounded(t *testing.T) {
+	const size = 3 << 20
+	k := newCluster(t, Config{}).dial("k")
+	var strlens []byte
+	for i := range 12 {
+		k.do("SET", fmt.Sprint("{k}", i), strings.Repeat("v", size))
+		strlens = resp.AppendCommand(strlens, "STRLEN", fmt.Sprint("{k}", i))
+	}
+	for command, want := range map[string]int{"EXISTS": 0, "TOUCH": size} {
+		before := k.sv.host.Node.CheckedBytes()
+		k.do(append([]string{command}, slices.Repeat([]string{"{k}0"}, 1000)...)...)
+		if got := k.sv.host.Node.CheckedBytes() - before; got != want {
+			t.Errorf("%s of one key, 1,000 times over, checked %d bytes, want %d", command, got, want)
+		}
+	}
+	before := k.sv.Traffic().Commands
+	k.input = strlens
+	if k.feed(); k.sv.Traffic().Commands-before > 4 {
+		t.Errorf("one Feed checked %d values", k.sv.Traffic().Commands-before)
+	}
+}

@@ -172,6 +172,11 @@ func (a *Arena) SoundKeys(b int) bool {
 	return !ok || a.sound(last, a.keyEnd(last))
 }
 
+// SoundKey is Sound for a caller that will read only the record's header and key.
+func (a *Arena) SoundKey(addr uint64) bool {
+	return a.sound(addr, addr+align) && addr+uint64(a.Size(addr)) <= a.addrOf(a.Top()) && a.sound(addr, a.keyEnd(addr))
+}
+
 func (a *Arena) keyEnd(addr uint64) uint64 {
 	header, key, _ := lengths(le.Uint64(a.mem.Bytes()[addr:]))
 	return min(addr+header+key, a.addrOf(a.Top()))
