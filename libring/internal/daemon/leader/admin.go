@@ -21,7 +21,7 @@ func (s *server) serveAdmin(ctx context.Context, conn net.Conn) {
 	}
 	// With no term beside it, this makes the node try the next active leader.
 	refusal := ctlmsg.FromLeader{Reply: &adminmsg.Reply{Code: adminmsg.Unavailable, Message: "the leader has stepped down; try again"}}
-	g := s.reign.Load()
+	g := s.active.Load()
 	if g == nil {
 		_ = ctlmsg.Write(conn, &refusal)
 		return

@@ -30,7 +30,7 @@ func failure(code adminmsg.Code, format string, args ...any) adminmsg.Reply {
 	return adminmsg.Reply{Code: code, Message: fmt.Sprintf(format, args...)}
 }
 
-func (s *server) serveLeaders(ctx context.Context, g *reign, r adminmsg.Request) adminmsg.Reply {
+func (s *server) serveLeaders(ctx context.Context, g *activeTerm, r adminmsg.Request) adminmsg.Reply {
 	if !s.changing.TryLock() {
 		return failure(adminmsg.Unavailable, "another change of leaders is under way; try again")
 	}
@@ -138,7 +138,7 @@ func (s *server) removeLeader(id raft.ServerID) adminmsg.Reply {
 	case 2*up <= left:
 		return failure(adminmsg.Invalid, "without %q only %d of %d leaders would be up, which is no majority; start or remove those that are down first", id, up, left)
 	case string(id) == s.config.Self.Name:
-		s.abdicate() // The client asks again, and the heir removes this one.
+		s.transferLeadership() // The client asks again, and the heir removes this one.
 		return failure(adminmsg.Unavailable, "%q was the active leader, and is handing that over; try again", id)
 	}
 	if err := s.raft.Load().RemoveServer(id, 0, 0).Error(); err != nil {

@@ -24,7 +24,7 @@ func (s *server) judge(h handshake.Hello) handshake.Hello {
 		answer.Verdict = handshake.WrongKind
 	case h.Version != answer.Version:
 		answer.Verdict = handshake.WrongVersion
-	case h.Kind == handshake.Admin && s.reign.Load() == nil:
+	case h.Kind == handshake.Admin && s.active.Load() == nil:
 		answer.Verdict = handshake.Standby
 	case h.Kind == handshake.Raft && !s.admitsRaft(h):
 		answer.Verdict = handshake.Stranger
@@ -55,13 +55,13 @@ func (s *server) accept(ctx context.Context, conn net.Conn, h handshake.Hello) {
 	defer s.nodes.add(h.From, n)()
 	go func() {
 		defer cancel()
-		s.tell(ctx, conn, n)
+		s.sendNotices(ctx, conn, n)
 	}()
-	s.listen(ctx, conn, n, h.From)
+	s.readHeartbeats(ctx, conn, n, h.From)
 }
 
-// listen passes a node's heartbeats to the policy, if there is one.
-func (s *server) listen(ctx context.Context, conn net.Conn, n *nodeConn, from cluster.NodeID) {
+// readHeartbeats passes a node's heartbeats to the policy, if there is one.
+func (s *server) readHeartbeats(ctx context.Context, conn net.Conn, n *nodeConn, from cluster.NodeID) {
 	for r := bufio.NewReader(conn); ; {
 		var h cluster.Heartbeat
 		if ctlmsg.Read(r, &h) != nil || h.Identity.ID != from {
@@ -70,10 +70,10 @@ func (s *server) listen(ctx context.Context, conn net.Conn, n *nodeConn, from cl
 		n.quietPulses.Store(0)
 		if h.Sent == 0 { // It answers WantMap, and will again if there is no room.
 			select {
-			case s.shown <- h:
+			case s.nodeMaps <- h:
 			default:
 			}
-		} else if g := s.reign.Load(); g != nil {
+		} else if g := s.active.Load(); g != nil {
 			select {
 			case g.heartbeats <- h:
 			case <-g.over:
@@ -83,8 +83,8 @@ func (s *server) listen(ctx context.Context, conn net.Conn, n *nodeConn, from cl
 	}
 }
 
-// tell sends a node its notices, and whether this leader is active.
-func (s *server) tell(ctx context.Context, conn net.Conn, n *nodeConn) {
+// sendNotices sends a node its notices, and whether this leader is active.
+func (s *server) sendNotices(ctx context.Context, conn net.Conn, n *nodeConn) {
 	handshake.BreakAfter(conn, ctlmsg.Silence)
 	pulse := time.NewTicker(ctlmsg.Pulse)
 	defer pulse.Stop()
@@ -108,7 +108,7 @@ func (s *server) tell(ctx context.Context, conn net.Conn, n *nodeConn) {
 // connection. Behind a forwarder, writes to a half-open one may never fail. Only
 // the active leader can tell, since a standby is sent no heartbeats.
 func (s *server) abandoned(n *nodeConn) bool {
-	if s.reign.Load() == nil {
+	if s.active.Load() == nil {
 		n.quietPulses.Store(0)
 		return false
 	}
@@ -117,7 +117,7 @@ func (s *server) abandoned(n *nodeConn) bool {
 }
 
 func (s *server) send(conn net.Conn, m ctlmsg.FromLeader) error {
-	if g := s.reign.Load(); g != nil {
+	if g := s.active.Load(); g != nil {
 		m.Term = g.term
 	}
 	if latest := s.fsm.latest.Load(); latest != nil {

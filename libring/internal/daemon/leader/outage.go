@@ -58,7 +58,7 @@ func awaitRoom(ctx context.Context, c Config) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-c.Probe.knocks:
+		case <-c.Probe.pings:
 		case <-tick.C:
 			// If the directory is gone, opening the store says what that means.
 			if err := trialWrite(c.DataDir); err == nil || errors.Is(err, os.ErrNotExist) {

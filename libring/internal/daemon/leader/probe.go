@@ -25,18 +25,18 @@ type Probe struct {
 	outage atomic.Pointer[error]
 	// dataDir is set before the first knock is taken.
 	dataDir string
-	// knocks are taken by the goroutine that leads, active or not.
-	knocks   chan struct{}
+	// The leader's loop receives from pings, active or not, which shows that it turns.
+	pings    chan struct{}
 	stopping atomic.Bool
 }
 
 // NewProbe returns a probe for Config.
-func NewProbe() *Probe { return &Probe{made: time.Now(), knocks: make(chan struct{})} }
+func NewProbe() *Probe { return &Probe{made: time.Now(), pings: make(chan struct{})} }
 
 // Read returns once the leader's loop has turned.
 func (p *Probe) Read(ctx context.Context) (v vitals.Leader, _ error) {
 	select {
-	case p.knocks <- struct{}{}:
+	case p.pings <- struct{}{}:
 	case <-ctx.Done():
 		return v, vitals.ErrStuck
 	}
@@ -50,7 +50,7 @@ func (p *Probe) Read(ctx context.Context) (v vitals.Leader, _ error) {
 	}
 	s := p.server.Load()
 	r := s.raft.Load()
-	v.Active, v.Term = s.reign.Load() != nil, r.CurrentTerm()
+	v.Active, v.Term = s.active.Load() != nil, r.CurrentTerm()
 	if m := s.fsm.latest.Load(); m != nil {
 		v.MapVersion = m.Version
 	}
@@ -94,7 +94,7 @@ func (p *Probe) Cluster(ctx context.Context) (status admin.Status, plan admin.Pl
 
 func query[Body any](ctx context.Context, s *server, op adminmsg.Op, body *Body) error {
 	ask := s.askOther
-	if g := s.reign.Load(); g != nil {
+	if g := s.active.Load(); g != nil {
 		ask = func(ctx context.Context, r adminmsg.Request) (adminmsg.Reply, error) { return s.askSelf(ctx, g, r) }
 	}
 	reply, err := ask(ctx, adminmsg.Request{Op: op})
@@ -121,7 +121,7 @@ func (s *server) askOther(ctx context.Context, r adminmsg.Request) (reply adminm
 	return reply, err
 }
 
-func (s *server) askSelf(ctx context.Context, g *reign, r adminmsg.Request) (reply adminmsg.Reply, err error) {
+func (s *server) askSelf(ctx context.Context, g *activeTerm, r adminmsg.Request) (reply adminmsg.Reply, err error) {
 	pending := request{Request: r, reply: make(chan adminmsg.Reply, 1)}
 	for inbox := g.requests; ; {
 		select {

@@ -84,11 +84,10 @@ func (s *server) restore(ctx context.Context) (*cluster.Map, error) {
 		select {
 		case <-ctx.Done():
 			return nil, ctx.Err()
-		case h := <-s.shown:
+		case h := <-s.nodeMaps:
 			call.hear(h, time.Now())
 		case <-tick.C:
-		case <-s.config.Probe.knocks:
-		case <-s.config.Probe.knocks:
+		case <-s.config.Probe.pings:
 		}
 		s.watcher.follow(call.latest)
 		dead, awaited := call.absent(s.watcher.vacated())

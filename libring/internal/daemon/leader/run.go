@@ -73,8 +73,8 @@ type server struct {
 	fsm  *fsm
 	net  *raftNet
 	raft atomic.Pointer[raft.Raft]
-	// reign is the current policy's, or nil on a standby.
-	reign   atomic.Pointer[reign]
+	// active is the term in which this leader is active, or nil on a standby.
+	active  atomic.Pointer[activeTerm]
 	nodes   nodeConns
 	watcher *watcher
 
@@ -85,9 +85,9 @@ type server struct {
 	lineage atomic.Pointer[uint64]
 	// changing is held during a change of leaders.
 	changing sync.Mutex
-	// While restoring is set, nodes are asked for their maps, which come on shown.
+	// While restoring is set, nodes are asked for their maps, which come on nodeMaps.
 	restoring atomic.Bool
-	shown     chan cluster.Heartbeat
+	nodeMaps  chan cluster.Heartbeat
 }
 
 // Run serves until ctx ends, and then hands leadership to another leader. It waits
@@ -180,7 +180,7 @@ func (p *supervisor) serve(ctx context.Context) error {
 	running, stop := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer stop(nil)
 	store.fail = stop
-	s := &server{config: c, log: c.Log, id: idOf(c.Self.Name), running: running, store: store, shown: make(chan cluster.Heartbeat, 256)}
+	s := &server{config: c, log: c.Log, id: idOf(c.Self.Name), running: running, store: store, nodeMaps: make(chan cluster.Heartbeat, 256)}
 	s.fsm = &fsm{changed: make(chan struct{}, 1), fail: stop}
 	s.nodes.conns = make(map[cluster.NodeID]map[*nodeConn]struct{})
 	s.watcher = newWatcher(s.id, c.Dial, c.Log)
@@ -209,7 +209,7 @@ func (p *supervisor) serve(ctx context.Context) error {
 		err = context.Cause(running)
 	case <-ctx.Done():
 		c.Probe.stopping.Store(true)
-		s.abdicate()
+		s.transferLeadership()
 	}
 	stop(nil)
 	_ = s.net.streams.Close()
@@ -299,8 +299,8 @@ func (s *server) followMap(ctx context.Context) {
 	}
 }
 
-// abdicate hands leadership to the standby that answered last, if any.
-func (s *server) abdicate() {
+// transferLeadership hands leadership to the standby that answered last, if any.
+func (s *server) transferLeadership() {
 	r := s.raft.Load()
 	var heir raft.Server
 	var latest time.Time

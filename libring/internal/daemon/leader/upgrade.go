@@ -58,7 +58,7 @@ func (s *server) speaks(id raft.ServerID) cluster.Version {
 // leaves the data nodes to the policy. No leader is added meanwhile. One that goes
 // back to an old program at this very moment stops at the first map of the new
 // version, which it cannot read.
-func (s *server) finishUpgrade(ctx context.Context, g *reign, r adminmsg.Request) adminmsg.Reply {
+func (s *server) finishUpgrade(ctx context.Context, g *activeTerm, r adminmsg.Request) adminmsg.Reply {
 	var older, down []string
 	for _, member := range s.members() {
 		switch speaks := s.speaks(member.ID); {

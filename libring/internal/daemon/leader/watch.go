@@ -193,7 +193,7 @@ func hold(ctx context.Context, conn net.Conn, redial <-chan struct{}) (endedClea
 }
 
 // reportSigns passes the signs on to a policy.
-func (s *server) reportSigns(g *reign) {
+func (s *server) reportSigns(g *activeTerm) {
 	for id, sign := range s.watcher.signs() {
 		// A leader of the first version, which may yet succeed this one, takes a hint in
 		// the map for proof. So it must find only those that it would have put there.

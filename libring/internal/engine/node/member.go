@@ -151,12 +151,14 @@ func (m *member) receive(from cluster.NodeID, f *wire.Frame) {
 
 func (m *member) flush(beat bool) {
 	for _, s := range m.stores {
-		if s.Flush(); beat {
+		s.Flush()
+		if beat {
 			s.Tidy()
 		}
 	}
 	if m.shard != nil {
-		if m.shard.Flush(); beat {
+		m.shard.Flush()
+		if beat {
 			m.shard.Tidy()
 		}
 	}

@@ -215,8 +215,13 @@ func (n *Node) leaderLease(notice cluster.Notice) {
 // wantsLease reports whether the node should ask the leader for a lease, because some
 // shard's peers have left a round of pings unanswered.
 func (n *Node) wantsLease() bool {
+	if n.current == nil {
+		return false
+	}
+	// The last round went out a stride ago. Half a beat more allows for a late turn.
+	lastRound := n.env.Now - time.Duration(2*n.stride+1)*n.env.Beat/2
 	return slices.ContainsFunc(n.members, func(m *member) bool {
-		return m.shard != nil && n.groups[m.post.Group].peerLease-n.env.Now < n.current.Settings.Lease()-time.Duration(2*n.stride+1)*n.env.Beat/2
+		return m.shard != nil && n.groups[m.post.Group].peerLease < lastRound+n.current.Settings.Lease()
 	})
 }
 

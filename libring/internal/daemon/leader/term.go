@@ -17,8 +17,8 @@ import (
 
 var errDeposed = errors.New("lost the leadership")
 
-// reign is the life of one policy, within one Raft term.
-type reign struct {
+// activeTerm is the life of one policy, within one Raft term.
+type activeTerm struct {
 	term       uint64
 	heartbeats chan cluster.Heartbeat
 	// requests is unbuffered: one that was not received had no effect.
@@ -46,7 +46,7 @@ func (s *server) lead(ctx context.Context) {
 			select {
 			case <-ctx.Done():
 			case <-r.LeaderCh():
-			case <-s.config.Probe.knocks:
+			case <-s.config.Probe.pings:
 			}
 			continue
 		}
@@ -55,7 +55,7 @@ func (s *server) lead(ctx context.Context) {
 		if err == nil && ctx.Err() == nil {
 			retry.Reset()
 			s.log.Info("now the active leader", "term", term, "map", m.Version)
-			err = s.rule(ctx, term, m)
+			err = s.runPolicy(ctx, term, m)
 			if ctx.Err() == nil {
 				s.log.Info("no longer the active leader", "reason", err)
 			}
@@ -127,9 +127,9 @@ func (s *server) await(entry raft.Future) error {
 	}
 }
 
-// rule runs one policy until it fails to commit.
-func (s *server) rule(ctx context.Context, term uint64, m *cluster.Map) error {
-	g := &reign{
+// runPolicy runs one policy until it fails to commit.
+func (s *server) runPolicy(ctx context.Context, term uint64, m *cluster.Map) error {
+	g := &activeTerm{
 		term:       term,
 		heartbeats: make(chan cluster.Heartbeat, 256),
 		requests:   make(chan request),
@@ -140,10 +140,10 @@ func (s *server) rule(ctx context.Context, term uint64, m *cluster.Map) error {
 	g.policy = control.New(m, g.now(), s.log)
 	g.policy.SetAutoAcceptLoss(s.config.Settings.AutoAcceptLoss)
 	g.policy.ScheduleScrubs(s.config.ScrubInterval, time.Now())
-	s.reign.Store(g)
+	s.active.Store(g)
 	s.nodes.wakeAll()
 	defer func() {
-		s.reign.Store(nil)
+		s.active.Store(nil)
 		close(g.over)
 		s.nodes.wakeAll()
 	}()
@@ -167,7 +167,7 @@ func (s *server) rule(ctx context.Context, term uint64, m *cluster.Map) error {
 			case <-ctx.Done():
 				return ctx.Err()
 			case <-tick.C:
-			case <-s.config.Probe.knocks:
+			case <-s.config.Probe.pings:
 			case <-s.watcher.changed:
 			case h := <-g.heartbeats:
 				g.policy.Heartbeat(g.now(), h)
@@ -177,18 +177,18 @@ func (s *server) rule(ctx context.Context, term uint64, m *cluster.Map) error {
 		}
 		g.drain()
 		select {
-		case <-s.config.Probe.knocks:
+		case <-s.config.Probe.pings:
 		default:
 		}
 	}
 	return errDeposed
 }
 
-func (g *reign) now() time.Duration { return time.Second + time.Since(g.start) }
+func (g *activeTerm) now() time.Duration { return time.Second + time.Since(g.start) }
 
 // drain takes the input that is waiting, so that no node is judged silent for
 // a heartbeat that queued behind a commit.
-func (g *reign) drain() {
+func (g *activeTerm) drain() {
 	for range 2 * cap(g.heartbeats) {
 		select {
 		case h := <-g.heartbeats:
@@ -202,7 +202,7 @@ func (g *reign) drain() {
 }
 
 // ask makes an admin request from within the process.
-func (g *reign) ask(ctx context.Context, r adminmsg.Request) adminmsg.Reply {
+func (g *activeTerm) ask(ctx context.Context, r adminmsg.Request) adminmsg.Reply {
 	asked := request{Request: r, reply: make(chan adminmsg.Reply, 1)}
 	for inbox := g.requests; ; inbox = nil {
 		select {
@@ -215,14 +215,14 @@ func (g *reign) ask(ctx context.Context, r adminmsg.Request) adminmsg.Reply {
 	}
 }
 
-func (g *reign) admit(r request) {
+func (g *activeTerm) admit(r request) {
 	g.lastID++
 	g.pending[g.lastID] = r
 	g.policy.Admin(g.now(), g.lastID, r.Request)
 }
 
 // step lets the policy decide, commits that, and only then tells anyone.
-func (s *server) step(g *reign) (committed bool, err error) {
+func (s *server) step(g *activeTerm) (committed bool, err error) {
 	step := g.policy.Step(g.now())
 	if committed = step.Map != nil || step.Confirm; committed {
 		if err := s.commit(g.term, step.Map); err != nil {
