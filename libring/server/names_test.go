@@ -145,7 +145,7 @@ func TestAClusterStartsBeforeItsNamesResolve(t *testing.T) {
 	node.awaitProbe("readyz", "503 not ready\nwaiting: --listen node.test:0 does not resolve")
 	dns.names.Store("node.test.", loopback)
 	addr := node.await(`msg=started.* addr=(node.test:\d+)`)
-	node.await(`leaders.test.*no such host`)
+	node.awaitProbe("readyz", "503 not ready\nwaiting")
 	dns.names.Store("leaders.test.", loopback)
 
 	client, err := ring.Dial(t.Context(), []string{"redis://" + addr}, ring.WithTimeout(time.Minute))

@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"github.com/ringkv/ring/libring/internal/daemon/options"
+	"github.com/ringkv/ring/libring/internal/engine/shard"
+	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
 func TestWrongSettingsAreNamed(t *testing.T) {
@@ -45,5 +47,12 @@ func TestWrongSettingsAreNamed(t *testing.T) {
 		if _, usage := errors.AsType[options.UsageError](err); !usage || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v; want a usage error with %q", err, want)
 		}
+	}
+}
+
+// Package options may not import the engine, so it has these limits from the model.
+func TestTheFlagsAllowWhatAShardCanStore(t *testing.T) {
+	if cluster.MaxKey != shard.MaxKey || cluster.MaxValue != shard.MaxValue {
+		t.Errorf("the flags allow %d and %d bytes, and a shard %d and %d", cluster.MaxKey, cluster.MaxValue, shard.MaxKey, shard.MaxValue)
 	}
 }

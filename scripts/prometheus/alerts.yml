@@ -176,3 +176,30 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} drops clients at --{{ $labels.limit }}."
+
+      - alert: RingReloadRefused
+        expr: ring_config_reload_refused == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot reload its files, so older settings and passwords are in force."
+
+      - alert: RingConfigNotApplied
+        expr: max by (job) (ring_config_unapplied) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The cluster refuses some memgests or rules of the configuration file."
+
+      - alert: RingCertificateExpiring
+        expr: 0 < ring_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The --{{ $labels.flag }} of {{ $labels.instance }} expires within 14 days."
+
+      - alert: RingCertificateExpired
+        expr: ring_certificate_expiry_timestamp_seconds <= time()
+        labels: {severity: critical}
+        annotations:
+          summary: "The --{{ $labels.flag }} of {{ $labels.instance }} has expired, so new connections fail."

@@ -294,3 +294,45 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: ring}
             exp_annotations: {summary: "No scrub has finished for twice the --scrub-interval."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ring_config_reload_refused{job="ring",instance="a"}', values: 1x40}
+      - {series: 'ring_config_reload_refused{job="ring-well",instance="a"}', values: 0x39 1}
+    alert_rule_test:
+      - alertname: RingReloadRefused
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, instance: a}
+            exp_annotations: {summary: "a cannot reload its files, so older settings and passwords are in force."}
+
+  # An election does not start the wait again.
+  - interval: 1m
+    input_series:
+      - {series: 'ring_config_unapplied{job="ring",instance="a"}', values: 1x35 0x4}
+      - {series: 'ring_config_unapplied{job="ring",instance="b"}', values: 0x35 1x4}
+      - {series: 'ring_config_unapplied{job="ring-well",instance="a"}', values: 0x35 1x4}
+    alert_rule_test:
+      - alertname: RingConfigNotApplied
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring}
+            exp_annotations: {summary: "The cluster refuses some memgests or rules of the configuration file."}
+
+  # The clock starts at 0. These expire after 13 days, 10 minutes and 15 days.
+  - interval: 1m
+    input_series:
+      - {series: 'ring_certificate_expiry_timestamp_seconds{job="ring",instance="a",flag="tls-cert"}', values: 1123200x40}
+      - {series: 'ring_certificate_expiry_timestamp_seconds{job="ring",instance="b",flag="tls-cert"}', values: 600x40}
+      - {series: 'ring_certificate_expiry_timestamp_seconds{job="ring-well",instance="a",flag="tls-cert"}', values: 1296000x40}
+    alert_rule_test:
+      - alertname: RingCertificateExpiring
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ring, instance: a, flag: tls-cert}
+            exp_annotations: {summary: "The --tls-cert of a expires within 14 days."}
+      - alertname: RingCertificateExpired
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ring, instance: b, flag: tls-cert}
+            exp_annotations: {summary: "The --tls-cert of b has expired, so new connections fail."}

@@ -83,7 +83,14 @@ func TestMetricsFollowACluster(t *testing.T) {
 // checkAlertNames requires every series that the rules, their tests and the
 // runbook name to be exported, with the label values that the rules select.
 func checkAlertNames(t *testing.T, urls []string) {
-	var exported []string
+	// Only a process with a certificate exports its expiry.
+	dir := t.TempDir()
+	certify(t, dir)
+	secured := harness.New(t, harness.Options{Env: []string{
+		anyPort, "RING_TLS_CERT=" + filepath.Join(dir, "http.crt"), "RING_TLS_KEY=" + filepath.Join(dir, "http.key"),
+	}})
+	secured.Start("coord-1")
+	exported := slices.Collect(maps.Keys(scrape(t, urlOf(t, secured, "coord-1"))))
 	for _, url := range urls {
 		exported = slices.AppendSeq(exported, maps.Keys(scrape(t, url)))
 	}

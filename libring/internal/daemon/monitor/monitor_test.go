@@ -130,7 +130,7 @@ func TestDocsAreCurrent(t *testing.T) {
 	}
 	text := string(old)
 	for heading, rows := range map[string]string{
-		"Every process": table(processMetrics()), "Data nodes": table(nodeMetrics()),
+		"Every process": table(processMetrics()), "Settings and certificates": table(settingsMetrics()), "Data nodes": table(nodeMetrics()),
 		"Every leader": table(leaderMetrics()), "The active leader": table(clusterMetrics()),
 	} {
 		section := regexp.MustCompile(`### ` + heading + `\n\n(\|.*\n)+`)

@@ -152,7 +152,7 @@ func read(r io.Reader) (Hello, error) {
 	}, nil
 }
 
-// Dialer opens a stream; transport.Dial is one.
+// Dialer opens a connection; transport.Dial is one.
 type Dialer func(ctx context.Context, addr string) (net.Conn, error)
 
 // Open connects to addr and exchanges hellos, all within timeout. A listener
@@ -172,7 +172,7 @@ func (dial Dialer) Exchange(ctx context.Context, addr string, h Hello, timeout t
 	}
 	conn, keys := unwrap(conn)
 	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
-	stream, answer, err := keys.call(conn, addr, h)
+	opened, answer, err := keys.call(conn, addr, h)
 	switch {
 	case !stop():
 		err = fmt.Errorf("no answer to a hello: %w", ctx.Err())
@@ -183,11 +183,11 @@ func (dial Dialer) Exchange(ctx context.Context, addr string, h Hello, timeout t
 		_ = conn.Close()
 		return nil, Hello{}, err
 	}
-	return stream, answer, nil
+	return opened, answer, nil
 }
 
 // Greet reads a hello and sends what judge answers. If that is Accepted, it
-// returns the stream to use in place of conn, and otherwise a *Refusal. It
+// returns the connection to use in place of conn, and otherwise a *Refusal. It
 // closes conn on any error.
 func Greet(conn net.Conn, judge func(Hello) Hello) (_ net.Conn, _ Hello, err error) {
 	conn, keys := unwrap(conn)
@@ -199,14 +199,14 @@ func Greet(conn net.Conn, judge func(Hello) Hello) (_ net.Conn, _ Hello, err err
 	if err := conn.SetDeadline(time.Now().Add(greetTimeout)); err != nil {
 		return nil, Hello{}, err
 	}
-	stream, h, answer, err := keys.answer(conn, judge)
+	opened, h, answer, err := keys.answer(conn, judge)
 	if err != nil {
 		return nil, h, err
 	}
 	if answer.Verdict != Accepted {
 		return nil, h, &Refusal{Sent: h, Answer: answer}
 	}
-	return stream, h, conn.SetDeadline(time.Time{})
+	return opened, h, conn.SetDeadline(time.Time{})
 }
 
 // Misconfigured reports whether err calls for an operator, unlike the errors
