@@ -39,7 +39,7 @@ func occupy(t *testing.T, s *httptest.Server, text string) {
 }
 
 func fetch(t *testing.T, s *httptest.Server, route string) {
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
 	defer cancel()
 	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, s.URL+route, nil)
 	reply, err := s.Client().Do(request)
