@@ -16,7 +16,7 @@ import (
 func TestProxyWithOrdinaryClients(t *testing.T) {
 	ctx := t.Context()
 	c := harness.New(t, harness.Options{Leaders: 1, Spares: harness.None, Env: []string{"RING_MAX_MEMORY=256MiB"}})
-	early := ringClient(t, c, nil, "proxy", "--listen", "127.0.0.1:0")
+	early := spawn(t, nil, harness.Binary(t, "ring-client"), "--addr", c.Addr("coord-1"), "proxy", "--listen", "127.0.0.1:0")
 	harness.Eventually(t, "the proxy says that it waits", func() error {
 		if said := early.stderr.String(); !strings.Contains(said, "waiting for the cluster") {
 			return errors.New(said)

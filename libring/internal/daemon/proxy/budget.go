@@ -70,6 +70,10 @@ func (a *account) addBacklog(n int) { a.update(func() { a.backlog += n }) }
 
 func (a *account) held() int { return a.working + a.backlog }
 
+// weight decides who is evicted. What waits for the client counts double, so
+// that of two clients with the same large value, the one that has paused goes.
+func (a *account) weight() int { return a.working + 2*a.backlog }
+
 func (a *account) update(change func()) {
 	b := a.budget
 	b.mu.Lock()
@@ -83,7 +87,7 @@ func (a *account) update(change func()) {
 	for b.used > b.limit {
 		var largest *account
 		for other := range b.accounts {
-			if largest == nil || other.held() > largest.held() {
+			if largest == nil || other.weight() > largest.weight() {
 				largest = other
 			}
 		}

@@ -134,6 +134,17 @@ func TestTheLargestHolderIsEvicted(t *testing.T) {
 	}
 }
 
+func TestAPausedClientIsEvictedBeforeOneThatIsBeingServed(t *testing.T) {
+	b := newBudget(100)
+	one, other := net.Pipe()
+	paused, served := b.open(one), b.open(other)
+	paused.addBacklog(50)
+	served.setWorking(51)
+	if !paused.evicted.Load() || served.evicted.Load() {
+		t.Errorf("evicted: %v and %v", paused.evicted.Load(), served.evicted.Load())
+	}
+}
+
 func TestForwardingDoesNotAllocate(t *testing.T) {
 	const depth = 64
 	request := resp.AppendCommand(nil, "SET", strings.Repeat("k", 100), "value")
