@@ -47,36 +47,65 @@ func TestProxyCoversAllKeysWhileSlotsMove(t *testing.T) {
 			stop()
 			must(t, <-failure)
 			t.Logf("%d rounds", rounds)
+
+			// A coordinator dies, and an empty process takes its address at once.
+			must(t, fill(t.Context(), proxy))
+			c.Kill("coord-1")
+			c.Start("coord-1")
+			must(t, count(t.Context(), proxy, proxiedKeys))
+			c.awaitRest()
+			c.Kill("coord-4")
+			c.Start("coord-4")
+			must(t, flushAndCount(t.Context(), proxy))
 		})
 	}
 }
 
+const proxiedKeys = 10_000
+
 func fillCountAndFlush(ctx context.Context, proxy *redis.Client) error {
-	const keys = 10_000
-	value, pipeline := strings.Repeat("x", 200), proxy.Pipeline()
-	for i := range keys {
-		pipeline.Set(ctx, fmt.Sprint("key:", i), value, 0)
-	}
-	if _, err := pipeline.Exec(ctx); err != nil {
-		return fmt.Errorf("SET: %w", err)
-	}
-	expect := func(want int) error {
-		if n, err := proxy.DBSize(ctx).Result(); err != nil || n != int64(want) {
-			return fmt.Errorf("DBSIZE is %d, %v; want %d", n, err, want)
-		}
-		if found, err := proxy.Keys(ctx, "*").Result(); err != nil || len(found) != want {
-			return fmt.Errorf("KEYS found %d, %v; want %d", len(found), err, want)
-		}
-		if key, err := proxy.RandomKey(ctx).Result(); (key == "") != (want == 0) || err != nil && !errors.Is(err, redis.Nil) {
-			return fmt.Errorf("RANDOMKEY is %q, %v, with %d keys", key, err, want)
-		}
-		return nil
-	}
-	if err := expect(keys); err != nil {
+	if err := fill(ctx, proxy); err != nil {
 		return err
 	}
+	if err := count(ctx, proxy, proxiedKeys); err != nil {
+		return err
+	}
+	return flushAndCount(ctx, proxy)
+}
+
+func fill(ctx context.Context, proxy *redis.Client) error {
+	value, pipeline := strings.Repeat("x", 200), proxy.Pipeline()
+	for i := range proxiedKeys {
+		pipeline.Set(ctx, fmt.Sprint("key:", i), value, 0)
+	}
+	_, err := pipeline.Exec(ctx)
+	return err
+}
+
+func flushAndCount(ctx context.Context, proxy *redis.Client) error {
 	if err := proxy.FlushAll(ctx).Err(); err != nil {
 		return fmt.Errorf("FLUSHALL: %w", err)
 	}
-	return expect(0)
+	return count(ctx, proxy, 0)
+}
+
+// count requires each command on all keys to find so many.
+func count(ctx context.Context, proxy *redis.Client, want int) error {
+	if n, err := proxy.DBSize(ctx).Result(); err != nil || n != int64(want) {
+		return fmt.Errorf("DBSIZE is %d, %v; want %d", n, err, want)
+	}
+	if found, err := proxy.Keys(ctx, "*").Result(); err != nil || len(found) != want {
+		return fmt.Errorf("KEYS found %d, %v; want %d", len(found), err, want)
+	}
+	if key, err := proxy.RandomKey(ctx).Result(); (key == "") != (want == 0) || err != nil && !errors.Is(err, redis.Nil) {
+		return fmt.Errorf("RANDOMKEY is %q, %v, with %d keys", key, err, want)
+	}
+	seen, scan := map[string]bool{}, proxy.Scan(ctx, 0, "", 500).Iterator()
+	for scan.Next(ctx) {
+		seen[scan.Val()] = true
+	}
+	if scan.Err() != nil || len(seen) != want {
+		return fmt.Errorf("SCAN found %d, %v; want %d", len(seen), scan.Err(), want)
+	}
+	return nil
 }

@@ -88,7 +88,7 @@ func (c *conn) reply() ([]byte, error) {
 	}
 }
 
-// endBatch ends a batch.
+// endBatch waits until the batch is written, so that its bytes can be reused.
 func (c *conn) endBatch() {
 	if c.writing != nil {
 		<-c.writing

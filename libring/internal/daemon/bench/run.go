@@ -73,8 +73,8 @@ func newRun(c *Cmd, routes *router.Routes, credentials router.Credentials) *run 
 // unbounded reports whether only the clock or the user ends the run.
 func (r *run) unbounded() bool { return r.Ops == 0 && !r.workload.once }
 
-// mayEndInOutage reports whether an outage may outlast the run. Otherwise all that is
-// in flight or has fallen due must be answered, or the run fails.
+// mayEndInOutage reports whether an outage may outlast the run. Otherwise all
+// that is in flight or has fallen due must be answered, or the run fails.
 func (r *run) mayEndInOutage() bool { return r.KeepGoing && r.unbounded() && r.Rate == 0 }
 
 // measure runs the workload. There is a report even if there is an error.

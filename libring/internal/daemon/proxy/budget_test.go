@@ -59,7 +59,7 @@ func TestLongPipelineOfReadsIsServedWithinTheBudget(t *testing.T) {
 func TestPipelineBeyondTheBudgetIsToldWhy(t *testing.T) {
 	const pairs = 12000
 	value := strings.Repeat("x", 4<<10)
-	r := newRig(t, func(c *Cmd) { c.BufferMiB, c.Timeout = 16, time.Second })
+	r := newRig(t, func(c *Cmd) { c.BufferMiB = 16 })
 	r.with(func() { r.data["b"] = value })
 	c := r.client()
 	c.send(repeat("APPEND {a}"+value+" 1; GET b", pairs))
@@ -93,7 +93,7 @@ func TestEvictedClientIsToldWhy(t *testing.T) {
 	c.expectClosed()
 }
 
-func TestRepliesLargerThanTheBudgetStream(t *testing.T) {
+func TestRepliesLargerThanTheBudgetPassThrough(t *testing.T) {
 	r := newRig(t, small)
 	value := strings.Repeat("x", 2<<20)
 	r.with(func() { r.data["a"], r.data["b"] = value, "small" })

@@ -3,6 +3,7 @@ package proxy
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/ringkv/ring/libring/resp"
@@ -73,8 +74,21 @@ func (s *session) split(cmd *command, args [][]byte) {
 		for i := range parts {
 			replies[i] = parts[i].reply
 		}
-		return join(out, cmd, pieces, replies)
+		return join(s.growFor(out, parts), cmd, pieces, replies)
 	}
+}
+
+// growFor makes room in out for a reply that is joined from parts. Growing step
+// by step would leave several times a large reply behind as garbage.
+func (s *session) growFor(out []byte, parts []call) []byte {
+	size := 0
+	for i := range parts {
+		size += len(parts[i].reply)
+	}
+	if size > keepBytes {
+		s.account.add(size)
+	}
+	return slices.Grow(out, size)
 }
 
 // join appends the reply to a request that was cut into pieces.

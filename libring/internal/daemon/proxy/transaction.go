@@ -16,7 +16,7 @@ var (
 // them in one piece at EXEC, so they can share a link and be retried whole.
 type transaction struct {
 	open bool
-	// failed means that a command was refused, so EXEC will be too.
+	// failed means that a command was refused, so that EXEC will be refused too.
 	failed bool
 	wire   []byte
 	count  int
@@ -193,7 +193,7 @@ func (s *session) execBySlot() {
 		if !ran {
 			return append(out, results[0][0]...)
 		}
-		out = resp.AppendArray(out, len(commands))
+		out = resp.AppendArray(s.growFor(out, parts), len(commands))
 		for _, q := range commands {
 			replies := make([][]byte, len(q.pieces))
 			for i, p := range q.pieces {
