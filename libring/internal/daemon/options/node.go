@@ -27,11 +27,11 @@ type NodeConfig struct {
 	PeerListen    string `placeholder:"HOST:PORT" help:"Where other nodes and the leaders connect (default: --listen, 100 ports higher)."`
 	PeerAdvertise string `placeholder:"HOST[:PORT]" help:"The address that they are given (default: --peer-listen, or the host of --advertise if that binds every address)."`
 
-	MaxMemory       setting.Size  `placeholder:"SIZE" help:"The most memory for data, such as 4GiB (default: 3/4 of the cgroup's or the machine's)."`
+	MaxMemory       setting.Size  `placeholder:"SIZE" help:"The most memory for data, such as 4GiB (default: 3/4 of the cgroup's or the machine's, and less where that is under 4GiB)."`
 	MaxKey          setting.Size  `placeholder:"SIZE" help:"The largest key, at most 1MiB (default: 64KiB)."`
 	MaxValue        setting.Size  `placeholder:"SIZE" help:"The largest value, at most 256MiB (default: 64MiB)."`
 	MaxClients      int           `placeholder:"N" help:"The most client connections (default: 65536, or what the limit on open files allows)."`
-	MaxClientMemory setting.Size  `placeholder:"SIZE" help:"The most memory for all partial requests and unread replies; past it the largest client is closed (default: 1/4 of --max-memory, and at least two largest requests)."`
+	MaxClientMemory setting.Size  `placeholder:"SIZE" help:"The most memory for all partial requests and unread replies; past it the largest client is closed (default: 1/4 of --max-memory if that is set, or else 1/16 of the cgroup's or the machine's; at least two largest requests)."`
 	DrainTimeout    time.Duration `placeholder:"DURATION" help:"How long the handover at SIGTERM may take (default: 5m)."`
 
 	TLSCert string `name:"tls-cert" placeholder:"FILE" help:"A PEM certificate. With it the client port takes only TLS."`

@@ -28,6 +28,9 @@ type Config struct {
 	MaxMemory int64
 	Memory    offheap.Source
 	Log       *slog.Logger
+	// HeadStart is where the node's counters begin, so that a test can start them where
+	// they are about to wrap.
+	HeadStart uint64
 }
 
 // Time is one reading of the clocks.
@@ -72,6 +75,9 @@ type Node struct {
 	refusal          string
 	// damaged counts the blocks of memory that have failed their checksums.
 	damaged int64
+	// While systemShort is set, systemLimit takes the place of a higher MaxMemory.
+	systemShort bool
+	systemLimit int64
 }
 
 // New returns a node that has no map yet.
@@ -85,11 +91,13 @@ func New(config Config) *Node {
 	}
 	n.env = sched.Env{
 		Beat:   cluster.Settings{FailureTimeout: cluster.DefaultFailureTimeout}.Beat(),
-		Memory: config.Memory, MaxMemory: config.MaxMemory, Room: n.room,
+		Memory: config.Memory, MaxMemory: config.MaxMemory, Room: n.room, Caches: n.caches,
 		Send: func(to cluster.NodeID, frame []byte) { n.send(to, wire.Data, frame) },
 
 		FoundDamage: n.foundDamage,
+		HeadStart:   config.HeadStart, Progress: config.HeadStart,
 	}
+	n.clock.Turn = config.HeadStart
 	return n
 }
 
@@ -165,6 +173,7 @@ func (n *Node) Flush(out Outbox) {
 		n.beats += n.stride
 		n.env.Progress++
 		n.env.Tidy()
+		n.checkSystemMemory()
 		n.mail.tidy()
 		n.checkLinks()
 	}
@@ -199,12 +208,3 @@ func (n *Node) Leave() { n.leaving, n.env.News = true, true }
 
 // MayExit reports whether a leaving node has nothing left to wait for.
 func (n *Node) MayExit() bool { return n.mayExit || n.leaving && n.current == nil }
-
-// room returns the memory that is neither used nor promised.
-func (n *Node) room() int64 {
-	room := n.env.MaxMemory
-	for _, m := range n.members {
-		room -= m.charge()
-	}
-	return room
-}

@@ -168,6 +168,9 @@ func (s *Store) fill(t *track, f wire.Fill, body []byte) {
 	if !ok || uint64(bl.Block) != f.Block || len(data) != s.env.BlockSize {
 		return
 	}
+	if !s.canMap(s.stripesFor(bl.Block + 1)) {
+		return // as if it were lost: the coordinator sends it again
+	}
 	s.add(t, bl.Block, 0, data)
 	t.setLocators(bl.Block, newLocators(bl.List))
 	t.cursor, t.ackDue = f.Block+1, true

@@ -2,6 +2,7 @@ package redundancy
 
 import (
 	"slices"
+	"time"
 
 	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
@@ -11,6 +12,10 @@ import (
 // A holder cannot refuse a delta, so it promises room ahead: each shard may
 // use the blocks below its limit. Limits are topped up with every Ack, and a
 // coordinator that needs more asks before it accepts the write.
+//
+// Locators are not promised, and can make a holder overfull although no arena grows. It
+// then sets the limits to zero. A coordinator whose arena is above its limit asks for
+// what it has already, and takes a refusal as the word to shrink.
 
 const maxWindow = 1024 // blocks
 
@@ -55,17 +60,80 @@ func (s *Store) stripesFor(blocks int) int {
 	return (blocks + each - 1) / each * stripes
 }
 
+// cost returns the memory that it takes to let a shard have this many blocks.
+func (s *Store) cost(limit int) int64 {
+	return int64(s.stripesFor(limit)-s.promised()) * int64(s.env.BlockSize)
+}
+
 func (s *Store) promise(t *track, limit int) bool {
-	if cost := s.stripesFor(limit) - s.promised(); cost > 0 && int64(cost)*int64(s.env.BlockSize) > s.env.Room() {
+	if s.withdrawIfOverfull(t) {
+		return false
+	}
+	if cost := s.cost(limit); cost > 0 && !s.env.CanGrow(s.Memgest, cost) || !s.canMap(s.stripesFor(limit)) {
 		return false
 	}
 	t.limit = max(t.limit, limit)
 	return true
 }
 
+// canMap reports whether the system will let the store reach this many stripes.
+func (s *Store) canMap(stripes int) bool { return s.mem.Reserve(stripes * s.env.BlockSize) }
+
+func (s *Store) withdrawIfOverfull(t *track) bool {
+	t.checkedLocators = t.locatorBytes
+	if !s.env.Overfull(s.Memgest) || s.othersShrinkFirst(t) {
+		return false
+	}
+	t.limit, t.window = 0, 0
+	return true
+}
+
+// othersShrinkFirst reports whether a shard's cache is spared for now. A parity is as
+// large as its largest shard, so shrinking a smaller one would only lose keys.
+func (s *Store) othersShrinkFirst(t *track) bool {
+	if !s.env.Caches(s.Memgest).Self || s.env.Room() < -4*s.env.Tolerance() {
+		return false
+	}
+	own := s.stripesFor(max(t.limit, len(t.blocks)))
+	return own < s.promised()
+}
+
 func (s *Store) topUp(t *track) {
 	if t.limit-len(t.blocks) <= t.window/2 {
 		s.extend(t, len(t.blocks))
+	} else if t.locatorBytes > t.checkedLocators {
+		s.withdrawIfOverfull(t)
+	}
+}
+
+// flushCredit is due every turn.
+func (s *Store) flushCredit() {
+	for _, t := range s.tracks {
+		if t != nil && t.deferred.blocks != 0 {
+			s.grant(t, t.deferred.blocks)
+		}
+	}
+	if s.loans != s.env.Loans {
+		s.tellIfOverfull()
+	}
+}
+
+// tellIfOverfull reaches the shards that are idle, and so get no Acks.
+func (s *Store) tellIfOverfull() {
+	s.loans = s.env.Loans
+	for _, t := range s.tracks {
+		if t != nil && max(t.limit, len(t.blocks)) > 0 && s.withdrawIfOverfull(t) {
+			t.told = t.limit
+			s.reply(t, wire.Grant{}.Pack(), nil)
+		}
+	}
+}
+
+// tidyCredit is due every beat.
+func (s *Store) tidyCredit() {
+	s.tellIfOverfull()
+	if !s.closed {
+		s.mem.Shrink(max(s.promised(), len(s.users)) * s.env.BlockSize)
 	}
 }
 
@@ -76,8 +144,29 @@ func (s *Store) extend(t *track, from int) {
 	s.promise(t, from+t.window)
 }
 
+// deferredWant is a coordinator's request for room, which the holder has yet to answer.
+type deferredWant struct {
+	blocks int // zero if there is none
+	since  time.Duration
+}
+
+// deferBeats is how long a request waits for caches to shrink. It is bounded because
+// their coordinators may be unable to evict.
+const deferBeats = 4
+
+// grant answers a request for room. If other memgests' caches are shrinking to make that
+// room, the answer waits: a refusal would have the coordinator empty its own part of them.
 func (s *Store) grant(t *track, want int) {
 	grant := wire.Grant{Wanted: uint64(want), Refused: !s.promise(t, want)}
+	if t.deferred.blocks == 0 {
+		t.deferred.since = s.env.Now
+	}
+	patient := s.env.Now-t.deferred.since < deferBeats*s.env.Beat
+	if cost := s.cost(want); grant.Refused && patient && cost > 0 && s.env.CanGrowSoon(s.Memgest, cost) {
+		t.deferred.blocks = want
+		return
+	}
+	t.deferred.blocks = 0
 	if !grant.Refused {
 		s.extend(t, want)
 	}

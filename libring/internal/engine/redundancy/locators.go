@@ -43,6 +43,10 @@ func (l locators) drop(offset uint64) locators {
 		// failing its checksum even if the damage is undone.
 		return locators{list, l.sum + 1}
 	}
+	// A block may never be freed, only filled again with larger records.
+	if cap(list) > 2*len(list)+16*wire.LocatorSize {
+		list = slices.Clone(list)
+	}
 	return locators{list, l.sum - hashLocator(offset, keyHash)}
 }
 

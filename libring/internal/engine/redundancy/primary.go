@@ -97,7 +97,7 @@ const (
 func NewPrimary(env *SeatEnv, owner Owner, mg *cluster.Memgest, layout *scheme.Layout) *Primary {
 	p := &Primary{
 		Arena: arena.New(env.Memory, env.BlockSize), Layout: layout,
-		env: env, owner: owner, memgest: mg.ID,
+		env: env, owner: owner, memgest: mg.ID, lastID: env.HeadStart,
 	}
 	p.Arena.Coded, p.Arena.Batched = layout.M > 0, layout.Batch > 0
 	born := env.Config.Born(mg)

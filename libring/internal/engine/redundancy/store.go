@@ -33,6 +33,9 @@ type Store struct {
 	sums     []uint64
 	reported map[site]bool
 
+	// loans is the node's count of loans when its limit was last checked.
+	loans uint64
+
 	resident int
 	tracks   []*track // by shard; nil for a shard that is not held
 	jobs     []*job
@@ -58,6 +61,9 @@ type track struct {
 	blocks       []trackBlock // up to the last in use
 	newest       int
 	locatorBytes int64
+	// checkedLocators is what locatorBytes was when the node's limit was last checked.
+	checkedLocators int64
+	deferred        deferredWant
 	// limit is how many blocks the shard has been promised room for.
 	limit, window int
 	told          int // the limit that the coordinator last heard
@@ -71,7 +77,7 @@ type trackBlock struct {
 // NewStore returns an empty store. It is complete from the start if its member
 // is as old as the memgest, which was then empty too.
 func NewStore(env *SeatEnv, id StoreID, layout *scheme.Layout, since uint64) *Store {
-	s := &Store{StoreID: id, env: env, layout: layout, tracks: make([]*track, layout.Shards)}
+	s := &Store{StoreID: id, env: env, layout: layout, lastJob: env.HeadStart, tracks: make([]*track, layout.Shards)}
 	s.mem.Source = env.Memory
 	s.row, _ = layout.Row(env.Seat)
 	for shard := range s.tracks {
@@ -192,6 +198,7 @@ func (s *Store) answerProbe(t *track) {
 
 // Flush acknowledges what has been applied: once a turn, however much that is.
 func (s *Store) Flush() {
+	s.flushCredit()
 	if s.lead.shards != nil {
 		s.relay()
 	}
@@ -214,6 +221,7 @@ func (s *Store) Tidy() {
 		}
 	}
 	s.env.Unreturned += s.mem.Tidy(s.env.Env)
+	s.tidyCredit()
 	s.tidyRelay()
 	s.jobs = slices.DeleteFunc(s.jobs, func(j *job) bool { return s.env.Now-j.started > 40*s.env.Beat })
 }
@@ -223,7 +231,7 @@ func (s *Store) NewEpoch() {
 	s.jobs, s.lead = nil, lead{}
 	for _, t := range s.tracks {
 		if t != nil {
-			t.probed = 0
+			t.probed, t.deferred = 0, deferredWant{}
 		}
 	}
 	s.follower.unsettle()

@@ -171,6 +171,10 @@ func (p *Primary) receiveLocators(next uint64, body []byte) {
 		}
 		lists = append(lists, bl)
 	}
+	// A node that the system refuses memory asks again later, rather than crash.
+	if n := len(lists); n > 0 && t.own == nil && !p.Arena.CanMap(lists[n-1].Block+1) {
+		return
+	}
 	t.lists, t.next, t.asked, t.damaged, t.timer = lists, next, false, 0, sched.Timer{}
 	if t.next == wire.Complete {
 		p.finishLocating()

@@ -28,12 +28,17 @@ type Env struct {
 	MaxMemory int64
 	// Room returns the memory that is neither used nor promised.
 	Room func() int64
+	// Caches is asked only on a node that is full.
+	Caches func(cluster.MemgestID) Caches
 	// Send queues a frame on the data connection to a node, and keeps no reference to it.
 	Send func(to cluster.NodeID, frame []byte)
 	// FoundDamage logs and counts memory of this node that has failed its checksum.
 	FoundDamage func(Damage)
 	// Busy says that clients are active, so background work must be paced.
 	Busy bool
+
+	// HeadStart is where counters begin. It is zero except in the simulator.
+	HeadStart uint64
 
 	// Progress counts events that a waiting request may care about.
 	Progress uint64
@@ -42,6 +47,8 @@ type Env struct {
 	// Wake is when there is next work to do without any input.
 	Wake time.Duration
 
+	// Loans counts the times that CanGrow has let a memgest borrow against a cache.
+	Loans uint64
 	// Unreturned is the freed memory that regions have kept in this beat.
 	Unreturned int64
 

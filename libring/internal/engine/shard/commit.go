@@ -1,10 +1,5 @@
 package shard
 
-import (
-	"github.com/ringkv/ring/libring/internal/engine/redundancy"
-	"github.com/ringkv/ring/libring/internal/storage/arena"
-)
-
 // Outcome is how a commit ended. All but Done leave no effect.
 type Outcome uint8
 
@@ -21,8 +16,14 @@ const (
 	Closing
 )
 
-// opOverhead is at least what the log adds to a record.
-const opOverhead = 32
+const (
+	// opOverhead is at least what the log adds to a record.
+	opOverhead = 32
+	// A transaction passes through the Go heap about logCopies times, in the log and in
+	// the queues for its holders. From largeTx on, the system is asked if it has that much.
+	logCopies = 3
+	largeTx   = 1 << 20
+)
 
 // Commit applies the staged writes, and ends the transaction.
 func (tx *Tx) Commit() (Ticket, Outcome) {
@@ -50,9 +51,7 @@ func (tx *Tx) admit() Outcome {
 		return Done
 	}
 	s := tx.s
-	for _, pr := range s.primaries {
-		pr.need, pr.inserts, pr.cold = 0, 0, false
-	}
+	s.clearDemands()
 	total := 0
 	for i := range tx.writes {
 		w := &tx.writes[i]
@@ -73,32 +72,16 @@ func (tx *Tx) admit() Outcome {
 		if len(w.Key) > MaxKey || len(w.Value) > MaxValue {
 			return OOM
 		}
-		if total += w.Size(); !w.fits() {
-			pr.need += w.Size()
-			pr.inserts++
-			pr.cold = pr.cold || w.old.pr != pr
+		total += w.Size()
+		if !w.fits() {
+			pr.demand.bytes += w.Size()
+			pr.demand.newKeys = pr.demand.newKeys || w.old.pr != pr
 		}
 	}
-	if total > MaxTx {
+	if total > MaxTx || total > largeTx && !s.post.Memory.CanMap(logCopies*total) {
 		return OOM
 	}
-	outcome := s.findRoom()
-	if outcome == OOM && tx.limited == 0 && s.mayOverdraw() {
-		return Done
-	}
-	return outcome
-}
-
-// mayOverdraw reports whether inserts that are allowed on a full node can go past the
-// limit. A first deadline adds 8 bytes to a record of at least 16, so half of the limit
-// is enough for them all. Only renaming keys to ever longer names would take more.
-func (s *Shard) mayOverdraw() bool {
-	for _, pr := range s.primaries {
-		if pr.need > 0 && pr.Arena.Reach(pr.need, pr.inserts == 1) > pr.Arena.MaxTop() {
-			return false
-		}
-	}
-	return s.post.Room() > -s.post.MaxMemory/2
+	return s.findRoom(tx.limited == 0)
 }
 
 // primary returns the primary that the write changes first, if any.
@@ -130,46 +113,10 @@ func (tx *Tx) mustAwait(pr *primary) bool {
 	return false
 }
 
-// findRoom checks that this node and the holders can take the inserts.
-func (s *Shard) findRoom() Outcome {
-	outcome, growth := Done, int64(0)
-	for _, pr := range s.primaries {
-		if pr.need == 0 {
-			continue
-		}
-		if pr.Arena.UseLane(arena.Hot); pr.cold {
-			pr.Arena.UseLane(arena.Cold)
-		}
-		top := pr.Arena.Reach(pr.need, pr.inserts == 1)
-		if top <= pr.Arena.Top() {
-			continue
-		}
-		growth += int64(top-pr.Arena.Top()) * int64(s.post.BlockSize)
-		if top > pr.Arena.MaxTop() || growth > s.post.Room() {
-			return s.shortOf(pr.need, s.post.Self)
-		}
-		switch credit, full := pr.Reserve(top); credit {
-		case redundancy.Refused:
-			return s.shortOf(pr.need, full)
-		case redundancy.Asking:
-			outcome = Retry // the flush that ends this turn sends the question
-		}
-	}
-	return outcome
-}
-
 func (tx *Tx) apply() Ticket {
 	s := tx.s
 	s.used = s.clock.Turn
 	t := Ticket{s: s, turn: s.used}
-	if len(tx.writes) > 1 {
-		for _, pr := range s.primaries {
-			if pr.inserts > 1 {
-				pr.Arena.Reserve(pr.need)
-			}
-		}
-	}
-	// Inserts go first: admit counted on the holes as they were.
 	for i := range tx.writes {
 		if w := &tx.writes[i]; w.to != nil {
 			s.put(w, &t)
@@ -204,7 +151,10 @@ func (tx *Tx) apply() Ticket {
 
 func (s *Shard) put(w *write, t *Ticket) {
 	s.changed(w.Key, w.hash, true)
-	s.upkeep.wrote(w)
+	s.earnCompaction(w)
+	if w.to.Evictable && !w.to.agesByTime() {
+		s.cache.toAge += agedPerWrite
+	}
 	old, stays := w.old, w.retainsOld()
 	dropsKept := old.kept.pr != nil && (stays || w.revives || old.pr != w.to && (!w.keep || w.to.survives() >= old.kept.pr.survives()))
 	fits, addr := w.fits(), old.addr

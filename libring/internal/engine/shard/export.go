@@ -28,12 +28,12 @@ type export struct {
 
 	throttle throttle
 
-	chunk    []byte // empty once acknowledged
-	seq      uint64
-	sentAt   time.Duration // when the chunk was first sent
-	timer    sched.Timer
-	state    wire.KeyState
-	breather breather
+	chunk  []byte // empty once acknowledged
+	seq    uint64
+	sentAt time.Duration // when the chunk was first sent
+	timer  sched.Timer
+	state  wire.KeyState
+	pacer  pacer
 	// last marks a chunk that leaves nothing to send. delivered is set once the
 	// target has had one.
 	last, delivered bool
@@ -155,7 +155,7 @@ func (s *Shard) exportChanged() {
 func (s *Shard) exportNext() {
 	const step = 1024
 	e := s.export
-	if e.cursor == hashSpace || !e.breather.rested(s.post.Env) {
+	if e.cursor == hashSpace || !e.pacer.rested(s.post.Env) {
 		return
 	}
 	blocks := chunkBlocks / 2
@@ -166,7 +166,7 @@ func (s *Shard) exportNext() {
 		if e.cursor == hashSpace || !s.post.Pace() {
 			return
 		}
-		e.breather.began = s.post.Now
+		e.pacer.began = s.post.Now
 		for n, stop := 0, len(e.chunk)+s.post.BlockSize; n < step && len(e.chunk) < stop && e.cursor < hashSpace; n++ {
 			hash, run := s.index.Next(uint32(e.cursor))
 			if len(run) == 0 {

@@ -72,9 +72,7 @@ func (s *Shard) take(k *wire.KeyState) bool {
 	if s.foreign -= dropped; !ok {
 		return false
 	}
-	for _, pr := range s.primaries {
-		pr.need, pr.inserts, pr.cold = 0, 0, true
-	}
+	s.clearDemands()
 	var records [2]arena.Record
 	for i, v := range k.Versions {
 		records[i] = arena.Record{Key: k.Key, Value: v.Value, Version: v.Version, Deadline: v.Deadline, Kept: v.Kept}
@@ -82,10 +80,9 @@ func (s *Shard) take(k *wire.KeyState) bool {
 		if pr == nil {
 			return false // the leader ends a handoff when the memgests change
 		}
-		pr.need += records[i].Size()
-		pr.inserts++
+		pr.demand = demand{bytes: pr.demand.bytes + records[i].Size(), newKeys: true}
 	}
-	if s.findRoom() != Done {
+	if s.findRoom(false) != Done {
 		return false
 	}
 	for i, v := range k.Versions {

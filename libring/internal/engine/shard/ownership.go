@@ -34,7 +34,7 @@ type ownership struct {
 	purge, purged uint64
 	purgeAt       uint64 // a hash, or hashSpace at the end of the pass
 	purgeWaits    []wait
-	purgeBreather breather
+	purgePacer    pacer
 	owned         *slotSet
 }
 
@@ -128,8 +128,6 @@ func (s *Shard) handOff() {
 
 func (s *Shard) purging() bool { return s.purge != s.purged && s.purge != 0 }
 
-func (s *Shard) congested() bool { return slices.ContainsFunc(s.primaries, (*primary).Congested) }
-
 // heads returns waits for every change so far.
 func (s *Shard) heads() []wait {
 	waits := make([]wait, len(s.primaries))
@@ -161,8 +159,8 @@ func (s *Shard) drop(hash uint32, unwanted func(key []byte) bool) (keys int64, o
 
 func (s *Shard) purgeStep() {
 	const step = 512
-	if s.purgeAt < hashSpace && !s.congested() && s.purgeBreather.rested(s.post.Env) && s.post.Pace() {
-		s.purgeBreather.began = s.post.Now
+	if s.purgeAt < hashSpace && !s.congested() && s.purgePacer.rested(s.post.Env) && s.post.Pace() {
+		s.purgePacer.began = s.post.Now
 		for n := 0; n < step && s.purgeAt < hashSpace; n++ {
 			hash, run := s.index.Next(uint32(s.purgeAt))
 			if len(run) == 0 {
@@ -186,8 +184,7 @@ func (s *Shard) purgeStep() {
 	if allOver(s.purgeWaits) {
 		s.purged, s.foreign, s.post.News = s.purge, 0, true
 		for _, pr := range s.primaries {
-			pr.Arena.Tighten()
-			pr.whileIdle = false
+			pr.tighten(false)
 		}
 	}
 }

@@ -56,6 +56,14 @@ func (s *Shard) Charge() int64 {
 	return n
 }
 
+// MemgestCharge returns the part of Charge that is one memgest's arena.
+func (s *Shard) MemgestCharge(id cluster.MemgestID) int64 {
+	if pr := s.byID[id]; pr != nil {
+		return pr.Arena.Extent()
+	}
+	return 0
+}
+
 // Bytes returns the memory in use.
 func (s *Shard) Bytes() int64 {
 	n := s.index.Bytes()

@@ -22,6 +22,7 @@ import (
 
 	"github.com/ringkv/ring/libring/internal/engine/redundancy"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/invariant"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/internal/storage/index"
 )
@@ -84,7 +85,11 @@ type Shard struct {
 	run     []found
 	watches map[uint32]*watched
 	ownership
-	upkeep upkeep
+	room  room
+	cache cache
+	// earned is compaction that writes have paid for, in bytes. It lets compaction
+	// outrun its usual pace exactly when garbage is made that fast.
+	earned int
 }
 
 // primary is a redundancy.Primary and the shard's bookkeeping for it.
@@ -96,17 +101,13 @@ type primary struct {
 	reserved bool // the index has been sized for its locators
 	graves   graves
 	// multi is the last batch that holds a transaction with several keys.
-	multi uint64
-	// need and inserts are what the current commit will add.
-	need, inserts int
-	cold          bool
-	thermostat    *thermostat
-	sweep         sweep
-	// compacted is the batch with the last step of gentle compaction.
-	compacted uint64
-	breather  breather
-	// whileIdle says that the arena was tightened only because no client was active.
-	whileIdle bool
+	multi  uint64
+	demand demand
+	// overfull is a node that is past its limit and wants the primary to shrink, if any.
+	overfull   cluster.NodeID
+	compactor  compactor
+	thermostat *thermostat
+	sweep      sweep
 	// vacated is the position of the pass that empties a closing memgest.
 	vacated uint32
 	deleted bool
@@ -116,6 +117,7 @@ type primary struct {
 func New(post *redundancy.SeatEnv, clock *Clock, seed uint64) *Shard {
 	s := &Shard{post: post, clock: clock, seed: seed, index: index.New(post.Memory)}
 	s.tx.s = s
+	s.cache.ageCursor, s.cache.sampleCursor = uint32(post.HeadStart), uint32(post.HeadStart)
 	return s
 }
 
@@ -142,6 +144,9 @@ func (s *Shard) Configure(m *cluster.Map, own func(cluster.MemgestID) *redundanc
 	group := s.post.Config
 	seat := group.Seats[s.post.Seat]
 	s.fenced, s.yielding = seat.Fence != nil, seat.Yield
+	if s.epoch == 0 {
+		s.version = seat.Era<<counterBits + s.post.HeadStart%(1<<counterBits)
+	}
 	s.era, s.version = seat.Era, max(s.version, seat.Era<<counterBits)
 	s.lost = slices.ContainsFunc(group.Resets, func(r cluster.Reset) bool { return r.Shard == s.post.Seat && r.Lost })
 
@@ -306,6 +311,10 @@ func (s *Shard) Flush() {
 
 // Tidy drops what has gone stale. It is due every beat.
 func (s *Shard) Tidy() {
+	if invariant.Costly && s.ready {
+		s.check()
+	}
+	s.tidyRoom()
 	for _, pr := range s.primaries {
 		pr.Tidy()
 	}

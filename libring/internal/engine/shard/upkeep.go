@@ -8,27 +8,8 @@ import (
 	"github.com/ringkv/ring/libring/internal/storage/index"
 )
 
-// upkeep is the state of the work that a shard does between requests. Each
-// step is bounded, and each goes through the same logs as a client's write.
-type upkeep struct {
-	// earned is compaction that writes have paid for, in bytes. It lets
-	// compaction outrun the pace exactly when garbage is made that fast.
-	earned int
-	// short is set when a write found no room and waits for some.
-	short bool
-	cache cache
-}
-
-func (u *upkeep) wrote(w *write) {
-	// An overwrite of the same size leaves no garbage.
-	if w.to != w.old.pr || w.Size() != w.to.Arena.Size(w.old.addr) {
-		u.earned = min(u.earned+8*w.Size(), MaxTx)
-	}
-	if w.to.Evictable && !w.to.agesByTime() {
-		u.cache.owed += ageSteps
-	}
-}
-
+// keepUp does the work that a shard does between requests. Each step is bounded, and
+// each goes through the same logs as a client's write.
 func (s *Shard) keepUp() {
 	if len(s.twins) > 0 {
 		s.settleAllTwins()
@@ -49,65 +30,13 @@ func (s *Shard) keepUp() {
 		}
 	}
 	if !compacting {
-		s.upkeep.earned = 0
+		s.earned = 0
 	}
-	if s.upkeep.cache.owed > 0 {
-		s.age()
+	if s.cache.toAge > 0 {
+		s.ageKeys()
 	}
-	if s.upkeep.short {
-		s.upkeep.short = false
-		if s.congested() || !compacting && !s.evict() {
-			return // nothing has changed; the write stays parked
-		}
-		for _, pr := range s.primaries {
-			pr.AskAgain()
-		}
-		s.post.Progress++
-	}
-}
-
-// compact does a step of compaction, and reports whether there was any to do.
-func (s *Shard) compact(pr *primary) bool {
-	u := &s.upkeep
-	switch {
-	case !s.post.Busy && pr.Arena.Shrunk():
-		pr.Arena.Tighten()
-		pr.whileIdle = true
-	case s.post.Busy && pr.whileIdle:
-		if pr.whileIdle = false; pr.Arena.Tight() {
-			pr.Arena.Loosen()
-		}
-	}
-	if s.post.Busy && u.earned <= 0 && !u.short && (s.purging() || pr.Arena.Tight()) {
-		return s.compactGently(pr)
-	}
-	for steps := 0; pr.Arena.Compactable(u.short); steps++ {
-		if pr.Congested() || u.earned <= 0 && !u.short && (pr.Backlogged() || !s.post.Pace()) {
-			return true
-		}
-		u.earned = max(0, u.earned-pr.Arena.Compact(mover{s, pr}))
-		pr.Boundary()
-		if steps >= 4 && u.earned == 0 || steps >= 256 || u.short {
-			s.post.WakeAt(s.post.Now)
-			return true
-		}
-	}
-	return false
-}
-
-// mover keeps the index in step with a primary's compaction.
-type mover struct {
-	s  *Shard
-	pr *primary
-}
-
-func (m mover) Movable(addr uint64, key []byte) (uint32, bool) {
-	hash := m.s.Hash(key)
-	return hash, m.s.index.Entry(hash, m.pr.at(addr)) != nil // else a move is retiring it
-}
-
-func (m mover) Moved(hash uint32, from, to uint64) {
-	m.s.index.Entry(hash, m.pr.at(from)).MoveTo(m.pr.at(to))
+	s.relieveOverfull()
+	s.makeRoom()
 }
 
 // sweep is a pass over a primary's blocks in search of expired records.

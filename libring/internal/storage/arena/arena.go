@@ -7,6 +7,7 @@
 //   - A block that is not open is all zeros.
 //   - Records cross the edges of blocks freely. A dead record's bytes stay
 //     until they are reused or the block is freed, so a delete ships no data.
+//   - Only an insert raises Top, and by no more than Reach has said.
 //   - A missing block is never written or freed: a parity still needs its old
 //     contents to decode it.
 //   - No byte is read or overwritten before its checksum has passed; see integrity.
@@ -19,6 +20,7 @@ import (
 	"math/bits"
 	"unsafe"
 
+	"github.com/ringkv/ring/libring/internal/model/invariant"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/internal/storage/checksum"
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
@@ -38,10 +40,11 @@ type Arena struct {
 
 	shift  uint
 	mem    offheap.Region
-	starts offheap.Region // a bit for every 8 bytes: a live record starts here
-	blocks []block        // up to the last open one
+	blocks []block // up to the last open one
 	open   int
-	space
+	// frontier is the free extent that new records go into.
+	frontier extent
+	freeSpace
 	compaction
 	batching
 	integrity
@@ -61,8 +64,11 @@ type block struct {
 	// unchecked one came through Adopt, and has no line checksums yet.
 	damaged, unchecked bool
 
-	live       int32  // bytes of live records that lie in the block
-	generation uint32 // changes when the block's holes become void
+	// listed says that the block is in emptied.
+	listed bool
+	live   int32 // bytes of live records that lie in the block
+	// written is the offset from which the block is still all zeros.
+	written int32
 	// soonest is at most their earliest deadline, or zero if they have none.
 	soonest int64
 }
@@ -72,10 +78,10 @@ const allCounted = math.MaxUint64
 // New returns an empty arena. blockSize is a power of two, at least 64.
 func New(source offheap.Source, blockSize int) *Arena {
 	return &Arena{
-		shift:   uint(bits.TrailingZeros(uint(blockSize))),
-		mem:     offheap.Region{Source: source},
-		starts:  offheap.Region{Source: source},
-		counted: allCounted,
+		shift:     uint(bits.TrailingZeros(uint(blockSize))),
+		mem:       offheap.Region{Source: source},
+		freeSpace: newFreeSpace(source),
+		counted:   allCounted,
 
 		integrity: integrity{lineSums: offheap.Region{Source: source}},
 	}
@@ -84,12 +90,27 @@ func New(source offheap.Source, blockSize int) *Arena {
 // Close frees the arena's memory.
 func (a *Arena) Close() {
 	a.mem.Free()
-	a.starts.Free()
+	a.starts.free()
+	a.holes.free()
 	a.lineSums.Free()
 }
 
-// Tidy gives the memory of freed blocks back, as [offheap.Region.Tidy] does.
-func (a *Arena) Tidy(o offheap.Owner) (kept int64) { return a.mem.Tidy(o) }
+// Tidy gives the memory of freed blocks back, as [offheap.Region.Tidy] does, and lets
+// compaction try again where records were in its way.
+func (a *Arena) Tidy(o offheap.Owner) (kept int64) {
+	a.unstick()
+	a.dropStaleEmptied()
+	a.dropIdleWidening()
+	for _, region := range []*offheap.Region{&a.mem, &a.lineSums, &a.starts.mem, &a.holes.mem} {
+		kept += region.Tidy(o)
+	}
+	limit := a.addrOf(a.Top())
+	a.mem.Shrink(int(limit))
+	a.lineSums.Shrink(int(limit / checksum.LineSize))
+	a.starts.shrink(limit)
+	a.holes.shrink(limit)
+	return kept
+}
 
 func (a *Arena) blockSize() uint64       { return 1 << a.shift }
 func (a *Arena) blockOf(addr uint64) int { return int(addr >> a.shift) }
@@ -103,10 +124,22 @@ func (a *Arena) Top() int { return len(a.blocks) }
 func (a *Arena) IsOpen(b int) bool { return b < len(a.blocks) && a.blocks[b].open }
 
 // Bytes returns the memory in use.
-func (a *Arena) Bytes() int64 { return int64(a.addrOf(a.open) + a.addrOf(len(a.blocks))/32) }
+func (a *Arena) Bytes() int64 {
+	tables := uint64(sideTables)
+	if a.holes.next(0) == none {
+		tables-- // its pages are not touched until a record dies
+	}
+	return int64(a.addrOf(a.open) + a.addrOf(a.Top())/64*tables)
+}
 
-// Extent returns the memory that the arena would use with no gaps below Top.
-func (a *Arena) Extent() int64 { return int64(a.addrOf(len(a.blocks)) / 32 * 33) }
+// sideTables counts starts, holes and lineSums, each of which is 1/64 of the arena.
+const sideTables = 3
+
+// Extent returns the most memory that the arena can use without raising Top.
+func (a *Arena) Extent() int64 { return a.ExtentAt(a.Top()) }
+
+// ExtentAt returns what Extent would be with top blocks.
+func (a *Arena) ExtentAt(top int) int64 { return int64(a.addrOf(top) / 64 * (64 + sideTables)) }
 
 // Live returns the size of the live records.
 func (a *Arena) Live() int64 { return a.live }
@@ -149,33 +182,40 @@ func (a *Arena) Size(addr uint64) int { return int(sizeAt(a.mem.Bytes()[addr:]))
 // Insert stores a new record, whose key has this hash, and returns its
 // address. r must not point into the arena.
 func (a *Arena) Insert(r *Record, hash uint32) uint64 {
-	n := r.Size()
-	addr, zeroed := a.allocate(uint64(n))
-	for !a.sound(addr, addr+uint64(n)) { // the damaged block has been withdrawn
-		addr, zeroed = a.allocate(uint64(n))
+	n := uint64(r.Size())
+	addr := a.allocate(n)
+	for !a.sound(addr, addr+n) { // the damaged block has been withdrawn
+		addr = a.allocate(n)
 	}
-	mem := a.mem.Bytes()[addr : addr+uint64(n)]
+	target := extent{addr, addr + n}
+	mem, zeros := a.mem.Bytes()[addr:addr+n], a.markWritten(target)
 	switch {
 	case a.Journal == nil:
 		r.encode(mem)
-	case zeroed:
+	case zeros:
 		r.encode(mem)
-		copy(a.Journal.Insert(addr, n, hash), mem)
+		copy(a.Journal.Insert(addr, int(n), hash), mem)
 	default:
-		replace(mem, a.Journal.Insert(addr, n, hash), r)
+		replace(mem, a.Journal.Insert(addr, int(n), hash), r)
 	}
-	a.seal(addr, addr+uint64(n))
-	a.journalled(addr, n)
-	a.mark(addr)
-	a.account(addr, 1)
+	a.inserted(target)
 	return addr
+}
+
+// inserted does the bookkeeping for a record that has just been written and journalled.
+func (a *Arena) inserted(e extent) {
+	a.seal(e.start, e.end)
+	a.journalled(e.start, int(e.length()))
+	a.occupy(e.start, e.length())
+	a.account(e.start, 1)
 }
 
 // Overwrite replaces the record at addr by one with the same key that is no
 // larger. r must not point into the arena.
 func (a *Arena) Overwrite(addr uint64, r *Record) {
-	n := r.Size()
-	a.churn += a.account(addr, -1)
+	n, old := r.Size(), a.Size(addr)
+	invariant.Assert(n <= old, "an overwrite fits the old record")
+	a.account(addr, -1)
 	mem := a.mem.Bytes()[addr : addr+uint64(n)]
 	if a.Journal == nil {
 		r.encode(mem)
@@ -188,7 +228,11 @@ func (a *Arena) Overwrite(addr uint64, r *Record) {
 		a.journalled(addr, n)
 	}
 	a.seal(addr, addr+uint64(n))
-	a.churn -= a.account(addr, 1)
+	a.account(addr, 1)
+	if n < old {
+		a.setEnd(addr, addr+uint64(n))
+		a.noteDeath(extent{addr + uint64(n), addr + uint64(old)})
+	}
 }
 
 // Keep sets Kept on the record at addr.
@@ -213,22 +257,19 @@ func replace(mem, delta []byte, r *Record) {
 // Kill ends the life of the record at addr.
 func (a *Arena) Kill(addr uint64) {
 	n := uint64(a.Size(addr))
-	a.churn += a.account(addr, -1)
-	a.unmark(addr)
-	a.addHole(addr, n)
+	a.account(addr, -1)
+	a.vacate(addr)
+	a.noteDeath(extent{addr, addr + n})
+	a.unstick()
 	if a.Journal != nil {
 		a.Journal.Mark(wire.OpDrop, addr)
 	}
 }
 
-func (a *Arena) mark(addr uint64)   { a.starts.Bytes()[addr>>6] |= 1 << (addr >> 3 & 7) }
-func (a *Arena) unmark(addr uint64) { a.starts.Bytes()[addr>>6] &^= 1 << (addr >> 3 & 7) }
-
-// account adds the record at addr to the totals, or with sign -1 takes it out,
-// and returns the bytes concerned.
-func (a *Arena) account(addr uint64, sign int32) int64 {
+// account adds the record at addr to the totals, or with sign -1 takes it out.
+func (a *Arena) account(addr uint64, sign int32) {
 	if addr >= a.counted {
-		return 0
+		return
 	}
 	mem := a.mem.Bytes()[addr:]
 	n := sizeAt(mem)
@@ -248,7 +289,6 @@ func (a *Arena) account(addr uint64, sign int32) int64 {
 		a.blocks[b].live += sign * int32(part)
 		addr += part
 	}
-	return int64(n)
 }
 
 func (b *block) expiresBy(deadline int64) {
@@ -261,11 +301,9 @@ func (b *block) expiresBy(deadline int64) {
 // loop may kill the record that it is given.
 func (a *Arena) Records(b int) iter.Seq[uint64] {
 	return func(yield func(uint64) bool) {
-		for i := a.addrOf(b) >> 6; i < a.addrOf(b+1)>>6; i++ {
-			for set := a.starts.Bytes()[i]; set != 0; set &= set - 1 {
-				if !yield(i<<6 | uint64(bits.TrailingZeros8(set))<<3) {
-					return
-				}
+		for addr := a.starts.next(a.addrOf(b)); addr < a.addrOf(b+1); addr = a.starts.next(addr + align) {
+			if !yield(addr) {
+				return
 			}
 		}
 	}

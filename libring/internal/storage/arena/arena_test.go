@@ -5,6 +5,7 @@ import (
 	"crypto/subtle"
 	"fmt"
 	"maps"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -70,7 +71,7 @@ func (r *rig) record(maxValue int) Record {
 func (r *rig) insert(maxValue int) uint64 {
 	rec := r.record(maxValue)
 	r.UseLane(Lane(r.rng.IntN(2)))
-	reach := r.Reach(rec.Size(), true)
+	reach := r.Reach(rec.Size())
 	addr := r.Insert(&rec, 0)
 	if r.Top() > reach {
 		r.t.Fatalf("Reach promised %d blocks, and the insert took %d", reach, r.Top())
@@ -86,9 +87,14 @@ func (r *rig) kill() {
 	r.addrs = slices.Delete(r.addrs, i, i+1)
 }
 
-func (r *rig) compact() {
-	for steps := 0; r.Compactable(false); steps++ {
-		if r.Compact(r); steps > 100_000 {
+func (r *rig) compact(slack Slack) {
+	for steps := 0; r.Compactable(slack); steps++ {
+		top := r.Top()
+		r.Compact(r, slack)
+		if r.Top() > top {
+			r.t.Fatal("compaction has raised Top")
+		}
+		if steps > 100_000 {
 			r.t.Fatal("compaction does not come to rest")
 		}
 	}
@@ -96,6 +102,7 @@ func (r *rig) compact() {
 
 func (r *rig) check() {
 	r.t.Helper()
+	r.Check()
 	var op wire.Op
 	for b := r.Journal.Buf; len(b) > 0; {
 		var ok bool
@@ -147,20 +154,20 @@ func TestJournalRebuildsTheArena(t *testing.T) {
 				rec := r.record(len(r.records[addr].Value))
 				r.Overwrite(addr, &rec)
 				r.records[addr] = rec
-			case r.Compactable(false):
-				r.Compact(r)
+			case r.Compactable(8):
+				r.Compact(r, 8)
 			}
 			if step%50 == 0 {
 				r.check()
 			}
 		}
-		r.compact()
+		r.compact(8)
 		r.check()
 	}
 }
 
 func TestCompactionGivesMemoryBack(t *testing.T) {
-	for _, maxValue := range []int{40, 1000} {
+	for _, maxValue := range []int{40, 1000, 6000} {
 		r := newRig(t, 2, 4096)
 		for range 4000 * (1 + 100/maxValue) {
 			r.insert(maxValue)
@@ -168,42 +175,119 @@ func TestCompactionGivesMemoryBack(t *testing.T) {
 		for range len(r.addrs) * 3 / 4 {
 			r.kill()
 		}
-		for _, most := range []float64{1.25, 1.12} {
-			r.compact()
+		for i, most := range []float64{1.16, 1.05} {
+			r.compact([]Slack{8, 32}[i])
 			r.check()
 			if got := float64(r.Top()-1) * 4096 / float64(r.Live()); got > most {
 				t.Errorf("values up to %d: the arena is %.2f times its records, want at most %.2f", maxValue, got, most)
 			}
-			r.Tighten()
 		}
 	}
 }
 
-func TestTighteningEndsThoughKeysKeepDying(t *testing.T) {
-	r := newRig(t, 2, 1024)
-	for range 4000 {
-		r.insert(100)
+func TestAnyMixOfSizesFitsOnceThereIsRoom(t *testing.T) {
+	const top, slack = 200, 16
+	for seed := range uint64(6) {
+		r := newRig(t, seed, 256)
+		for step := range 3000 {
+			rec := r.record([]int{10, 130, 600, 40, 3000}[step/300%5])
+			n, sent := rec.Size(), len(r.Journal.Buf)
+			for r.Reach(n) > top && r.ReachLowest(n) > top {
+				if r.StartWidening(n, slack) {
+					r.Widen(r, nil, math.MaxInt)
+					continue
+				}
+				if r.Waste() > top*256/slack+int64(n)+256 {
+					t.Fatalf("seed %d: no room for %d bytes, though %d are free", seed, n, r.Waste())
+				}
+				r.kill()
+			}
+			addr := r.Insert(&rec, 0)
+			r.records[addr], r.addrs = rec, append(r.addrs, addr)
+			if moved := len(r.Journal.Buf) - sent; r.Top() > top || moved > 2*slack*(n+2*256) {
+				t.Fatalf("seed %d: %d bytes took %d of the journal, and Top is %d", seed, n, moved, r.Top())
+			}
+			if step%100 == 0 {
+				r.check()
+			}
+		}
 	}
-	r.compact()
-	for killed := 0; !r.Shrunk(); killed++ {
-		if r.kill(); killed > 1200 {
-			t.Fatal("nearly a third is gone, and the arena has not shrunk")
-		}
-		r.compact()
+}
+
+func TestSmallWritesLeaveAWidenedHoleAlone(t *testing.T) {
+	r := newRig(t, 0, 256)
+	for range 400 {
+		r.insert(40)
 	}
-	r.Tighten()
-	for r.Tight() {
-		if len(r.addrs) < 1000 {
-			t.Fatal("the arena is still tight")
-		}
-		for len(r.victims) == 0 && r.churn < r.live/32 {
-			r.kill()
-		}
-		if r.Compactable(false) {
-			r.Compact(r)
-		}
+	for range 150 {
+		r.kill()
+	}
+	const large = 2000
+	r.StartWidening(large, 8)
+	if r.Widen(r, nil, math.MaxInt); !r.HoleReady() {
+		t.Fatal("no hole was made")
+	}
+	for range 150 {
+		r.insert(40)
+	}
+	if top := r.Top(); r.Reach(large) > top {
+		t.Error("the hole is gone")
 	}
 	r.check()
+}
+
+// pinning lets no record move from a multiple of 64.
+type pinning struct{ *rig }
+
+func (p pinning) Movable(addr uint64, _ []byte) (uint32, bool) { return 0, addr%64 != 0 }
+
+func TestCompactionRestsWhereRecordsCannotMove(t *testing.T) {
+	for seed := range uint64(10) {
+		r := newRig(t, seed, 256)
+		for range 600 {
+			r.insert(300)
+		}
+		for range 300 {
+			r.kill()
+		}
+		for steps := 0; r.Compactable(32); steps++ {
+			if r.Compact(pinning{r}, 32); steps > 10_000 {
+				t.Fatalf("seed %d: compaction does not come to rest", seed)
+			}
+		}
+		r.check()
+	}
+}
+
+func TestAddrSetFindsNeighbours(t *testing.T) {
+	const limit = 1 << 29 // wider than one word of the last level
+	rng := rand.New(rand.NewPCG(1, 1))
+	var set addrSet
+	defer set.free()
+	set.grow(limit)
+	var members []uint64
+	near := func() uint64 { return (rng.Uint64N(4)<<27 + rng.Uint64N(1<<rng.IntN(27))) &^ 7 }
+	for range 20_000 {
+		addr := near()
+		i, found := slices.BinarySearch(members, addr)
+		prev, next := uint64(none), uint64(none)
+		if i > 0 {
+			prev = members[i-1]
+		}
+		if i < len(members) {
+			next = members[i]
+		}
+		if set.has(addr) != found || set.prev(addr) != prev || set.next(addr) != next {
+			t.Fatalf("around %d: %d and %d, want %d and %d", addr, set.prev(addr), set.next(addr), prev, next)
+		}
+		if len(members) > 6 && i < len(members) {
+			set.remove(next)
+			members = slices.Delete(members, i, i+1)
+		} else if !found {
+			set.add(addr)
+			members = slices.Insert(members, i, addr)
+		}
+	}
 }
 
 func TestABatchCarriesARepeatedKeyOnce(t *testing.T) {

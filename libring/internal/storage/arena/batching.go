@@ -11,7 +11,7 @@ package arena
 type batching struct {
 	lane Lane
 	// parked is the frontier of the other lane.
-	parked frontier
+	parked extent
 	// levels are the blocks that each lane should catch up with.
 	levels [2]int
 	// deltas finds the open batch's delta for a record, by the record's address.
@@ -25,7 +25,7 @@ type span struct{ start, size int }
 // Lane is a frontier of a batched arena.
 type Lane uint8
 
-// New keys and those that compaction moves are Cold; replacements are Hot.
+// New keys are Cold; replacements are Hot.
 const (
 	Cold Lane = iota
 	Hot
@@ -43,7 +43,7 @@ func (a *Arena) UseLane(lane Lane) {
 
 // Frontiers returns the blocks that the lanes have reached.
 func (a *Arena) Frontiers() (cold, hot int) {
-	cold, hot = a.blockOf(a.cursor), a.blockOf(a.parked.cursor)
+	cold, hot = a.blockOf(a.frontier.start), a.blockOf(a.parked.start)
 	if a.lane == Hot {
 		return hot, cold
 	}
@@ -55,12 +55,22 @@ func (a *Arena) SetLevels(cold, hot int) {
 	a.levels = [2]int{min(cold, a.MaxTop()), min(hot, a.MaxTop())}
 }
 
+// appendsLevel reports whether new records go where the other shards append, rather
+// than into holes. The arena fills its holes before it wastes enough to be compacted.
+func (a *Arena) appendsLevel() bool {
+	const slack = 12
+	return a.Batched && !a.widening.active() && !a.wasteful(slack, a.addrOf(2*zone))
+}
+
+// placeLevel returns where n bytes go that the frontier has no room for.
 func (a *Arena) placeLevel(n uint64) uint64 {
-	next := a.blockOf(a.end)
-	// A skip may use up the allowance of gaps, but not go far beyond it.
+	cursor := a.frontier.start
+	next := a.blocksFor(cursor)
+	// A skip may use up the allowance of waste, but not go far beyond it.
 	level := min(a.levels[a.lane], a.Top()+a.Top()/16+2*zone)
-	if a.end != 0 && level <= next && a.suitsLane(next, a.blocksFor(a.cursor+n-a.end)) {
-		return a.cursor
+	endsBlock := a.frontier.end != 0 && a.frontier.end >= a.addrOf(next)
+	if endsBlock && level <= next && a.suitsLane(next, a.blocksFor(cursor+n)-next) {
+		return cursor
 	}
 	b := max(next, level)
 	for !a.suitsLane(b, a.blocksFor(n)) {
@@ -69,10 +79,20 @@ func (a *Arena) placeLevel(n uint64) uint64 {
 	return a.addrOf(b)
 }
 
-// suitsLane reports whether n blocks are free and outside the other lane's zone.
+// suitsLane reports whether n blocks are closed and outside the other lane's zone.
 func (a *Arena) suitsLane(first, n int) bool {
 	other := a.blockOf(a.parked.end-1) / zone
-	return a.isFree(first, n) && (a.parked.end == 0 || other < first/zone || other > (first+n-1)/zone)
+	inOtherZone := a.parked.end != 0 && first/zone <= other && other <= (first+n-1)/zone
+	return !inOtherZone && a.allClosed(first, n)
+}
+
+func (a *Arena) allClosed(first, n int) bool {
+	for b := first; b < min(first+n, a.Top()); b++ {
+		if a.blocks[b].open {
+			return false
+		}
+	}
+	return true
 }
 
 // journalled notes that the journal ends with n bytes of delta for addr.

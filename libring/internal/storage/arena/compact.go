@@ -1,31 +1,25 @@
 package arena
 
 import (
-	"cmp"
-	"math/bits"
+	"crypto/subtle"
 	"slices"
+
+	"github.com/ringkv/ring/libring/internal/model/wire"
 )
 
-// compaction frees blocks by moving their live records elsewhere. It works in
-// rounds. A round is planned only if records have died since the last, or the
-// last one made the arena smaller, so an idle arena always comes to rest.
+// compaction gives memory back. It frees the blocks that have become empty, and lowers
+// Top by moving the last record into a hole, again and again. If no hole is long enough
+// for that record, it first widens one.
+//
+// It never raises Top, so it needs no room and asks no holder for any. Without eviction
+// every move is to a lower address, so an idle arena always comes to rest.
 type compaction struct {
-	churn int64 // bytes that died since the last plan
-	// victims are taken from the end.
-	victims []int32
-	// lowering marks a round that lowers Top rather than collecting garbage.
-	lowering bool
-	// plannedAt is open + Top when the round was planned.
-	plannedAt int
-	// emptying is set while victim's records are on the move.
-	emptying bool
-	victim   int
-	buf      []byte
-	// tight is how many more plans ask for less slack. It is bounded because an
-	// arena whose keys keep dying never runs out of work.
-	tight int
-	// peak is the most live bytes that a plan has seen since Tighten.
-	peak int64
+	// emptied lists the blocks that had no live record when one last died there.
+	emptied []int32
+	// stuck is set when records that cannot move are in the way. It lasts until a
+	// record dies, or until the next Tidy.
+	stuck    bool
+	widening widening
 }
 
 // Mover is the index's side of compaction.
@@ -35,209 +29,239 @@ type Mover interface {
 	Moved(hash uint32, from, to uint64)
 }
 
-// Tighten has the next rounds leave little garbage, at a higher cost for each
-// byte gained. It suits a loss of many keys that will not recur.
-func (a *Arena) Tighten() { a.tight, a.churn, a.peak = tightRounds, int64(a.addrOf(a.Top())), 0 }
-
-const tightRounds = 8
-
-// Loosen calls those rounds off.
-func (a *Arena) Loosen() { a.tight, a.victims, a.churn = 0, nil, int64(a.addrOf(a.Top())) }
-
-// Shrunk reports whether the arena has lost a quarter of its data since Tighten.
-func (a *Arena) Shrunk() bool { return a.live < a.peak-a.peak/4 }
-
-// Tight reports whether the rounds that Tighten asked for are still to end.
-func (a *Arena) Tight() bool { return a.tight > 0 }
-
-// slack returns n such that 1/n of the arena may be garbage, and half of that
-// may be gaps.
-func (a *Arena) slack() int {
-	if a.Tight() {
-		return 32
-	}
-	return 8
+// Evictor lets compaction drop records of a cache, where moving them would not do.
+// Each method reports whether it has killed a record.
+type Evictor interface {
+	// EvictIfCold kills the record at addr if it was due for eviction anyway.
+	EvictIfCold(addr uint64) bool
+	// EvictColdest kills the least recently used record, wherever it is.
+	EvictColdest() bool
+	// Evict kills the record at addr, however recently it was used.
+	Evict(addr uint64) bool
 }
 
-// sparse reports whether the arena has too many gaps below Top.
-func (a *Arena) sparse(slack int) bool {
-	allowed := a.Top() / (2 * slack)
-	if a.Batched {
-		allowed += 2 * zone
-	}
-	return a.Top()-a.open > allowed
+// Slack is the waste that an arena may keep: one part in this many. The less is
+// allowed, the more bytes compaction must move for each that it gains.
+type Slack int
+
+// Waste returns the bytes below Top that no live record has.
+func (a *Arena) Waste() int64 { return int64(a.addrOf(a.Top())) - a.live }
+
+func (a *Arena) wasteful(slack Slack, allowance uint64) bool {
+	return a.Waste() > int64(a.addrOf(a.Top())/uint64(slack)+allowance)
 }
 
-// dense reports whether a block is too full to be worth emptying.
-func (a *Arena) dense(b int) bool {
-	return int(a.blocks[b].live) > int(a.blockSize())-int(a.blockSize())/a.slack()
-}
+// MoveCost returns the work that compaction counts for a record of n bytes, in bytes.
+// Finding a record's entry in the index takes as long as copying a few hundred.
+func (a *Arena) MoveCost(n int) int { return n + int(a.blockSize()/256) }
 
-// Compactable reports whether Compact has work. An urgent caller, short of
-// memory, is also offered work that gains little.
-func (a *Arena) Compactable(urgent bool) bool {
-	if !a.Counted() || a.missing > 0 {
+func (a *Arena) canCompact() bool { return !a.Restoring() && !a.stuck }
+
+// unstick forgets what compaction has failed to do.
+func (a *Arena) unstick() { a.stuck, a.widening.hopeless, a.widening.tooThin = false, 0, 0 }
+
+// Compactable reports whether Compact has work.
+func (a *Arena) Compactable(slack Slack) bool {
+	if !a.canCompact() || a.widening.forWrite() {
 		return false
 	}
-	if len(a.victims) > 0 {
+	return a.hasEmptied() || a.overdue(slack)
+}
+
+// hasEmptied waits until there is much to free, since writes will soon reuse a little,
+// and freeing a coded block sends all of its bytes to the parities.
+func (a *Arena) hasEmptied() bool {
+	open := int64(a.addrOf(a.open))
+	return len(a.emptied) > 0 && open-a.live > open/64
+}
+
+// overdue reports whether the arena wastes enough for lowering Top to be worth it.
+func (a *Arena) overdue(slack Slack) bool {
+	allowance := a.blockSize() // the frontier
+	if a.Batched {
+		allowance += a.addrOf(2 * zone)
+	}
+	if !a.wasteful(slack, allowance) {
+		return false
+	}
+	// A large value that keeps growing would otherwise be moved after each write.
+	last := a.starts.prev(a.tail)
+	return last == none || a.wasteful(slack, allowance+a.tail-last)
+}
+
+// Compact does about a block's worth of work, after Compactable has reported some, and
+// returns how much.
+func (a *Arena) Compact(m Mover, slack Slack) (work int) {
+	if a.hasEmptied() {
+		return a.freeEmptied()
+	}
+	return a.Lower(m, nil, slack)
+}
+
+// noteDeath lists the blocks that a record has left empty.
+func (a *Arena) noteDeath(e extent) {
+	for b := a.blockOf(e.start); a.addrOf(b) < e.end && a.addrOf(b) < a.counted; b++ {
+		a.listIfEmpty(b)
+	}
+}
+
+func (a *Arena) listIfEmpty(b int) {
+	if block := &a.blocks[b]; block.open && block.live == 0 && !block.listed {
+		block.listed = true
+		a.emptied = append(a.emptied, int32(b))
+	}
+}
+
+// dropStaleEmptied keeps the list short where Lower frees the blocks that are on it.
+func (a *Arena) dropStaleEmptied() {
+	if len(a.emptied) > 2*a.Top() {
+		slices.Sort(a.emptied)
+		a.emptied = slices.DeleteFunc(slices.Compact(a.emptied), func(b int32) bool { return !a.IsOpen(int(b)) })
+	}
+}
+
+func (a *Arena) freeEmptied() (work int) {
+	for len(a.emptied) > 0 {
+		b := int(a.emptied[len(a.emptied)-1])
+		a.emptied = a.emptied[:len(a.emptied)-1]
+		if !a.IsOpen(b) {
+			continue
+		}
+		a.blocks[b].listed = false
+		// Freeing a frontier's block would only make the next insert open it again.
+		if a.blocks[b].live == 0 && !a.isFrontier(b) {
+			a.freeBlock(b)
+			return int(a.blockSize())
+		}
+	}
+	return 0
+}
+
+func (a *Arena) isFrontier(b int) bool {
+	startsHere := func(e extent) bool { return e.length() > 0 && a.blockOf(e.start) == b }
+	return startsHere(a.frontier) || startsHere(a.parked)
+}
+
+// Lowerable reports whether Lower can bring Top down with no eviction. It is for a node
+// that is short of memory, so it takes gains that Compactable would not bother with.
+func (a *Arena) Lowerable(slack Slack) bool {
+	return a.canCompact() && (a.topIsEmpty() || a.wasteful(slack, a.blockSize()))
+}
+
+func (a *Arena) topIsEmpty() bool { return a.blocksFor(a.tail) < a.Top() }
+
+// Lower does about a block's worth of work to bring Top down, and returns how much.
+// With no evictor, it stops once the waste is within the slack.
+func (a *Arena) Lower(m Mover, e Evictor, slack Slack) (work int) {
+	if a.widening.forWrite() {
+		a.stopWidening()
+	}
+	for work < int(a.blockSize()) && a.canCompact() {
+		switch {
+		case a.Top() == 0:
+			a.stopWidening()
+			return work
+		case a.topIsEmpty():
+			a.dropFrontiers(extent{a.addrOf(a.Top() - 1), none})
+			a.freeBlock(a.Top() - 1)
+			work += int(a.blockSize())
+		case e == nil && !a.Lowerable(slack):
+			a.stopWidening()
+			return work
+		case e == nil && a.widening.active():
+			work += a.widenForLowering(m)
+		default:
+			work += a.moveLast(m, e, slack)
+		}
+	}
+	return work
+}
+
+// moveLast takes one step towards getting rid of the last record.
+func (a *Arena) moveLast(m Mover, e Evictor, slack Slack) (work int) {
+	a.stopWidening()
+	last := a.starts.prev(a.tail)
+	n := a.tail - last
+	switch {
+	case a.displace(last, m, e):
+	case e != nil:
+		a.stuck = !e.Evict(last)
+	case !a.movable(last, m):
+		a.stuck = true
+	default:
+		a.startLowering(n, slack)
+		return 1 // so that the caller goes on to the work itself
+	}
+	return a.MoveCost(int(n))
+}
+
+// coldTries is how many other records may be evicted in the hope of a hole for one.
+const coldTries = 2
+
+// displace gets the record at addr out of the way, if it is cold or a hole can take it,
+// and reports whether it did. With no evictor the hole must be lower, unless a write
+// is waiting.
+func (a *Arena) displace(addr uint64, m Mover, e Evictor) bool {
+	if e != nil && e.EvictIfCold(addr) {
 		return true
 	}
-	// Planning reads every block's entry, so it waits for churn in proportion.
-	due := max(int64(a.blockSize())/2, a.live/128)
-	if urgent || a.live == 0 {
-		due = 1
+	n := a.endOf(addr) - addr
+	for try := 0; ; try++ {
+		if hole, ok := a.findHole(n); ok && (hole.start < addr || a.widening.forWrite()) {
+			return a.move(addr, hole.start, m)
+		}
+		if e == nil || try == coldTries || !e.EvictColdest() {
+			return false
+		}
+		if !a.starts.has(addr) {
+			return true
+		}
 	}
-	if a.churn < due && a.open+a.Top() >= a.plannedAt {
-		a.tight = 0
+}
+
+func (a *Arena) movable(addr uint64, m Mover) bool {
+	_, ok := a.hashIfMovable(addr, m)
+	return ok
+}
+
+func (a *Arena) hashIfMovable(addr uint64, m Mover) (hash uint32, ok bool) {
+	if !a.Sound(addr) || addr+uint64(a.Size(addr)) != a.endOf(addr) {
+		return 0, false
+	}
+	var r Record
+	a.Read(addr, &r)
+	return m.Movable(addr, r.Key)
+}
+
+// move puts a record at another address, and reports false if it may not. The new
+// bytes may overlap the old. That is safe because both changes go in one batch, which a
+// holder applies whole or not at all.
+func (a *Arena) move(from, to uint64, m Mover) bool {
+	hash, ok := a.hashIfMovable(from, m)
+	if !ok {
 		return false
 	}
-	a.churn, a.plannedAt, a.peak = 0, a.open+a.Top(), max(a.peak, a.live)
-	a.tight = max(a.tight-1, 0)
-	if a.holeCount >= maxHoles/2 {
-		a.holes, a.holeCount = nil, 0
+	n := uint64(a.Size(from))
+	target := extent{to, to + n}
+	a.openBlocks(target)
+	if !a.sound(target.start, target.end) {
+		return false
 	}
-	a.planGarbage()
-	if a.lowering = len(a.victims) == 0; a.lowering {
-		a.planLowering(urgent)
+	a.dropFrontiers(target)
+	a.markWritten(target)
+	a.account(from, -1)
+	a.vacate(from)
+	source, mem := a.mem.Bytes()[from:from+n], a.mem.Bytes()[to:to+n]
+	if a.Journal == nil {
+		copy(mem, source)
+	} else {
+		a.Journal.Mark(wire.OpDrop, from)
+		delta := a.Journal.Insert(to, int(n), hash)
+		subtle.XORBytes(delta, mem, source)
+		copy(mem, source)
 	}
-	return len(a.victims) > 0
-}
-
-// planGarbage picks the empty blocks, and then the emptiest, until the garbage
-// would be within the slack.
-func (a *Arena) planGarbage() {
-	size := int64(a.blockSize())
-	for b := range a.blocks {
-		// Freeing the frontier would only make the next insert open it again.
-		if a.blocks[b].open && !a.dense(b) && a.frontierIn(b) == nil {
-			a.victims = append(a.victims, int32(b))
-		}
-	}
-	slices.SortFunc(a.victims, func(x, y int32) int {
-		return cmp.Or(cmp.Compare(a.blocks[x].live, a.blocks[y].live), cmp.Compare(y, x))
-	})
-	total, n := int64(a.open)*size, 0
-	garbage := total - a.live - int64(a.end-a.cursor) - int64(a.parked.end-a.parked.cursor)
-	for _, b := range a.victims {
-		live := int64(a.blocks[b].live)
-		if live > 0 && garbage <= total/int64(a.slack()) {
-			break
-		}
-		garbage -= size - live
-		total -= size - live
-		n++
-	}
-	a.victims = a.victims[:n]
-	slices.Reverse(a.victims)
-}
-
-// planLowering picks as many of the highest blocks as there are gaps.
-func (a *Arena) planLowering(urgent bool) {
-	if !urgent && !a.sparse(a.slack()) {
-		return
-	}
-	for b := a.open; b < a.Top(); b++ {
-		if a.blocks[b].open {
-			a.victims = append(a.victims, int32(b))
-		}
-	}
-}
-
-// frontierIn returns the frontier that has room in block b, or nil.
-func (a *Arena) frontierIn(b int) *frontier {
-	for _, f := range [...]*frontier{&a.frontier, &a.parked} {
-		if f.cursor < f.end && b >= a.blockOf(f.cursor) && b < a.blockOf(f.end) {
-			return f
-		}
-	}
-	return nil
-}
-
-// Compact deals with the next block of the round, after Compactable has
-// reported work. It returns the bytes that it handled.
-func (a *Arena) Compact(m Mover) (work int) {
-	b := int(a.victims[len(a.victims)-1])
-	a.victims = a.victims[:len(a.victims)-1]
-	work = int(a.blockSize())
-	if !a.IsOpen(b) {
-		return 0
-	}
-	var addrs []uint64
-	var size uint64
-	if a.blocks[b].live > 0 {
-		addrs, size = a.overlapping(b)
-	}
-	a.UseLane(Cold) // what has outlived its neighbours
-	limit := a.MaxTop()
-	switch {
-	case a.lowering:
-		limit = b
-		for _, f := range [...]*frontier{&a.frontier, &a.parked} {
-			if a.blockOf(f.end) > b {
-				*f = frontier{}
-			}
-		}
-	case size > 8*a.blockSize() || a.frontierIn(b) != nil || a.dense(b):
-		return work // not worth it, or no longer
-	}
-	a.generations++
-	a.blocks[b].generation = a.generations
-	a.emptying, a.victim = true, b
-	churn := a.churn
-	for _, addr := range addrs {
-		if !a.Sound(addr) {
-			break
-		}
-		if n := uint64(a.Size(addr)); a.blocksFor(a.place(n)+n) > limit {
-			a.victims = a.victims[:0]
-			break
-		}
-		a.move(addr, m)
-	}
-	a.emptying, a.churn = false, churn
-	if cap(a.buf) > 2*int(a.blockSize()) {
-		a.buf = nil
-	}
-	if a.blocks[b].live == 0 {
-		a.freeBlock(b)
-	}
-	return work + int(size)
-}
-
-func (a *Arena) move(addr uint64, m Mover) {
-	a.buf = append(a.buf[:0], a.mem.Bytes()[addr:addr+uint64(a.Size(addr))]...)
-	var r Record
-	r.decode(a.buf)
-	if hash, ok := m.Movable(addr, r.Key); ok {
-		to := a.Insert(&r, hash)
-		a.Kill(addr)
-		m.Moved(hash, addr, to)
-	}
-}
-
-// overlapping returns the live records that have bytes in block b, and the
-// sum of their sizes.
-func (a *Arena) overlapping(b int) (addrs []uint64, size uint64) {
-	if addr, ok := a.straddler(b); ok {
-		addrs = append(addrs, addr)
-	}
-	addrs = slices.AppendSeq(addrs, a.Records(b))
-	for _, addr := range addrs {
-		size += uint64(a.Size(addr))
-	}
-	return addrs, size
-}
-
-// straddler returns the live record that runs into block b from below.
-func (a *Arena) straddler(b int) (addr uint64, ok bool) {
-	starts := a.starts.Bytes()
-	for prev := b - 1; prev >= 0 && a.blocks[prev].live > 0; prev-- {
-		for i := a.addrOf(prev+1) >> 6; i > a.addrOf(prev)>>6; i-- {
-			if set := starts[i-1]; set != 0 {
-				addr = (i-1)<<6 | uint64(bits.Len8(set)-1)<<3
-				return addr, addr+uint64(a.Size(addr)) > a.addrOf(b)
-			}
-		}
-	}
-	return 0, false
+	a.inserted(target)
+	a.noteDeath(extent{from, from + n})
+	m.Moved(hash, from, to)
+	return true
 }

@@ -21,6 +21,8 @@ func (a *Arena) Adopt(mem *offheap.Region, sums []uint64) {
 func (a *Arena) Expect(b int, missing bool) {
 	a.counted = 0
 	a.openBlock(b)
+	a.blocks[b].written = int32(a.blockSize())
+	a.tail = a.addrOf(a.Top())
 	if missing {
 		a.setMissing(b)
 	} else {
@@ -38,7 +40,7 @@ func (a *Arena) setMissing(b int) {
 func (a *Arena) MarkLive(bl wire.BlockLocators) {
 	for i := range bl.List.Len() {
 		offset, _ := bl.List.At(i)
-		a.mark(a.addrOf(bl.Block) + offset)
+		a.starts.add(a.addrOf(bl.Block) + offset)
 	}
 }
 
@@ -59,34 +61,35 @@ func (a *Arena) Install(b int, data []byte) bool {
 	a.mem.Touch(int(a.addrOf(b)), int(a.blockSize()))
 	copy(a.Block(b), data)
 	checksum.Seal(a.blockLines(b))
+	a.relist(b)
 	return true
 }
 
 // IsLive reports whether a live record starts at addr.
-func (a *Arena) IsLive(addr uint64) bool { return a.starts.Bytes()[addr>>6]>>(addr>>3&7)&1 != 0 }
+func (a *Arena) IsLive(addr uint64) bool { return a.starts.has(addr) }
 
 // GiveUp takes the missing bytes for zeros, and drops the records that had any of them.
 // It writes no journal: the redundancy must be built anew.
 func (a *Arena) GiveUp() {
-	type span struct{ from, to uint64 }
-	var lost []span
+	a.stopWidening()
+	var lost []extent
 	for b := range a.blocks {
 		if a.blocks[b].damaged {
 			from, to := a.damagedRange(b)
 			a.erase(from, to)
-			lost = append(lost, span{from, to})
+			lost = append(lost, extent{from, to})
 		} else if a.blocks[b].missing {
-			lost = append(lost, span{a.addrOf(b), a.addrOf(b + 1)})
+			lost = append(lost, extent{a.addrOf(b), a.addrOf(b + 1)})
 		}
 		a.blocks[b].missing, a.blocks[b].damaged = false, false
 	}
 	for b := 0; b < a.Top() && len(lost) > 0; b++ {
 		for addr := range a.Records(b) {
-			for len(lost) > 0 && lost[0].to <= addr {
+			for len(lost) > 0 && lost[0].end <= addr {
 				lost = lost[1:]
 			}
-			if len(lost) > 0 && lost[0].from < addr+uint64(a.Size(addr)) {
-				a.unmark(addr)
+			if len(lost) > 0 && lost[0].start < addr+uint64(a.Size(addr)) {
+				a.vacate(addr)
 			}
 		}
 	}
@@ -99,7 +102,7 @@ func (a *Arena) recount() {
 	if a.Top() == 0 {
 		return
 	}
-	a.counted, a.live, a.expiring, a.victims = 0, 0, 0, nil
+	a.counted, a.live, a.expiring = 0, 0, 0
 	for b := range a.blocks {
 		a.blocks[b].live = 0
 	}
@@ -108,19 +111,26 @@ func (a *Arena) recount() {
 // Counted reports whether the census is over. Until then no block is freed.
 func (a *Arena) Counted() bool { return a.counted == allCounted }
 
+// Restoring reports whether blocks are missing or uncounted. No record moves meanwhile.
+func (a *Arena) Restoring() bool { return a.missing > 0 || !a.Counted() }
+
 // Census counts the records of one more block. No block may be missing.
 func (a *Arena) Census() {
 	b := a.blockOf(a.counted)
 	if !a.SoundKeys(b) {
 		return
 	}
+	if a.counted == 0 {
+		a.freeBetween(0, 0, a.starts.next(0))
+	}
 	a.counted = a.addrOf(b + 1)
 	for addr := range a.Records(b) {
 		a.account(addr, 1)
+		a.setEnd(addr, addr+uint64(a.Size(addr)))
 	}
+	a.listIfEmpty(b)
 	if b+1 >= a.Top() {
 		a.counted = allCounted
-		a.churn = int64(a.addrOf(a.Top()))
 	}
 }
 

@@ -1,140 +1,153 @@
 package arena
 
-import "github.com/ringkv/ring/libring/internal/model/wire"
+import (
+	"github.com/ringkv/ring/libring/internal/model/invariant"
+	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/internal/storage/checksum"
+)
 
-// space finds addresses for new records: a hole of just the right size, or
-// else the frontier. It prefers low addresses, because a parity's size follows
-// the highest block that any of its shards uses.
-type space struct {
-	frontier
-	// No block below lowFree is free.
-	lowFree int
-	// holes, by size, are only hints: those that are forgotten are compacted.
-	holes     map[uint32][]hole
-	holeCount int
-	// generations numbers the blocks' lives, so that a stale hole is noticed.
-	generations uint32
-}
+// New records go into the frontier, a free extent that they fill from its start. When
+// it runs out, the next frontier is the lowest hole that is long enough, and the tail
+// only if there is none. Low addresses matter because a holder promises room, and a
+// parity takes it, up to the highest block in use.
 
-// frontier is where records are appended. From cursor to end it is open and
-// all zeros.
-type frontier struct{ cursor, end uint64 }
-
-type hole struct{ addr8, generation uint32 }
-
-const maxHoles = 1 << 16
-
-// Reach returns what Top would be with n more bytes in one piece. If they are
-// one record, they may fit in a hole.
-func (a *Arena) Reach(n int, oneRecord bool) int {
-	if oneRecord && a.hasHole(uint64(n)) {
-		return a.Top()
+// Reach finds room for records of n bytes in all, and returns what Top will be once
+// they are inserted. It takes no memory.
+func (a *Arena) Reach(n int) int {
+	if !a.frontierHas(uint64(n), a.addrOf(a.Top())) {
+		a.moveFrontier(uint64(n))
 	}
-	return max(a.Top(), a.blocksFor(a.place(uint64(n))+uint64(n)))
+	return a.topWith(uint64(n))
 }
+
+// ReachLowest is Reach for a node that is short of memory. A batched arena then gives
+// up appending level with the other shards, and compaction gives up a hole that fits.
+func (a *Arena) ReachLowest(n int) int {
+	if w := &a.widening; w.active() && !w.forWrite() && a.holeAround(w.at).length() >= uint64(n) {
+		a.stopWidening()
+	}
+	a.setFrontier(a.lowestRoom(uint64(n)))
+	return a.topWith(uint64(n))
+}
+
+func (a *Arena) frontierHas(n, limit uint64) bool {
+	return a.frontier.start+n <= min(a.frontier.end, limit)
+}
+
+func (a *Arena) topWith(n uint64) int { return max(a.Top(), a.blocksFor(a.frontier.start+n)) }
 
 // MaxTop returns the most blocks that an arena can address.
 func (a *Arena) MaxTop() int { return a.blockOf(wire.MaxAddr) }
 
-// Reserve widens the frontier, so that records of n bytes in all can be
-// inserted without going past Reach(n, false).
-func (a *Arena) Reserve(n int) {
-	if a.cursor+uint64(n) <= a.end {
-		return
+// CanMap reports whether there are addresses for top blocks, in the arena and in the process.
+func (a *Arena) CanMap(top int) bool { return top <= a.MaxTop() && a.mem.Reserve(int(a.addrOf(top))) }
+
+// allocate takes n bytes from the frontier, and opens their blocks.
+func (a *Arena) allocate(n uint64) uint64 {
+	if !a.frontierHas(n, none) {
+		a.moveFrontier(n)
 	}
-	if addr := a.place(uint64(n)); addr != a.cursor || a.end == 0 {
-		a.churn += int64(a.end - a.cursor)
-		a.cursor, a.end = addr, addr
-	}
-	for a.end < a.cursor+uint64(n) {
-		a.openBlock(a.blockOf(a.end))
-		a.mem.Touch(int(a.end), int(a.blockSize()))
-		a.end += a.blockSize()
+	addr := a.frontier.start
+	a.frontier.start += n
+	a.openBlocks(extent{addr, addr + n})
+	return addr
+}
+
+func (a *Arena) moveFrontier(n uint64) {
+	if a.appendsLevel() {
+		a.setFrontier(a.toBlockEnd(a.placeLevel(n), n))
+	} else {
+		a.setFrontier(a.lowestRoom(n))
 	}
 }
 
-func (a *Arena) allocate(n uint64) (addr uint64, zeroed bool) {
-	if a.hasHole(n) {
-		stack := a.holes[uint32(n)]
-		a.holes[uint32(n)] = stack[:len(stack)-1]
-		a.holeCount--
-		return uint64(stack[len(stack)-1].addr8) << 3, false
-	}
-	a.Reserve(int(n))
-	a.cursor += n
-	return a.cursor - n, true
+func (a *Arena) setFrontier(e extent) {
+	a.claim(e)
+	a.frontier = e
 }
 
-// place returns where n bytes would go if not in a hole.
-func (a *Arena) place(n uint64) uint64 {
-	if a.cursor+n <= a.end {
-		return a.cursor
+// claim takes free addresses away from whatever had plans for them.
+func (a *Arena) claim(e extent) {
+	if a.widening.holds(e) {
+		a.stopWidening()
 	}
-	if a.Batched && !a.emptying && !a.sparse(a.slack()) {
-		return a.placeLevel(n)
-	}
-	next := a.blockOf(a.end)
-	extends := a.end != 0 && a.isFree(next, a.blocksFor(a.cursor+n-a.end))
-	if extends && next < a.Top() {
-		return a.cursor
-	}
-	// A gap with room for just one large record would be left mostly unused.
-	gap := a.gap(min(a.blocksFor(4*n), a.blocksFor(n)+4))
-	if extends && gap >= next {
-		return a.cursor
-	}
-	return a.addrOf(gap)
+	a.dropFrontiers(e)
 }
 
-func (a *Arena) isFree(first, n int) bool {
-	for b := first; b < min(first+n, a.Top()); b++ {
-		if a.blocks[b].open {
-			return false
+func (a *Arena) dropFrontiers(e extent) {
+	if a.frontier.overlaps(e) {
+		a.frontier = extent{}
+	}
+	if a.parked.overlaps(e) {
+		a.parked = extent{}
+	}
+}
+
+// lowestRoom returns the lowest free extent that a write of n bytes may use.
+func (a *Arena) lowestRoom(n uint64) extent {
+	if hole, ok := a.widenedFor(n); ok {
+		return a.toBlockEnd(hole.start, n).upTo(hole.end)
+	}
+	if hole, ok := a.findHole(n); ok {
+		return hole
+	}
+	if room := a.toBlockEnd(a.tail, n); a.usable(room) == room {
+		return room
+	}
+	return a.toBlockEnd(a.addrOf(a.Top()), n)
+}
+
+// toBlockEnd returns the extent from addr to the end of the block in which n bytes end.
+func (a *Arena) toBlockEnd(addr, n uint64) extent {
+	return extent{addr, a.addrOf(a.blocksFor(addr + n))}
+}
+
+func (e extent) upTo(limit uint64) extent { return extent{e.start, min(e.end, limit)} }
+
+func (a *Arena) openBlocks(e extent) {
+	for b := a.blockOf(e.start); a.addrOf(b) < e.end; b++ {
+		if !a.IsOpen(b) {
+			a.openBlock(b)
+			a.mem.Touch(int(a.addrOf(b)), int(a.blockSize()))
 		}
 	}
-	return true
 }
 
-// gap returns the start of the lowest run of n free blocks.
-func (a *Arena) gap(n int) int {
-	if a.open == a.Top() {
-		return a.Top()
+// markWritten notes that an extent is about to be written, and reports whether it is
+// known to be all zeros still.
+func (a *Arena) markWritten(e extent) (zeros bool) {
+	zeros = true
+	for b := a.blockOf(e.start); a.addrOf(b) < e.end; b++ {
+		base, block := a.addrOf(b), &a.blocks[b]
+		zeros = zeros && max(e.start, base) >= base+uint64(block.written)
+		block.written = max(block.written, int32(min(e.end-base, a.blockSize())))
 	}
-	for a.lowFree < a.Top() && a.blocks[a.lowFree].open {
-		a.lowFree++
-	}
-	start := a.lowFree
-	for b := start; b < a.Top() && b < start+n; b++ {
-		if a.blocks[b].open {
-			start = b + 1
-		}
-	}
-	return start
+	return zeros
 }
 
 func (a *Arena) openBlock(b int) {
 	for len(a.blocks) <= b {
 		a.blocks = append(a.blocks, block{})
 	}
-	a.mem.Grow(int(a.addrOf(b + 1)))
-	a.starts.Grow(int(a.addrOf(b+1) >> 6))
-	a.lineSums.Grow(int(a.addrOf(b+1) >> 6))
-	a.generations++
-	a.blocks[b] = block{open: true, generation: a.generations}
+	limit := a.addrOf(b + 1)
+	a.mem.Grow(int(limit))
+	a.lineSums.Grow(int(limit / checksum.LineSize))
+	a.starts.grow(limit)
+	a.holes.grow(limit)
+	a.longest.grow(b + 1)
+	a.blocks[b] = block{open: true}
 	a.open++
 }
 
 // withdraw keeps new records out of a block that has been quarantined.
 func (a *Arena) withdraw(b int) {
-	a.generations++
-	a.blocks[b].generation = a.generations
-	for f := a.frontierIn(b); f != nil; f = a.frontierIn(b) {
-		a.churn += int64(f.end - f.cursor)
-		*f = frontier{}
-	}
+	a.stopWidening()
+	a.dropFrontiers(extent{a.addrOf(b), a.addrOf(b + 1)})
 }
 
+// freeBlock releases a block that no live record touches, unless it proves damaged.
 func (a *Arena) freeBlock(b int) {
+	invariant.Assert(a.blocks[b].live == 0 && a.Counted(), "only an empty block is freed")
 	if !a.SoundBlock(b) {
 		return
 	}
@@ -150,42 +163,7 @@ func (a *Arena) freeBlock(b int) {
 	clear(sums)
 	a.blocks[b] = block{}
 	a.open--
-	a.lowFree = min(a.lowFree, b)
 	for a.Top() > 0 && !a.blocks[a.Top()-1].open {
 		a.blocks = a.blocks[:a.Top()-1]
 	}
-}
-
-func (a *Arena) addHole(addr, n uint64) {
-	b := a.blockOf(addr)
-	if a.holeCount >= maxHoles || b != a.blockOf(addr+n-1) || a.emptying && b == a.victim || a.blocks[b].missing {
-		return
-	}
-	if a.holes == nil {
-		a.holes = map[uint32][]hole{}
-	}
-	a.holes[uint32(n)] = append(a.holes[uint32(n)], hole{uint32(addr >> 3), a.blocks[b].generation})
-	a.holeCount++
-}
-
-// hasHole reports whether the top of the stack of holes of size n is usable,
-// after dropping the stale ones from it.
-func (a *Arena) hasHole(n uint64) bool {
-	if a.holeCount == 0 || a.emptying {
-		return false
-	}
-	all := a.holes[uint32(n)]
-	stack := all
-	for len(stack) > 0 {
-		h := stack[len(stack)-1]
-		if b := a.blockOf(uint64(h.addr8) << 3); b < a.Top() && a.blocks[b].generation == h.generation {
-			break
-		}
-		stack = stack[:len(stack)-1]
-	}
-	if len(stack) < len(all) {
-		a.holeCount -= len(all) - len(stack)
-		a.holes[uint32(n)] = stack
-	}
-	return len(stack) > 0
 }

@@ -117,12 +117,8 @@ func (a *Arena) unused(from, to uint64) bool {
 
 // lastRecord returns the last live record that starts in block b and below limit.
 func (a *Arena) lastRecord(b int, limit uint64) (last uint64, ok bool) {
-	for addr := range a.Records(b) {
-		if addr < limit {
-			last, ok = addr, true
-		}
-	}
-	return last, ok
+	last = a.starts.prev(min(limit, a.addrOf(b+1)))
+	return last, last != none && last >= a.addrOf(b)
 }
 
 func (a *Arena) erase(from, to uint64) {

@@ -10,6 +10,7 @@ package index
 import (
 	"unsafe"
 
+	"github.com/ringkv/ring/libring/internal/model/invariant"
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
 	"github.com/ringkv/ring/libring/internal/storage/prefetch"
 )
@@ -181,9 +182,7 @@ func (x *Index) Remove(hash uint32, place Entry) {
 	s := &x.segments[hash>>lowBits]
 	i := s.seek(hash & lowMask)
 	for ; (s.slots[i]^place)&placeMask != 0; i++ {
-		if s.slots[i] == 0 {
-			panic("index: no such entry")
-		}
+		invariant.Assert(s.slots[i] != 0, "only an entry that exists is removed")
 	}
 	for ; s.slots[i+1] != 0 && s.home(s.slots[i+1].low()) <= i; i++ {
 		s.slots[i] = s.slots[i+1]

@@ -84,7 +84,7 @@ func (r *Region) Shrink(n int) {
 	switch {
 	case r.Source.heap:
 		size = roundUp(n, heapPage)
-	case r.mostSpare >= 0 && len(r.mem) <= grown(grown(size)):
+	case len(r.mem) <= grown(grown(size)) && int64(len(r.mem)-size) <= r.mostSpare:
 		return
 	}
 	if size >= len(r.mem) {

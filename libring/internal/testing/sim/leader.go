@@ -89,6 +89,7 @@ func (p *process) Heartbeat(h cluster.Heartbeat) {
 	}
 	p.report = h
 	w.reported(p)
+	w.checkMemory(p, h)
 	// A node stays with a deposed leader for as long as that answers.
 	if p.leader == nil || p.leader.stopped || w.now < p.leader.frozenUntil && w.oneIn(4) {
 		p.leader = w.raft.active
@@ -176,6 +177,7 @@ func (l *leader) commit(step control.Step) {
 
 func (w *world) publish(m *cluster.Map) {
 	old := w.raft.current()
+	w.ageCluster(old, m)
 	w.raft.maps = append(w.raft.maps, m)
 	if w.trace != nil {
 		w.logf("%s", describe(m))

@@ -50,6 +50,107 @@ func TestFullClusterReadsDeletesAndRecovers(t *testing.T) {
 	})
 }
 
+// fillWith writes values of one size under new keys of one slot, three times the limit in
+// all, and deletes keys at random to make room if it must. After each write it holds every
+// node against its limit, and the bytes that the write moved against the write's size.
+func (w *world) fillWith(size int, stored *[]string) {
+	block := w.plan.settings.BlockSize
+	sent := func() (n int64) {
+		for _, p := range w.running {
+			n += p.node.Stats().Sent
+		}
+		return n
+	}
+	for range 3 * int(w.plan.maxMemory) / (size + 64) {
+		key, before := fmt.Sprint("{a}", w.load.values), sent()
+		reply := w.do("SET", key, w.value(size), "MEMGEST", "m1")
+		if moved := sent() - before; moved > int64(2*20*(size+4*block)) {
+			w.failf("a write of %d bytes waited while the nodes sent %d", size, moved)
+		}
+		switch {
+		case reply == "OK":
+			*stored = append(*stored, key)
+		case reply != "-OOM" || w.plan.evictable:
+			w.failf("a write of %d bytes got %s", size, reply)
+		default:
+			for range 1 + len(*stored)/8 {
+				i := w.rng.IntN(len(*stored))
+				w.expect("1", "DEL", (*stored)[i])
+				*stored = slices.Delete(*stored, i, i+1)
+			}
+		}
+		for _, p := range w.running {
+			if used := p.node.Stats().Memory; used > w.plan.maxMemory+int64(4*block) {
+				w.failf("with values of %d bytes, %v uses %d under a limit of %d", size, p, used, w.plan.maxMemory)
+			}
+		}
+	}
+}
+
+func TestLimitHoldsAsSizesChange(t *testing.T) {
+	for i, scheme := range []string{"rep(1)", "rep(3)", "srs(3,2)", "srs(3,2,batch=5ms)"} {
+		for _, evictable := range []bool{true, false} {
+			p := standard(0)
+			p.seed, p.maxMemory, p.schemes, p.evictable = uint64(i), limit/4, []string{scheme}, evictable
+			w := newWorld(p, nil)
+			err := w.try(func() {
+				w.form()
+				w.await("a healthy cluster", w.settled)
+				var stored []string
+				for _, size := range []int{256, 16, 2000, 512, 100, 5000, 256} {
+					w.fillWith(size, &stored)
+					if live := w.owner(2).report.Seats[0].Memgests[3].LiveBytes; evictable && size >= 256 && live < p.maxMemory/3 {
+						w.failf("a full cache has only %d bytes in values of %d", live, size)
+					}
+				}
+				w.audit()
+			})
+			if err != nil {
+				t.Errorf("%s, evictable %v: %v", scheme, evictable, err)
+			}
+		}
+	}
+}
+
+// A parity is as large as its largest shard, so every shard's cache must shrink before
+// one of them can write anything else.
+func TestCachesOfIdleShardsMakeRoom(t *testing.T) {
+	p := standard(0)
+	p.maxMemory, p.schemes, p.evictable = limit/2, []string{"srs(3,2)"}, true
+	scenario(t, p, func(w *world) {
+		for i := range 700 {
+			w.expect("OK", "SET", fmt.Sprint("cached", i), padded(i), "MEMGEST", "m1")
+		}
+		for i := range 60 {
+			w.expect("OK", "SET", fmt.Sprint("{a}", i), padded(i), "MEMGEST", "srs32")
+		}
+		w.run(w.timeouts(1))
+		for shard := range 3 {
+			if keys := w.owner(shard).report.Seats[0].Memgests[3].Keys; keys < 50 {
+				w.failf("shard %d has only %d keys left in its cache", shard, keys)
+			}
+		}
+		w.audit()
+	})
+}
+
+func TestNodeThatCannotMapAnswersOOM(t *testing.T) {
+	for _, seat := range []int{0, 3} { // the coordinator, and a parity
+		scenario(t, standard(0), func(w *world) {
+			old, large := w.keyIn(0, "old"), w.keyIn(0, "large")
+			w.expect("OK", "SET", old, padded(0))
+			w.owner(seat).unmappable = true
+			w.run(w.timeouts(0.3))
+			w.expect("-OOM", "SET", large, w.value(8000))
+			w.expect("OK", "SET", old, padded(1))
+			w.expect(padded(1), "GET", old)
+			w.owner(seat).unmappable = false
+			w.await("room for the write", func() bool { return w.do("SET", large, w.value(8000)) == "OK" })
+			w.audit()
+		})
+	}
+}
+
 // Redis lets a user free memory on a full node, now or by a deadline, and rename keys.
 func TestFullNodeTakesDeadlinesAndNames(t *testing.T) {
 	for _, mg := range standardMemgests {

@@ -23,6 +23,7 @@ type plan struct {
 	schemes   []string
 	evictable bool
 	maxMemory int64
+	limits
 
 	// manyHosts puts the leaders on other machines than the nodes, so that no
 	// kernel can tell them of an exit.
@@ -132,6 +133,7 @@ func newPlan(seed uint64) plan {
 		// With no limit, 32 MiB of log would have to pile up.
 		p.maxMemory = cmp.Or(p.maxMemory, int64(256*p.settings.BlockSize))
 	}
+	p.drawLimits()
 	return p
 }
 

@@ -74,6 +74,9 @@ type process struct {
 	report cluster.Heartbeat
 	// old makes the process pass for a program that speaks only the first version.
 	old bool
+	// While unmappable is set, the system refuses it more memory. overcommitted is set
+	// once it has had to take data that it could not refuse.
+	unmappable, overcommitted bool
 
 	due, frozenUntil time.Duration
 	stage            stage
@@ -120,7 +123,8 @@ func (w *world) start(h *host) *process {
 			ClientAddr: h.name + ":1", PeerAddr: h.name + ":2",
 		},
 		MaxMemory: w.plan.maxMemory,
-		Memory:    offheap.Heap,
+		Memory:    offheap.FallibleHeap(&p.unmappable),
+		HeadStart: w.plan.headStart,
 		Log:       w.logger(p.String()),
 	})
 	p.server = session.NewServer(p.node, session.Config{StepKeys: 4})

@@ -85,6 +85,7 @@ func (w *world) play() {
 	w.makeKeys()
 	w.preload()
 	w.startClients()
+	w.squeeze()
 	w.injectFaults()
 	w.converge()
 	w.homecoming()

@@ -151,7 +151,7 @@ func (w *world) someDeadline() int64 {
 
 // filler is bytes without a short period.
 var filler = func() string {
-	b := make([]byte, 1<<13)
+	b := make([]byte, 1<<14)
 	for i, x := 0, uint32(1); i < len(b); i++ {
 		x = x*1664525 + 1013904223
 		b[i] = 'A' + byte(x>>24)%58
@@ -166,6 +166,9 @@ func (w *world) value(size int) string {
 }
 
 func (w *world) someValue() string {
+	if size, ok := w.unusualSize(); ok {
+		return w.value(size)
+	}
 	block := w.plan.settings.BlockSize
 	switch n := w.rng.IntN(32); {
 	case n == 0:
