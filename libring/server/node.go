@@ -88,12 +88,7 @@ func RunNode(ctx context.Context, role Role, config NodeConfig, log *slog.Logger
 }
 
 // setLimits copies a node's checked limits into c, with defaults for those not given.
-func setLimits(c *datanode.Config, n NodeConfig, at options.Node) (err error) {
-	if n.MaxMemory == 0 {
-		if n.MaxMemory, err = defaultMemory(); err != nil {
-			return err
-		}
-	}
+func setLimits(c *datanode.Config, n NodeConfig, at options.Node) error {
 	c.MaxMemory, c.MaxClientMemory = int64(n.MaxMemory), int64(n.MaxClientMemory)
 	c.MaxKey, c.MaxValue = cmp.Or(int(n.MaxKey), command.DefaultMaxKey), cmp.Or(int(n.MaxValue), command.DefaultMaxValue)
 	c.DrainTimeout = cmp.Or(n.DrainTimeout, 5*time.Minute)
@@ -106,7 +101,7 @@ func setLimits(c *datanode.Config, n NodeConfig, at options.Node) (err error) {
 			}
 		}
 	}
-	return nil
+	return setBudgets(c)
 }
 
 // clientRoom returns how many clients fit in a limit on open files, for a node

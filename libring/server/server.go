@@ -11,11 +11,8 @@ package server
 import (
 	"context"
 	"crypto/tls"
-	"fmt"
 	"log/slog"
 	"runtime/debug"
-
-	"github.com/KimMachineGun/automemlimit/memlimit"
 
 	"github.com/ringkv/ring/libring/internal/daemon/options"
 	"github.com/ringkv/ring/libring/internal/daemon/reload"
@@ -74,17 +71,4 @@ func CheckConfig(path string) error {
 // PEM files, which are read again when they change, until ctx ends.
 func ServeTLS(ctx context.Context, certFile, keyFile string, log *slog.Logger) (*tls.Config, error) {
 	return reload.ServeTLS(ctx, certFile, keyFile, log)
-}
-
-// defaultMemory is three quarters of what the cgroup or the machine has. The
-// rest is for connections, queues and the kernel.
-func defaultMemory() (Size, error) {
-	total, err := memlimit.FromSystem()
-	if limit, cgroupErr := memlimit.FromCgroup(); cgroupErr == nil && (err != nil || limit < total) {
-		total, err = limit, nil
-	}
-	if err != nil {
-		return 0, fmt.Errorf("cannot tell how much memory there is (%w); set --max-memory", err)
-	}
-	return Size(total / 4 * 3), nil
 }
