@@ -28,6 +28,10 @@ func (c *redisCluster) port(server int) string { return strconv.Itoa(c.Port + se
 
 func (c *redisCluster) start(ctx context.Context) error {
 	create := []string{"--cluster", "create"}
+	policy := "noeviction"
+	if c.evictable {
+		policy = "allkeys-lru"
+	}
 	for i := range primaries * (1 + c.replicas) {
 		name := "redis-" + c.port(i)
 		cmd := exec.Command("redis-server", "--bind", "127.0.0.1", "--port", c.port(i), "--dir", c.dir,
@@ -37,7 +41,8 @@ func (c *redisCluster) start(ctx context.Context) error {
 			"--repl-diskless-sync-delay", "0", "--cluster-node-timeout", shortTimeout,
 			// A replica that lags must not be dropped, or Redis would be
 			// measured while it resynchronizes.
-			"--client-output-buffer-limit", "replica 0 0 0")
+			"--client-output-buffer-limit", "replica 0 0 0",
+			"--maxmemory", strconv.Itoa(c.maxMemory), "--maxmemory-policy", policy)
 		if err := harness.Spawn(cmd); err != nil {
 			return fmt.Errorf("%w; install Debian's redis-server", err)
 		}

@@ -26,7 +26,11 @@ type ringCluster struct {
 
 func (c *ringCluster) start(ctx context.Context) error {
 	args := append([]string{"up", "--dir", c.dir, "--port", strconv.Itoa(c.Port)}, strings.Fields(c.bed.shape)...)
-	if _, err := output(ctx, "scripts/cluster", args...); err != nil {
+	args = append([]string{"scripts/cluster"}, args...)
+	if c.bed.maxMemory != 0 {
+		args = append([]string{"env", fmt.Sprint("RING_MAX_MEMORY=", c.bed.maxMemory)}, args...)
+	}
+	if _, err := output(ctx, args[0], args[1:]...); err != nil {
 		return err
 	}
 	if err := c.createMemgests(ctx); err != nil {
@@ -48,17 +52,20 @@ func (c *ringCluster) start(ctx context.Context) error {
 }
 
 func (c *ringCluster) createMemgests(ctx context.Context) (err error) {
-	create := func(name, scheme string) {
+	memgest := func(args ...string) {
 		if err == nil {
-			_, err = output(ctx, c.client, "--addr", c.addr(0), "memgest", "create", name, scheme)
+			_, err = output(ctx, c.client, append([]string{"--addr", c.addr(0), "memgest"}, args...)...)
 		}
 	}
 	if c.bed.scheme != "" {
-		create(c.bed.memgest, c.bed.scheme)
+		memgest("create", c.bed.memgest, c.bed.scheme, fmt.Sprint("--evictable=", c.bed.evictable))
+	}
+	if c.bed.maxMemory != 0 {
+		memgest("default", c.bed.memgest)
 	}
 	for _, scheme := range strings.Fields(c.bed.schemes) {
 		if name := memgestOf(scheme); !slices.Contains([]string{"rep1", "rep3", "srs32"}, name) { // a new cluster has these
-			create(name, scheme)
+			memgest("create", name, scheme)
 		}
 	}
 	return err

@@ -51,6 +51,9 @@ type bed struct {
 	replicas   int    // of each Redis primary
 	keys, size int
 	kills      int // coordinators that a step will kill
+	// maxMemory, if set, is each server's limit. Keys then go to memgest by default.
+	maxMemory int
+	evictable bool
 }
 
 func (b bed) name() string { return strings.TrimSpace(string(b.system) + " " + b.memgest) }

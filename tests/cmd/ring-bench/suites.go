@@ -14,6 +14,7 @@ var suites = []suite{
 	{"tail", "open-loop p99.9 while the keys grow tenfold", tailSuite},
 	{"proxy", "throughput through the proxy over direct", proxySuite},
 	{"memory", "RSS growth over all processes", memorySuite},
+	{"limit", "RSS and the longest write at the memory limit, as sizes change", limitSuite},
 	{"allocs", "heap allocations for a command on a node", allocsSuite},
 	{"scale", "CPU and memory for a key as the keys grow", scaleSuite},
 	{"failover", "longest gap in service after SIGKILL", failoverSuite},
