@@ -9,7 +9,7 @@ mutant skip-levelling engine/redundancy/takeover.go \
 	'return false'
 mutant decode-off-the-cut engine/redundancy/apply.go \
 	'srs.MulAdd(coefficient, delta, j.sum[offset:offset+len(delta)])' \
-	''
+	'srs.MulAdd(0, delta, j.sum[offset:offset+len(delta)])'
 mutant drop-stable-sums engine/redundancy/follower.go \
 	's.applySums(w.cut)' \
 	's.applySums(0)'
