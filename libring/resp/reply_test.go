@@ -59,11 +59,11 @@ func TestRead(t *testing.T) {
 
 func TestReadLargeAndSmall(t *testing.T) {
 	sizes := []int{1, 5 * readSize, 0, readSize - 9, 7, readSize}
-	var stream []byte
+	var input []byte
 	for i, n := range sizes {
-		stream = AppendBulk(stream, strings.Repeat(fmt.Sprint(i), n))
+		input = AppendBulk(input, strings.Repeat(fmt.Sprint(i), n))
 	}
-	r := NewReader(iotest.HalfReader(strings.NewReader(string(stream))))
+	r := NewReader(iotest.HalfReader(strings.NewReader(string(input))))
 	values := make([]Value, len(sizes))
 	for i := range values {
 		values[i], _ = r.Read()

@@ -2,6 +2,7 @@ package resp
 
 import (
 	"errors"
+	"slices"
 	"strconv"
 )
 
@@ -104,7 +105,9 @@ func (p *Parser) multibulk(args [][]byte, data []byte) ([][]byte, int, error) {
 		at = end + 2
 	}
 	if resumed {
-		return p.multibulk(args, data)
+		// The count can be trusted now that all of the arguments have arrived.
+		count, _ := readLength(data, 1)
+		return p.multibulk(slices.Grow(args, int(count)), data)
 	}
 	return args, at, nil
 }

@@ -36,10 +36,11 @@ type client struct {
 	connMemory int
 	// pinned is its share of clients.pinned.
 	pinned int64
-	// movedAt is when it last made progress, and lastUnused its input at the end
-	// of its last turn.
-	movedAt    time.Duration
-	lastUnused int
+	// movedAt is when it last made progress. fed is set if it has sent more, or
+	// had a command run, since its last release; unused is the input then left.
+	movedAt time.Duration
+	fed     bool
+	unused  int
 	// unsent is what is left of the farewell.
 	unsent string
 	// lingering is when the replies that are being kept back must go, or zero.
@@ -72,10 +73,11 @@ func (c *client) Input(data []byte) (used int) {
 	c.touch()
 	if c.clients.overBudget() {
 		c.stalled = true
-		return 0
+	} else {
+		used = c.session.Feed(data)
+		c.stalled = c.session.Stalled()
 	}
-	used = c.session.Feed(data)
-	c.stalled = c.session.Stalled()
+	c.fed, c.unused = c.fed || used > 0 || len(data) > c.unused, len(data)-used
 	return used
 }
 

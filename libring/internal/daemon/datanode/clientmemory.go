@@ -89,10 +89,10 @@ func (c *client) countMemory() {
 func (c *client) noteProgress(sent, blocked bool) (copied int) {
 	cs := c.clients
 	// Once its socket is full, a client that only sends more is not making progress.
-	if sent || !c.blocked && (blocked || c.conn.Unused() != c.lastUnused) {
+	if sent || !c.blocked && (blocked || c.fed) {
 		c.movedAt, c.notReading = cs.now, false
 	}
-	c.blocked, c.notReading, c.wantsRoom, c.lastUnused = blocked, c.notReading && blocked, false, c.conn.Unused()
+	c.blocked, c.notReading, c.wantsRoom, c.fed = blocked, c.notReading && blocked, false, false
 	if blocked && !c.watched {
 		c.watched = true
 		cs.watched = append(cs.watched, c)
@@ -116,7 +116,7 @@ func (c *client) readsAhead() bool {
 }
 
 // checkMemory finds the clients that have stopped reading, and makes room if
-// something waits for it.
+// something waits for it. It follows the turn's sending, which notes progress.
 func (cs *clients) checkMemory() {
 	if cs.now < cs.nextCheck {
 		return
@@ -126,21 +126,24 @@ func (cs *clients) checkMemory() {
 		c.watched = c.blocked && !c.closed
 		return !c.watched
 	})
-	starved := cs.commands.Starved()
+	wantsRoom := func(c *client) bool { return c.wantsRoom }
+	if cs.commands.Starved() || cs.commands.Room() <= 0 && slices.ContainsFunc(cs.watched, wantsRoom) {
+		if c := cs.largest((*client).stuck); c != nil {
+			cs.drop(c, "it is making no progress, and the room is needed")
+		}
+	}
 	for _, c := range cs.watched {
-		starved = starved || c.wantsRoom && cs.commands.Room() <= 0
 		if cs.now-c.movedAt >= notReadingAfter && (!c.notReading || c.wantsRoom) {
 			c.notReading = true
 			c.touch()
 		}
 	}
-	if !starved {
-		return
-	}
-	stuck := func(c *client) bool { return cs.now-c.movedAt >= stuckAfter && c.memory() >= dropFrom }
-	if c := cs.largest(stuck); c != nil {
-		cs.drop(c, "it is making no progress, and the room is needed")
-	}
+}
+
+// stuck reports that the client holds memory and does nothing with it. One that is
+// still touched has yet to have its chance to send.
+func (c *client) stuck() bool {
+	return !c.touched && c.clients.now-c.movedAt >= stuckAfter && c.memory() >= dropFrom
 }
 
 // largest returns the client that holds the most among some, or nil.

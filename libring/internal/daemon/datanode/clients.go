@@ -28,6 +28,8 @@ const (
 const (
 	workBudget = 4 << 20
 	sendBudget = 16 << 20
+	// hugeWork is how far past its budget only one huge request takes a turn.
+	hugeWork = 4 * workBudget
 )
 
 // clients are a node's RESP connections. A turn visits only those on its
@@ -152,6 +154,12 @@ func (cs *clients) resume() {
 			}
 		}
 	}
+	if cs.commands.Work() > cs.workLimit+hugeWork {
+		// One request cannot be cut short, and a huge one is enough for a turn. The
+		// budget stays used up, so the next turn's new input queues behind the rest.
+		cs.workLimit = cs.commands.Work() - 1
+		return
+	}
 	cs.renewBudget()
 	n := 0
 	for ; n < len(cs.queue) && !cs.overBudget(); n++ {
@@ -175,7 +183,6 @@ func (cs *clients) release() {
 		}
 		cs.waiting, cs.parked = slices.Delete(cs.waiting, 0, len(cs.waiting)), 0
 	}
-	cs.checkMemory()
 	n := 0
 	for budget := sendBudget; n < len(cs.touched) && budget > 0; n++ {
 		c := cs.touched[n]
@@ -183,6 +190,7 @@ func (cs *clients) release() {
 		budget -= c.release()
 	}
 	cs.touched = slices.Delete(cs.touched, 0, n)
+	cs.checkMemory()
 	cs.enforceLimit()
 }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
@@ -99,5 +100,31 @@ func TestClientsThatNeverReadMakeWayForOneThatDoes(t *testing.T) {
 	}
 	if v := read(); v.ClientsShed != 1 || v.ClientMemory > limit {
 		t.Errorf("%d clients were dropped, and %d bytes are held", v.ClientsShed, v.ClientMemory)
+	}
+}
+
+func TestClientsThatReadTakeTurnsForRoom(t *testing.T) {
+	const size, limit = 8 << 20, 24 << 20
+	setting, read := probed(t, limit)
+	coord, _ := newRig(t, false).serving(setting)
+	value, writer := strings.Repeat("v", size), coord.connect()
+	writer.send(request("SET", "k", value))
+	writer.expect("+OK")
+	var readers sync.WaitGroup
+	for range 8 {
+		c := coord.connect()
+		readers.Go(func() {
+			_, err := c.Write(request("GET", "k"))
+			if err == nil {
+				_, err = io.CopyN(io.Discard, c, size)
+			}
+			if err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	readers.Wait()
+	if dropped := read().ClientsShed; dropped > 0 {
+		t.Errorf("%d clients were dropped", dropped)
 	}
 }

@@ -112,12 +112,12 @@ func (o *outbound) replace(peer cluster.NodeID, lane wire.Lane) {
 	}
 }
 
-// sweep drops the links of stalled peers.
-func (o *outbound) sweep() {
+// dropStalled drops the links of stalled peers.
+func (o *outbound) dropStalled() {
 	for _, l := range o.links {
 		if l.peerConn == nil || l.queue.Len() == 0 {
 			l.moved = o.now
-		} else if l.queue.Len() > backlog && o.now-l.moved > sweepEvery+o.current.Settings.FailureTimeout {
+		} else if l.queue.Len() > backlog && o.now-l.moved > tidyEvery+o.current.Settings.FailureTimeout {
 			l.drop(errBacklog)
 		}
 	}

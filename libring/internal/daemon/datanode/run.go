@@ -32,8 +32,8 @@ import (
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
 )
 
-// sweepEvery is how often idle buffers and stalled links are let go.
-const sweepEvery = time.Second
+// tidyEvery is how often idle buffers and stalled links are let go.
+const tidyEvery = time.Second
 
 // Config is a node's settings, all resolved.
 type Config struct {
@@ -83,10 +83,10 @@ type driver struct {
 	inbound  inbound
 	exit     exit
 
-	current   *cluster.Map     // the map that the links were last checked against
-	misses    []cluster.NodeID // from the last heartbeat
-	admins    int              // admin requests under way
-	nextSweep time.Duration
+	current  *cluster.Map     // the map that the links were last checked against
+	misses   []cluster.NodeID // from the last heartbeat
+	admins   int              // admin requests under way
+	nextTidy time.Duration
 }
 
 // Run serves until ctx ends and the node has handed its seats over.
@@ -163,10 +163,10 @@ func (d *driver) turn() {
 		d.current = m
 		d.leaders.Follow(m)
 	}
-	if d.now >= d.nextSweep {
-		d.nextSweep = d.now + sweepEvery
+	if d.now >= d.nextTidy {
+		d.nextTidy = d.now + tidyEvery
 		d.loop.Pool.Trim()
-		d.outbound.sweep()
+		d.outbound.dropStalled()
 		d.clients.returnMemory()
 		d.commands.Overdue(d.clients.expel)
 	}
@@ -180,7 +180,7 @@ func (d *driver) advance() {
 
 // idleFor returns how long the loop may sleep if no input comes.
 func (d *driver) idleFor() time.Duration {
-	wake := min(d.core.Wake(), d.clients.wake(), d.nextSweep)
+	wake := min(d.core.Wake(), d.clients.wake(), d.nextTidy)
 	if d.exit.phase != serving {
 		wake = min(wake, d.exit.deadline)
 	}

@@ -58,12 +58,12 @@ func nodeMetrics() []metric[vitals.Node] {
 		single("ring_node_clients", gauge, "Open client connections.", func(n *node) int { return n.Clients }),
 		single("ring_node_max_clients", gauge, "--max-clients, as the limit on open files allows.", func(n *node) int { return n.MaxClients }),
 		single("ring_node_connections_total", counter, "Client connections accepted.", func(n *node) int64 { return n.Connections }),
-		{"ring_node_clients_dropped_total", counter, []string{"limit"}, "Clients refused at max-clients, or closed at max-client-memory.",
+		{"ring_node_clients_dropped_total", counter, []string{"limit"}, "Clients refused at max-clients, or dropped at max-client-memory.",
 			func(n *node, s samples) {
 				s.add(float64(n.ClientsRefused), "max-clients")
 				s.add(float64(n.ClientsShed), "max-client-memory")
 			}},
-		single("ring_node_client_memory_bytes", gauge, "Partial requests and unread replies.", func(n *node) int64 { return n.ClientMemory }),
+		single("ring_node_client_memory_bytes", gauge, "Held for clients: requests, replies, queued transactions and their buffers.", func(n *node) int64 { return n.ClientMemory }),
 		single("ring_node_max_client_memory_bytes", gauge, "--max-client-memory.", func(n *node) int64 { return n.MaxClientMemory }),
 		single("ring_node_client_received_bytes_total", counter, "Requests taken from clients.", func(n *node) int64 { return n.Received }),
 		single("ring_node_client_sent_bytes_total", counter, "Replies sent to clients.", func(n *node) int64 { return n.Sent }),

@@ -53,6 +53,9 @@ const (
 	floatMaxText = 5 << 10
 )
 
+// floatWork is the work of converting one digit.
+const floatWork = 16
+
 // parseFloat accepts what strtold does, less NaN, spaces and values out of range.
 func parseFloat(b []byte) (*big.Float, bool) {
 	if len(b) == 0 || len(b) >= floatMaxText {
@@ -90,6 +93,8 @@ func formatFloat(f *big.Float) string {
 
 func incrbyfloat(c *Call, args [][]byte) {
 	item, found := c.Tx.Get(args[1])
+	// Conversion is slow for a number with thousands of digits, or of zeros.
+	c.Spend(floatWork * min(len(item.Value)+len(args[2]), 2*floatMaxText))
 	sum, valid := new(big.Float), true
 	if found {
 		sum, valid = parseFloat(item.Value)
@@ -103,9 +108,8 @@ func incrbyfloat(c *Call, args [][]byte) {
 		c.Fail("ERR increment would produce NaN or Infinity")
 		return
 	}
-	// Conversion is slow for a number with thousands of digits, or of zeros.
 	exp := sum.MantExp(nil)
-	c.Spend(32 * max(exp, -exp))
+	c.Spend(floatWork * max(exp, -exp))
 	if text := formatFloat(sum); c.Fits(len(text)) {
 		c.Put(args[1], append(c.Scratch(len(text))[:0], text...), 0, item.Deadline)
 		c.Text(text)

@@ -61,8 +61,9 @@ func (s *Session) Admitted() bool { return s.admitted }
 
 func (s *Session) needsLogin() bool { return s.call.Users != nil && s.call.Client.User == nil }
 
-// userChanged follows any change of the session's user. The parser's limits only
-// ever rise, so that a request under way at a logout gets a plain NOAUTH.
+// userChanged follows any change of the session's user. A logout can come in the
+// middle of a large request, which should get NOAUTH and not a protocol error. So
+// the parser's limits rise at the first login, and never fall again.
 func (s *Session) userChanged() {
 	sv, p := s.sv, &s.parser
 	if !s.needsLogin() {

@@ -46,7 +46,7 @@ func eachCommand(list []*command.Command, visit func(*command.Command, []string)
 
 func TestEveryCommandIsGuarded(t *testing.T) {
 	_, m := secured(t)
-	stranger, reader, app := m.connect(), m.connect(), m.connect()
+	loggedOut, reader, app := m.connect(), m.connect(), m.connect()
 	reader.run("AUTH default -> +OK")
 	app.run("AUTH app app -> +OK")
 	refused := func(k *conn, args []string, want string) {
@@ -56,7 +56,7 @@ func TestEveryCommandIsGuarded(t *testing.T) {
 	}
 	eachCommand(command.All(), func(c *command.Command, args []string) {
 		if !slices.Contains([]string{"auth", "hello", "quit", "reset"}, c.Name) {
-			refused(stranger, args, errNoAuth)
+			refused(loggedOut, args, errNoAuth)
 		}
 		if c.Flags&(command.Write|command.Admin) != 0 {
 			refused(reader, args, "NOPERM User default has no permissions to run the '"+c.Name)

@@ -43,8 +43,8 @@ type member struct {
 
 func (m *member) Send(to cluster.NodeID, lane wire.Lane, frames []byte) {
 	if peer := m.c.members[to-1]; !m.cut && !peer.cut && !peer.dead {
-		stream := &peer.inbox[m.Identity().ID][lane]
-		*stream = append(*stream, frames...)
+		queue := &peer.inbox[m.Identity().ID][lane]
+		*queue = append(*queue, frames...)
 	}
 }
 

@@ -58,9 +58,9 @@ queued transactions and watches) counts against ~--max-client-memory~. Near that
 | --- | --- |
 | A large reply has no room | The command waits, and gets ~OOM~ after %v, or at once if the reply could never fit. The connection stays open |
 | A pipeline or a request does not fit | The replies so far, then ~OOM~ for each later command, none of which ran. Then the connection closes |
-| The client has stopped reading, and others need the room | The connection closes |
+| The client has made no progress for 2 s, and others need the room | The same if it has requests that have not run; otherwise, or if it still does not read, the connection just closes |
 
-The last two are logged with the client's address, and counted in ~ring_node_clients_dropped_total~.
+All are logged with the client's address. The last two are counted in ~ring_node_clients_dropped_total~.
 `
 
 func code(text string) string { return "~" + strings.ReplaceAll(text, "|", `\|`) + "~" }

@@ -2,9 +2,10 @@ package session
 
 import "github.com/ringkv/ring/libring/internal/engine/node"
 
-// warm has the node start loading the keys of the next commands of a pipeline,
-// and returns how many bytes of data it has looked at. It takes each command's
-// first argument for a key and checks little, since a wrong guess costs nothing.
+// warm has the node prefetch the keys of the next commands of a pipeline, so that
+// their cache misses overlap. It returns how many bytes of data it has looked at.
+// It takes each command's first argument for a key and checks little, since a
+// wrong guess does no harm.
 func (sv *Server) warm(data []byte) (seen int) {
 	var keys [node.WarmBatch][]byte
 	n := 0
