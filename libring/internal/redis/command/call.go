@@ -9,8 +9,8 @@ import (
 )
 
 // Call is all that a command can see and do. A session keeps one and uses it for
-// each of its commands. It is a struct and not an interface so that the helpers
-// that GET and SET use are inlined.
+// each of its commands. It is a struct and not an interface so that GET and SET
+// pay for no indirect call.
 type Call struct {
 	*Host
 	Reply
