@@ -107,6 +107,7 @@ func cutOnce(t *testing.T, addr, word string, nth int64) string {
 func TestImportFromAwkwardSources(t *testing.T) {
 	harness.Long(t)
 	c := harness.Start(t, harness.Options{Leaders: 1, Spares: harness.None, Env: []string{"RING_MAX_VALUE=1MiB"}})
+	c.MustClient("status") // This builds it, so that the cases' times are their own.
 	ctx, base := t.Context(), harness.Ports(t)
 	run := func(args ...string) harness.Result { return c.Client(nil, append([]string{"import"}, args...)...) }
 

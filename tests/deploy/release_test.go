@@ -15,7 +15,7 @@ import (
 // sandbox, which has no network.
 func TestAReleaseInstallsWithGo(t *testing.T) {
 	t.Parallel()
-	const version = "v1.2.3-rc.1"
+	const version = "v1.2.3-test.1"
 	clone, origin := filepath.Join(t.TempDir(), "ring"), filepath.Join(t.TempDir(), "origin")
 	run(t, "git", "clone", "--quiet", "--no-tags", "-c", "user.name=Test", "-c", "user.email=test@example.com", harness.Root(t), clone)
 	run(t, "git", "init", "--quiet", "--bare", origin)
@@ -50,6 +50,8 @@ func TestAReleaseInstallsWithGo(t *testing.T) {
 		// At its usual path the module cache finds the build cache warm. The
 		// overlay keeps this version out of the real one.
 		`mkdir /run/upper /run/work; mount -t overlay overlay -o "lowerdir=$GOMODCACHE,upperdir=/run/upper,workdir=/run/work" "$GOMODCACHE"`,
+		// Go's index of a module assumes that a version never changes, and this one does.
+		`export GODEBUG=goindex=0`,
 		`git config --global "url.file://$ORIGIN.insteadOf" https://github.com/ringkv/ring`,
 		`export GOPRIVATE=github.com/ringkv GOPROXY=file://$GOMODCACHE/cache/download GOSUMDB=off GOBIN=~/bin; cd`,
 	}

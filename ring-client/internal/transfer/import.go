@@ -51,7 +51,7 @@ func (c *ImportCmd) Validate() (err error) {
 
 // Run copies from Redis into the cluster that has a node at one of addrs.
 func (c *ImportCmd) Run(ctx context.Context, addrs []string, _ io.Writer) error {
-	client, err := ring.Dial(ctx, addrs, c.Options...)
+	client, err := connect(ctx, addrs, c.Options, c.IfAbsent)
 	if err != nil {
 		return err
 	}

@@ -56,7 +56,7 @@ func (c *LoadCmd) Run(ctx context.Context, addrs []string, _ io.Writer) error {
 		}
 	} else {
 		var client *ring.Client
-		if client, err = ring.Dial(ctx, addrs, c.Options...); err != nil {
+		if client, err = connect(ctx, addrs, c.Options, c.IfAbsent); err != nil {
 			return err
 		}
 		defer func() { _ = client.Close() }()

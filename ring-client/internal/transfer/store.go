@@ -51,11 +51,25 @@ func putInto(client *ring.Client, ifAbsent bool) putFunc {
 			options = append(options, ring.IfVersion(0))
 		}
 		_, err := client.Put(ctx, r.key, r.value, options...)
-		if ifAbsent && errors.Is(err, ring.ErrLost) {
-			return fmt.Errorf("%w; --if-absent works once the loss is accepted", err)
-		}
 		return err
 	}
+}
+
+// connect dials the cluster that keys are to be stored in.
+//
+// Until a loss is accepted, a node does not say that a key is absent, so
+// --if-absent would stop part of the way. It is refused before it stores anything.
+func connect(ctx context.Context, addrs []string, options []ring.Option, ifAbsent bool) (*ring.Client, error) {
+	client, err := ring.Dial(ctx, addrs, options...)
+	if err != nil || !ifAbsent {
+		return client, err
+	}
+	// Storing keys needs no leader, so it goes ahead if there is no status.
+	if status, err := client.Admin().Status(ctx); err == nil && len(status.Losses) > 0 {
+		_ = client.Close()
+		return nil, fmt.Errorf("%w: --if-absent works once the loss is accepted; run ring-client accept-loss first", ring.ErrLost)
+	}
+	return client, nil
 }
 
 func (r record) expired() bool { return r.deadline != 0 && r.deadline <= time.Now().UnixMilli() }
