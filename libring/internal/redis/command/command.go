@@ -59,27 +59,9 @@ const (
 	Unqueued
 	// OwnTx commands are given no transaction even though they name keys.
 	OwnTx
+	// Blocking commands may wait for a key to change.
+	Blocking
 )
-
-// KeyRange says which arguments are keys. A negative Last counts from the end.
-// The zero KeyRange means that there are none.
-type KeyRange struct{ First, Last, Step int }
-
-// LastOf returns the index of the last key in a request of argc arguments.
-func (k KeyRange) LastOf(argc int) int {
-	if k.Last < 0 {
-		return argc + k.Last
-	}
-	return k.Last
-}
-
-// Count returns the number of keys in a request of argc arguments.
-func (k KeyRange) Count(argc int) int {
-	if k.First == 0 {
-		return 0
-	}
-	return (k.LastOf(argc)-k.First)/k.Step + 1
-}
 
 // Accepts reports whether the command may have argc arguments, its name included.
 func (c *Command) Accepts(argc int) bool {
@@ -99,14 +81,6 @@ func (c *Command) sub(name []byte) *Command {
 	}
 	return nil
 }
-
-// Where commands have their keys.
-var (
-	oneKey   = KeyRange{1, 1, 1}
-	twoKeys  = KeyRange{1, 2, 1}
-	allKeys  = KeyRange{1, -1, 1}
-	keyPairs = KeyRange{1, -1, 2}
-)
 
 // How a proxy spreads a command over slots or nodes, and joins the replies.
 const (

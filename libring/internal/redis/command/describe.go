@@ -21,6 +21,12 @@ func (cmd *Command) flagNames() (names []string) {
 	if cmd.Flags&NoMulti != 0 {
 		names = append(names, "no_multi")
 	}
+	if cmd.Flags&Blocking != 0 {
+		names = append(names, "blocking")
+	}
+	if cmd.Keys.Movable != nil {
+		names = append(names, "movablekeys")
+	}
 	return names
 }
 
@@ -35,6 +41,9 @@ func (cmd *Command) categories() (names []string) {
 		names = append(names, "@read")
 	case cmd.Flags&Admin != 0:
 		names = append(names, "@admin")
+	}
+	if cmd.Flags&Blocking != 0 {
+		names = append(names, "@blocking")
 	}
 	if cmd.Flags&Fast != 0 {
 		return append(names, "@fast")
@@ -93,27 +102,50 @@ func commandEntries(c *Call, list []*Command) {
 
 // keySpecs says again where the keys are, in the form that Redis 7 added.
 func keySpecs(c *Call, cmd *Command) {
-	if cmd.Keys.First == 0 {
-		c.Array(0)
-		return
-	}
-	access, last := []string{"RO", "access"}, cmd.Keys.Last
+	access := []string{"RO", "access"}
 	if cmd.Flags&Write != 0 {
 		access = []string{"RW", "access", "update"}
 	}
-	if last > 0 {
-		last -= cmd.Keys.First
+	specs := cmd.Keys.specs()
+	c.Array(len(specs))
+	for _, spec := range specs {
+		c.Map(3)
+		c.Text("flags")
+		c.SimpleSet(access)
+		spec.describeBegin(c)
+		spec.describeKeys(c)
 	}
-	c.Array(1)
-	c.Map(3)
-	c.Text("flags")
-	c.SimpleSet(access)
-	keySearch(c, "begin_search", "index", 1)
-	c.IntField("index", int64(cmd.Keys.First))
-	keySearch(c, "find_keys", "range", 3)
-	c.IntField("lastkey", int64(last))
-	c.IntField("keystep", int64(cmd.Keys.Step))
-	c.IntField("limit", 0)
+}
+
+func (spec keySpec) describeBegin(c *Call) {
+	switch {
+	case spec.index == 0:
+		keySearch(c, "begin_search", "unknown", 0)
+	case spec.keyword != "":
+		keySearch(c, "begin_search", "keyword", 2)
+		c.TextField("keyword", spec.keyword)
+		c.IntField("startfrom", int64(spec.index))
+	default:
+		keySearch(c, "begin_search", "index", 1)
+		c.IntField("index", int64(spec.index))
+	}
+}
+
+func (spec keySpec) describeKeys(c *Call) {
+	switch {
+	case spec.index == 0:
+		keySearch(c, "find_keys", "unknown", 0)
+	case spec.counted:
+		keySearch(c, "find_keys", "keynum", 3)
+		c.IntField("keynumidx", 0)
+		c.IntField("firstkey", 1)
+		c.IntField("keystep", 1)
+	default:
+		keySearch(c, "find_keys", "range", 3)
+		c.IntField("lastkey", int64(spec.last))
+		c.IntField("keystep", int64(spec.step))
+		c.IntField("limit", int64(spec.limit))
+	}
 }
 
 // keySearch opens one half of a key spec. The caller appends its fields.
@@ -163,14 +195,16 @@ func commandGetKeys(c *Call, args [][]byte) {
 	switch cmd := Resolve(args); {
 	case cmd == nil:
 		c.Fail("ERR Invalid command specified")
-	case cmd.Keys.First == 0:
+	case cmd.Keys.None():
 		c.Fail("ERR The command has no key arguments")
 	case !cmd.Accepts(len(args)):
 		c.Fail("ERR Invalid number of arguments specified for command")
+	case cmd.Keys.Count(args) == 0:
+		c.Fail("ERR Invalid arguments specified for command")
 	default:
-		c.Array(cmd.Keys.Count(len(args)))
-		for i := cmd.Keys.First; i <= cmd.Keys.LastOf(len(args)); i += cmd.Keys.Step {
-			c.Bulk(args[i])
+		c.Array(cmd.Keys.Count(args))
+		for _, key := range cmd.Keys.Append(nil, args) {
+			c.Bulk(key)
 		}
 	}
 }

@@ -129,11 +129,12 @@ func objection(u *access.User, cmd *command.Command, args [][]byte) string {
 		return errNoAuth
 	case cmd.Flags&command.Write != 0 && u.Level < access.Write, cmd.Flags&command.Admin != 0 && u.Level < access.Admin && !onlyLooks(cmd, args):
 		return "NOPERM User " + u.Name + " has no permissions to run the '" + cmd.Name + "' command"
-	case cmd.Keys.First == 0 || !u.Confined():
+	case cmd.Keys.None() || !u.Confined():
 		return ""
 	}
-	for i, last := cmd.Keys.First, cmd.Keys.LastOf(len(args)); i <= last; i += cmd.Keys.Step {
-		if !u.Reaches(args[i]) {
+	var few [8][]byte
+	for _, key := range cmd.Keys.Append(few[:0], args) {
+		if !u.Reaches(key) {
 			return "NOPERM No permissions to access a key"
 		}
 	}

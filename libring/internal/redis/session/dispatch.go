@@ -56,25 +56,34 @@ func (s *Session) unknown(args [][]byte) {
 func (s *Session) slotOf(cmd *command.Command, args [][]byte) (slot int, problem string) {
 	slot = noSlot
 	if len(args) > maxKeys {
-		if cmd.Keys.Count(len(args)) > maxKeys {
+		if cmd.Keys.Count(args) > maxKeys {
 			return slot, fmt.Sprintf("ERR too many keys: a command may have %d; split it", maxKeys)
 		}
 		if len(args) > maxArgs {
 			return slot, fmt.Sprintf("ERR too many arguments: a command may have %d; split it", maxArgs-1)
 		}
 	}
-	if cmd.Keys.First == 0 {
-		return slot, ""
+	for i, last := cmd.Keys.First, cmd.Keys.LastOf(len(args)); i > 0 && i <= last; i += cmd.Keys.Step {
+		if slot, problem = s.sameSlot(slot, args[i]); problem != "" {
+			return slot, problem
+		}
 	}
-	for i, last := cmd.Keys.First, cmd.Keys.LastOf(len(args)); i <= last; i += cmd.Keys.Step {
-		if len(args[i]) > s.call.MaxKey {
-			return slot, fmt.Sprintf("ERR key is too large: it has %d bytes and the limit is %d; use a shorter one, such as its hash", len(args[i]), s.call.MaxKey)
+	for _, key := range cmd.Keys.Moved(args) {
+		if slot, problem = s.sameSlot(slot, key); problem != "" {
+			break
 		}
-		of := int(keyslot.Of(args[i]))
-		if slot != noSlot && of != slot {
-			return slot, errCrossSlot
-		}
-		slot = of
+	}
+	return slot, problem
+}
+
+// sameSlot returns the slot of a key, or an error if the key is too large or the
+// keys before it lie in another.
+func (s *Session) sameSlot(before int, key []byte) (slot int, problem string) {
+	if len(key) > s.call.MaxKey {
+		return before, fmt.Sprintf("ERR key is too large: it has %d bytes and the limit is %d; use a shorter one, such as its hash", len(key), s.call.MaxKey)
+	}
+	if slot = int(keyslot.Of(key)); before != noSlot && slot != before {
+		return before, errCrossSlot
 	}
 	return slot, ""
 }

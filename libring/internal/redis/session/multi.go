@@ -96,7 +96,7 @@ func (sv *Server) movedAway(slot int) bool {
 }
 
 func (s *Session) enqueue(cmd *command.Command, args [][]byte, slot int) {
-	t, size, keys := s.multi, 0, max(cmd.Keys.Count(len(args)), 1)
+	t, size, keys := s.multi, 0, max(cmd.Keys.Count(args), 1)
 	for _, arg := range args {
 		size += len(arg)
 	}
