@@ -51,6 +51,45 @@ func (w *world) flipBits() {
 			w.excite()
 		})
 	}
+	// Clients soon come across most damage. A recovery must get there first to be tested.
+	switch w.rng.IntN(4) {
+	case 0:
+		w.after(w.lasting(w.delay()), func() { w.crashBesideFlips(p) })
+	case 1:
+		w.leaveAndFlipHeir(p)
+	}
+}
+
+// crashBesideFlips damages p and ends another node, so that p is asked for its blocks.
+func (w *world) crashBesideFlips(p *process) {
+	if p.dead || !w.affordable(p) {
+		return
+	}
+	for range 4 {
+		w.flipSomeByte(p)
+	}
+	if other := pick(w.rng, w.running...); other != p {
+		w.crash(other)
+	}
+}
+
+// leaveAndFlipHeir has p hand its seats over, and damages the copies as they are made.
+func (w *world) leaveAndFlipHeir(p *process) {
+	if p.leaving || !w.affordable(p) {
+		return
+	}
+	p.leave(func() { w.after(w.between(0, 0.5), func() { w.revive(p.host) }) })
+	for range 8 {
+		w.after(w.lasting(w.between(0, 0.1)), func() {
+			for _, g := range w.raft.current().Groups {
+				for _, s := range g.Seats {
+					if s.Owner.Node == p.id && s.Heir.Node != 0 && !w.process(s.Heir.Node).dead && w.affordable(w.process(s.Heir.Node)) {
+						w.flipSomeByte(w.process(s.Heir.Node))
+					}
+				}
+			}
+		})
+	}
 }
 
 // holdersCanRefuse reports whether a holder can say that it is damaged. Before that, a

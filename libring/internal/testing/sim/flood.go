@@ -37,7 +37,18 @@ func (w *world) floodPastAHolder() {
 		}
 	}
 	write(12 + w.rng.IntN(12))
-	if w.oneIn(2) {
+	switch w.rng.IntN(3) {
+	case 0: // about when the holder returns
 		w.after(w.lasting(silence+w.between(-0.1, 0.1)), func() { w.crash(coordinator) })
+	case 1: // while it is being filled again
+		w.lasting(silence + w.timeouts(0.2))
+		restarts := w.reached[holderRestarted]
+		coordinator.trap = func(stage) bool {
+			if w.reached[holderRestarted] > restarts {
+				coordinator.trap = nil
+				w.after(2*w.plan.latency, func() { w.crash(coordinator) })
+			}
+			return false
+		}
 	}
 }

@@ -65,7 +65,7 @@ func TestHandoffEndsThoughLargeKeysAreRewritten(t *testing.T) {
 	scenario(t, p, func(w *world) {
 		// One such value fills a chunk, as 1 MiB does with real blocks.
 		value := func(i int) string { return fmt.Sprintf("%0*d", 16*p.settings.BlockSize, i) }
-		acknowledged, writing, stop := make([]int, 24), 0, false
+		acknowledged, writing, stop := make([]int, 48), 0, false
 		var rewrite func(k int)
 		rewrite = func(k int) {
 			if stop {
@@ -84,9 +84,12 @@ func TestHandoffEndsThoughLargeKeysAreRewritten(t *testing.T) {
 		for k := range acknowledged {
 			rewrite(k)
 		}
-		name := w.join(cluster.RoleCoord).host.name
+		target := w.join(cluster.RoleCoord)
+		for _, source := range w.running { // so that a key is rewritten faster than it is sent
+			source.linkTo(target).slowUntil, source.linkTo(target).delay = never, 10*p.latency
+		}
 		w.run(2 * p.settings.Beat())
-		w.demand(adminmsg.Request{Op: adminmsg.PlanAdd, Name: name})
+		w.demand(adminmsg.Request{Op: adminmsg.PlanAdd, Name: target.host.name})
 		w.demand(adminmsg.Request{Op: adminmsg.PlanCommit})
 		w.await("the end of the plan", func() bool { return !w.raft.current().Plan.Running() })
 		if w.reached[slotsHandedOff] == 0 || w.reached[handoffCalledOff] > 0 {
