@@ -13,9 +13,10 @@ mutant adopt-unchecked-copy storage/arena/verify.go \
 mutant fill-from-damaged-block engine/redundancy/rebuild.go \
 	'!p.Arena.SoundKeys(block)' \
 	'false'
-mutant share-damaged-block engine/redundancy/reduce.go \
+test_mutant share-damaged-block engine/redundancy/reduce.go \
 	'case p.Arena.SoundBlock(a.block):' \
-	'case !p.Arena.IsMissing(a.block):'
+	'case !p.Arena.IsMissing(a.block):' \
+	TestDamageDoesNotReachAnotherShardsDecode testing/sim
 mutant decode-from-damaged-holder engine/redundancy/reduce.go \
 	'discrepancy != 0 && !f.Scrub' \
 	'false'
@@ -37,6 +38,23 @@ mutant read-from-holder-left-behind engine/redundancy/primary.go \
 mutant restart-keeps-old-blocks engine/redundancy/quorum.go \
 	'for len(t.blocks) > 0 {' \
 	'for false {'
-mutant refilling-is-no-witness engine/redundancy/takeover.go \
+test_mutant refilling-is-no-witness engine/redundancy/takeover.go \
 	'h.complete() || h.refilling' \
-	'h.complete()'
+	'h.complete()' \
+	TestQuorumWritesGoOnPastASilentHolder testing/sim
+test_mutant give-up-on-a-slow-copy engine/redundancy/decode.go \
+	'p.holds(h, block) && answered>>i&1 == 0' \
+	'p.holds(h, block) && answered == 0' \
+	TestDecodeWaitsForANeighboursSlowCopy testing/sim
+test_mutant wait-for-silent-holder engine/redundancy/quorum.go \
+	'return h.probing &&' \
+	'return false &&' \
+	TestQuorumWritesGoOnPastASilentHolder testing/sim
+test_mutant never-throttle-handoff engine/shard/throttle.go \
+	't.rounds > freeRounds' \
+	'false' \
+	TestHandoffEndsThoughLargeKeysAreRewritten testing/sim
+test_mutant mend-a-freed-stripe engine/redundancy/reduce.go \
+	' && s.users[n] > 0' \
+	'' \
+	TestMendLeavesAFreedStripeZero

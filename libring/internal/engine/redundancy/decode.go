@@ -66,9 +66,18 @@ func (p *Primary) recoverBeforeSharing(block int) bool {
 	if d.declared[block] {
 		return true
 	}
-	// A copy gives it back without the help of any other shard, unless that has been tried.
-	return slices.ContainsFunc(p.holders, func(h *holder) bool { return !h.parity && p.holds(h, block) }) &&
-		!slices.ContainsFunc(d.fetches, func(f *fetch) bool { return f.block == block && f.answered != 0 })
+	// A copy gives it back without the help of any other shard. However slow the copy is,
+	// it must be waited for: with one more unknown, the other shard might give up.
+	var answered uint64
+	if i := slices.IndexFunc(d.fetches, func(f *fetch) bool { return f.block == block }); i >= 0 {
+		answered = d.fetches[i].answered
+	}
+	for i, h := range p.holders {
+		if !h.parity && p.holds(h, block) && answered>>i&1 == 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // mayDecode reports whether a holder's blocks are recent enough to decode from. In a

@@ -151,10 +151,13 @@ func (w *world) flipAndScrub() {
 	for target.Bytes[at] == 0 {
 		at++
 	}
+	known := target.on.report.Damaged
 	w.flip(target, at, w.rng.IntN(8))
 	found := bodyOf[view.Scrub](w, w.demand(adminmsg.Request{Op: adminmsg.Scrub, Repair: true})).Mismatches
 	blamed := func(x view.Mismatch) bool { return x.Repaired && x.Node == target.on.host.name }
-	if !slices.ContainsFunc(found, blamed) {
+	// A scheduled pass may have got there first.
+	forestalled := w.plan.scrubInterval != 0 && target.on.report.Damaged > known
+	if !slices.ContainsFunc(found, blamed) && !forestalled {
 		w.failf("a bit flipped in byte %d of %v, and the scrub found %+v", at, target, found)
 	}
 	w.audit()

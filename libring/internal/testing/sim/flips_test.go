@@ -271,3 +271,14 @@ func TestRepairEndsARelayEpochIfTheLeadIsDamagedToo(t *testing.T) {
 		w.expect(marked, "GET", key)
 	})
 }
+
+func TestDamageDoesNotReachAnotherShardsDecode(t *testing.T) {
+	withMarkedKey(t, "srs(3,2)", func(w *world, key string) {
+		neighbour := w.keyIn(1, "marked")
+		w.expect("OK", "SET", neighbour, marked, "MEMGEST", "m1")
+		w.flipInKey(1, neighbour, 20, 0)
+		w.failOver()
+		w.expect(marked, "GET", key)
+		w.expect(marked, "GET", neighbour)
+	})
+}

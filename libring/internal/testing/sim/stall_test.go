@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
@@ -99,6 +100,28 @@ func TestHandoffEndsThoughLargeKeysAreRewritten(t *testing.T) {
 		w.await("the last writes", func() bool { return writing == 0 })
 		for k, n := range acknowledged {
 			w.expect(value(n), "GET", fmt.Sprint("big", k))
+		}
+	})
+}
+
+// Shard 1 has lost its copy, so it needs the one parity, and so shard 2's blocks.
+func TestDecodeWaitsForANeighboursSlowCopy(t *testing.T) {
+	p := standard(2)
+	p.schemes = []string{"re(3,1)"}
+	scenario(t, p, func(w *world) {
+		for shard := range 3 {
+			w.expect("OK", "SET", w.keyIn(shard, "k"), padded(shard), "MEMGEST", "m1")
+		}
+		for _, other := range w.running {
+			link := w.owner(0).linkTo(other)
+			link.slowUntil, link.delay = w.now+w.timeouts(3), 6*p.settings.Beat()*time.Duration(count(other.host.role == cluster.RoleSpare))
+		}
+		first, second := w.owner(1), w.owner(2)
+		first.kill()
+		second.kill()
+		w.await("the recovery", w.settled)
+		for shard := range 3 {
+			w.expect(padded(shard), "GET", w.keyIn(shard, "k"))
 		}
 	})
 }
