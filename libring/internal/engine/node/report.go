@@ -134,3 +134,13 @@ func (n *Node) Images() []Image {
 	}
 	return images
 }
+
+// Pages returns how many pages of collections the node's shards have, garbage included.
+func (n *Node) Pages() (pages int) {
+	for _, m := range n.members {
+		if m.shard != nil {
+			pages += m.shard.Pages()
+		}
+	}
+	return pages
+}

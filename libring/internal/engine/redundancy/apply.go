@@ -71,7 +71,7 @@ func (s *Store) note(t *track, op *wire.Op) {
 	block, offset := int(op.Addr/uint64(s.env.BlockSize)), op.Addr%uint64(s.env.BlockSize)
 	switch {
 	case op.Kind == wire.OpInsert:
-		t.setLocators(block, t.blocks[block].add(offset, op.Hash))
+		t.setLocators(block, t.blocks[block].add(offset, op.Tag))
 	case block >= len(t.blocks):
 	case op.Kind == wire.OpDrop:
 		t.setLocators(block, t.blocks[block].drop(offset))

@@ -18,8 +18,8 @@ type locators struct {
 	sum uint64
 }
 
-func hashLocator(offset uint64, keyHash uint32) uint64 {
-	x := (offset<<32 | uint64(keyHash) + 1) * 0x9e3779b97f4a7c15
+func hashLocator(offset uint64, tag wire.Tag) uint64 {
+	x := (offset<<32 | uint64(tag) + 1) * 0x9e3779b97f4a7c15
 	return (x ^ x>>32) * 0xd6e8feb86659fd93
 }
 
@@ -32,12 +32,12 @@ func sumOf(list wire.LocatorList) (sum uint64) {
 
 func newLocators(list wire.LocatorList) locators { return locators{slices.Clone(list), sumOf(list)} }
 
-func (l locators) add(offset uint64, keyHash uint32) locators {
-	return locators{l.list.Add(offset, keyHash), l.sum + hashLocator(offset, keyHash)}
+func (l locators) add(offset uint64, tag wire.Tag) locators {
+	return locators{l.list.Add(offset, tag), l.sum + hashLocator(offset, tag)}
 }
 
 func (l locators) drop(offset uint64) locators {
-	list, keyHash, found := l.list.Drop(offset)
+	list, tag, found := l.list.Drop(offset)
 	if !found {
 		// Damage has misled the search. The list now names a dead record, and must go on
 		// failing its checksum even if the damage is undone.
@@ -47,7 +47,7 @@ func (l locators) drop(offset uint64) locators {
 	if cap(list) > 2*len(list)+16*wire.LocatorSize {
 		list = slices.Clone(list)
 	}
-	return locators{list, l.sum - hashLocator(offset, keyHash)}
+	return locators{list, l.sum - hashLocator(offset, tag)}
 }
 
 func (l locators) sound() bool { return sumOf(l.list) == l.sum }

@@ -3,11 +3,13 @@ package redundancy
 import (
 	"bytes"
 	"testing"
+
+	"github.com/ringkv/ring/libring/internal/model/wire"
 )
 
 func someLocators() (l locators) {
 	for i := range uint32(20) {
-		l = l.add(uint64(i)*16, i*0x01010101)
+		l = l.add(uint64(i)*16, wire.Tag(i*0x01010101))
 	}
 	return l
 }

@@ -40,6 +40,9 @@ func (tx *Tx) Commit() (Ticket, Outcome) {
 
 // admit decides whether the transaction can go ahead.
 func (tx *Tx) admit() Outcome {
+	if tx.pages.paged && !tx.retry && !tx.lost && !tx.closing && !tx.full {
+		tx.Guard(tx.placeTrees)
+	}
 	switch {
 	case tx.retry:
 		return Retry
@@ -47,7 +50,9 @@ func (tx *Tx) admit() Outcome {
 		return Lost
 	case tx.closing:
 		return Closing
-	case len(tx.writes) == 0:
+	case tx.full:
+		return OOM
+	case len(tx.writes)+len(tx.pages.kept.keys) == 0:
 		return Done
 	}
 	s := tx.s
@@ -77,6 +82,12 @@ func (tx *Tx) admit() Outcome {
 			pr.demand.bytes += w.Size()
 			pr.demand.newKeys = pr.demand.newKeys || w.old.pr != pr
 		}
+	}
+	if len(tx.pages.staged.keys) > 0 {
+		if tx.holdsBackPages() {
+			return Retry
+		}
+		total += tx.admitPages()
 	}
 	if total > MaxTx || total > largeTx && !s.post.Memory.CanMap(logCopies*total) {
 		return OOM
@@ -117,6 +128,11 @@ func (tx *Tx) apply() Ticket {
 	s := tx.s
 	s.used = s.clock.Turn
 	t := Ticket{s: s, turn: s.used}
+	paged := len(tx.pages.kept.keys) > 0
+	if paged {
+		tx.patchPages()
+		tx.insertPages()
+	}
 	for i := range tx.writes {
 		if w := &tx.writes[i]; w.to != nil {
 			s.put(w, &t)
@@ -127,6 +143,9 @@ func (tx *Tx) apply() Ticket {
 		if w.to == nil && w.old.pr != nil {
 			s.delete(w, &t)
 		}
+	}
+	if paged {
+		tx.finishPages()
 	}
 	for i := range tx.writes {
 		w := &tx.writes[i]
@@ -159,6 +178,7 @@ func (s *Shard) put(w *write, t *Ticket) {
 	dropsKept := old.kept.pr != nil && (stays || w.revives || old.pr != w.to && (!w.keep || w.to.survives() >= old.kept.pr.survives()))
 	fits, addr := w.fits(), old.addr
 	if fits {
+		s.releaseTree(old.place)
 		w.to.Arena.Overwrite(addr, &w.Record)
 	} else {
 		addr = w.to.Arena.Insert(&w.Record, w.hash)
@@ -200,7 +220,7 @@ func (pr *primary) survives() int { return pr.Layout.Survives() }
 // replaces it or, in another primary, after it.
 func (s *Shard) retire(at place, w *write, t *Ticket, after *move) *move {
 	if at.pr.keys--; at.pr == w.to {
-		at.pr.Arena.Kill(at.addr)
+		s.kill(at)
 		return nil
 	}
 	m := s.startMove(w.hash, at, wait{w.to, w.to.Head()})
@@ -227,10 +247,16 @@ func (s *Shard) delete(w *write, t *Ticket) {
 	t.addMove(s.startMove(w.hash, w.old.place, wait{kept.pr, kept.pr.Head()}))
 }
 
+// kill ends a key's record that is out of the index.
+func (s *Shard) kill(at place) {
+	s.releaseTree(at)
+	at.pr.Arena.Kill(at.addr)
+}
+
 // remove deletes one record.
 func (s *Shard) remove(at place, hash uint32) {
 	s.index.Remove(hash, at.pr.at(at.addr))
-	at.pr.Arena.Kill(at.addr)
+	s.kill(at)
 	at.pr.keys--
 	if !at.pr.Idle() {
 		at.pr.graves.add(hash, at.pr.Head())

@@ -119,9 +119,9 @@ type mover struct {
 // to kill it, and knows it only by its address.
 func (m mover) Movable(addr uint64, key []byte) (uint32, bool) {
 	hash := m.s.Hash(key)
-	return hash, m.s.index.Entry(hash, m.pr.at(addr)) != nil
+	return hash, m.s.entryAt(hash, place{m.pr, addr}) != nil
 }
 
 func (m mover) Moved(hash uint32, from, to uint64) {
-	m.s.index.Entry(hash, m.pr.at(from)).MoveTo(m.pr.at(to))
+	m.s.entryAt(hash, place{m.pr, from}).MoveTo(m.pr.at(to))
 }

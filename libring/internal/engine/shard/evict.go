@@ -128,7 +128,8 @@ func (s *Shard) mayEvict(hash uint32, at place) bool {
 }
 
 func (s *Shard) evictAt(at place) bool {
-	if !s.discard(at, false) {
+	// An evicted collection frees its pages only later, and they may be all that is needed.
+	if len(s.garbage.trees) > 0 || !s.discard(at, false) {
 		return false
 	}
 	s.clock.Evicted++

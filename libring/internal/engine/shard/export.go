@@ -16,11 +16,11 @@ type export struct {
 	cluster.Handoff
 	target cluster.Place
 	slots  slotSet
-	// The keys with a hash below cursor have been sent. Those that have changed
+	// The keys and pages before cursor have been sent. Those that have changed
 	// since are in dirty, in order, and in queued.
 	cursor uint64
-	dirty  []string
-	queued map[string]struct{}
+	dirty  []dirtyKey
+	queued map[dirtyKey]struct{}
 	// backlog is about the memory that those take.
 	backlog int
 	// blocks is the size of a chunk of those, and wasDirty their count before the last.
@@ -42,6 +42,12 @@ type export struct {
 	report cluster.HandoffReport
 }
 
+// dirtyKey is the key of a record that has to be sent again.
+type dirtyKey struct {
+	key  string
+	page bool
+}
+
 // chunkBlocks is the largest chunk. Changed keys are not paced, since they must go
 // faster than clients write, but their chunks grow only while they do not.
 const chunkBlocks = 16
@@ -54,7 +60,7 @@ const (
 func newExport(h cluster.Handoff, m *cluster.Map) *export {
 	e := &export{
 		Handoff: h, target: cluster.Place{Seat: h.To.Shard, Member: m.Seat(h.To).Owner},
-		queued: map[string]struct{}{}, report: cluster.HandoffReport{Since: h.Since},
+		queued: map[dirtyKey]struct{}{}, report: cluster.HandoffReport{Since: h.Since},
 	}
 	for _, r := range h.Slots {
 		e.slots.flip(r.First, r.Last)
@@ -67,25 +73,32 @@ func (e *export) mustQueue(key []byte, hash uint32) bool {
 	if e.report.Overrun || uint64(hash) >= e.cursor || !e.slots.has(keyslot.Of(key)) {
 		return false
 	}
-	_, queued := e.queued[string(key)]
+	_, queued := e.queued[dirtyKey{key: string(key)}]
 	return !queued
 }
 
 // holdsBack reports whether a write must wait for the handoff to gain ground.
 func (e *export) holdsBack(w *write, env *sched.Env) bool {
+	return e.throttling(env) && e.mustQueue(w.Key, w.hash)
+}
+
+func (e *export) throttling(env *sched.Env) bool {
 	// A target that is full or silent must not stop the source's writes.
 	targetAnswers := len(e.chunk) == 0 || env.Now-e.sentAt < 4*env.Beat
-	return e.throttle.closed() && targetAnswers && e.mustQueue(w.Key, w.hash)
+	return e.throttle.closed() && targetAnswers
 }
 
 func (e *export) changed(key []byte, hash uint32) {
 	if e.mustQueue(key, hash) {
-		k := string(key)
-		e.queued[k], e.dirty = struct{}{}, append(e.dirty, k)
-		e.backlog += len(k) + dirtyKeyCost
-		e.throttle.queued()
-		e.report.Overrun = e.backlog > maxBacklog
+		e.queue(dirtyKey{key: string(key)})
 	}
+}
+
+func (e *export) queue(k dirtyKey) {
+	e.queued[k], e.dirty = struct{}{}, append(e.dirty, k)
+	e.backlog += len(k.key) + dirtyKeyCost
+	e.throttle.queued()
+	e.report.Overrun = e.backlog > maxBacklog
 }
 
 func (e *export) imported(f wire.Imported) {
@@ -98,12 +111,12 @@ func (s *Shard) exportStep() {
 	e := s.export
 	if len(e.chunk) == 0 {
 		e.chunk = wire.Start(e.chunk)
-		if e.cursor == hashSpace || e.backlog > maxBacklog/4 {
+		if e.cursor == endOfPass || e.backlog > maxBacklog/4 {
 			s.exportChanged()
 		} else {
 			s.exportNext()
 		}
-		e.last = e.cursor == hashSpace && len(e.dirty) == 0
+		e.last = e.cursor == endOfPass && len(e.dirty) == 0
 		if len(e.chunk) == wire.HeaderSize {
 			e.chunk, e.delivered = e.chunk[:0], e.delivered || e.last
 		} else {
@@ -135,12 +148,10 @@ func (s *Shard) exportChanged() {
 		e.blocks = chunkBlocks
 	}
 	for len(e.dirty) > 0 && len(e.chunk) < e.blocks*s.post.BlockSize {
-		key := []byte(e.dirty[0])
-		records, ok := s.readRun(s.Hash(key))
-		if !ok {
+		key := []byte(e.dirty[0].key)
+		if e.dirty[0].page && !s.exportPage(pageNamed(key)) || !e.dirty[0].page && !s.exportKey(key) {
 			return
 		}
-		e.add(key, records)
 		delete(e.queued, e.dirty[0])
 		e.dirty, e.backlog = e.dirty[1:], e.backlog-len(key)-dirtyKeyCost
 		if e.throttle.closed() {
@@ -150,12 +161,21 @@ func (s *Shard) exportChanged() {
 	}
 }
 
+// exportKey adds the state of a key, or reports false if it must wait.
+func (s *Shard) exportKey(key []byte) bool {
+	records, ok := s.readRun(s.Hash(key))
+	if ok {
+		s.export.add(key, records)
+	}
+	return ok
+}
+
 // exportNext adds keys that have not been sent yet. Those that change meanwhile wait
 // until the end if they can, so that a busy key is not sent again and again.
 func (s *Shard) exportNext() {
 	const step = 1024
 	e := s.export
-	if e.cursor == hashSpace || !e.pacer.rested(s.post.Env) {
+	if e.cursor == endOfPass || !e.pacer.rested(s.post.Env) {
 		return
 	}
 	blocks := chunkBlocks / 2
@@ -163,15 +183,21 @@ func (s *Shard) exportNext() {
 		blocks = 1
 	}
 	for range blocks {
-		if e.cursor == hashSpace || !s.post.Pace() {
+		if e.cursor == endOfPass || !s.post.Pace() {
 			return
 		}
 		e.pacer.began = s.post.Now
-		for n, stop := 0, len(e.chunk)+s.post.BlockSize; n < step && len(e.chunk) < stop && e.cursor < hashSpace; n++ {
+		for n, stop := 0, len(e.chunk)+s.post.BlockSize; n < step && len(e.chunk) < stop && e.cursor < endOfPass; n++ {
+			if e.cursor >= hashSpace {
+				if !s.exportNextPages() {
+					return
+				}
+				continue
+			}
 			hash, run := s.index.Next(uint32(e.cursor))
 			if len(run) == 0 {
 				e.cursor = hashSpace
-				return
+				continue
 			}
 			records, ok := s.readRun(hash)
 			if !ok {
@@ -193,11 +219,11 @@ func (s *Shard) exportNext() {
 
 // add appends the state of a key, given the records with its hash.
 func (e *export) add(key []byte, records []found) {
-	e.state.Key, e.state.Versions = key, e.state.Versions[:0]
+	e.state = wire.KeyState{Key: key, Versions: e.state.Versions[:0]}
 	for i := range records {
 		if r := &records[i]; bytes.Equal(r.Key, key) {
 			e.state.Versions = append(e.state.Versions, wire.KeyVersion{
-				Memgest: uint8(r.pr.ID), Kept: r.Kept, Version: r.Version, Deadline: r.Deadline, Value: r.Value,
+				Memgest: uint8(r.pr.ID), Kept: r.Kept, Version: r.Version, Deadline: r.Deadline, Value: r.Value, Type: r.Type,
 			})
 		}
 	}

@@ -66,6 +66,9 @@ func (s *Shard) intakeStep() {
 // take replaces a key's records, and reports false if it must wait, for blocks or
 // for memory. It may then be called again.
 func (s *Shard) take(k *wire.KeyState) bool {
+	if k.Page {
+		return s.takePage(k)
+	}
 	hash := s.Hash(k.Key)
 	dropped, ok := s.drop(hash, func(key []byte) bool { return bytes.Equal(key, k.Key) })
 	s.intake.keys -= dropped
@@ -75,7 +78,7 @@ func (s *Shard) take(k *wire.KeyState) bool {
 	s.clearDemands()
 	var records [2]arena.Record
 	for i, v := range k.Versions {
-		records[i] = arena.Record{Key: k.Key, Value: v.Value, Version: v.Version, Deadline: v.Deadline, Kept: v.Kept}
+		records[i] = arena.Record{Key: k.Key, Value: v.Value, Version: v.Version, Deadline: v.Deadline, Kept: v.Kept, Type: v.Type}
 		pr := s.byID[v.Memgest%(cluster.MaxMemgests+1)]
 		if pr == nil {
 			return false // the leader ends a handoff when the memgests change

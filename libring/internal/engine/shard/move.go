@@ -57,7 +57,7 @@ func (s *Shard) finishMoves() {
 	s.moves = slices.DeleteFunc(s.moves, func(m *move) bool {
 		if !m.killed && m.due() {
 			if !m.dropped {
-				m.from.Arena.Kill(m.addr)
+				s.kill(place{m.from, m.addr})
 			}
 			m.killed, m.awaited = true, wait{m.from, m.from.Head()}
 		}

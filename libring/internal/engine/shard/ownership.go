@@ -32,7 +32,7 @@ type ownership struct {
 
 	// purge is the Seat.Purge that is in hand, and purged the last that is done.
 	purge, purged uint64
-	purgeAt       uint64 // a hash, or hashSpace at the end of the pass
+	purgeAt       uint64 // a position in the pass over keys and pages
 	purgeWaits    []wait
 	purgePacer    pacer
 	owned         *slotSet
@@ -50,6 +50,12 @@ func (set *slotSet) flip(first, last uint16) {
 
 // mine reports whether the shard may read and write a key.
 func (s *Shard) mine(key []byte) bool { return s.served == nil || s.served.has(keyslot.Of(key)) }
+
+// serves is mine for a slot.
+func (s *Shard) serves(slot uint16) bool { return s.served == nil || s.served.has(slot) }
+
+// owns reports whether a slot that the shard has records of is its own, frozen or not.
+func (s *Shard) owns(slot uint16) bool { return s.owned == nil || s.owned.has(slot) }
 
 // Frozen reports whether requests for a slot that the shard owns must wait.
 func (s *Shard) Frozen(slot uint16) bool { return s.frozen && !s.served.has(slot) }
@@ -70,6 +76,7 @@ func (s *Shard) setOwnership(m *cluster.Map) {
 	if in := s.intake; in != nil && in.Since != handoff.Since {
 		if s.intake = nil; owns(&in.Handoff) {
 			s.foreign -= in.keys
+			s.orphans.restart()
 		}
 	}
 	switch {
@@ -159,9 +166,15 @@ func (s *Shard) drop(hash uint32, unwanted func(key []byte) bool) (keys int64, o
 
 func (s *Shard) purgeStep() {
 	const step = 512
-	if s.purgeAt < hashSpace && !s.congested() && s.purgePacer.rested(s.post.Env) && s.post.Pace() {
+	if s.purgeAt < endOfPass && !s.congested() && s.purgePacer.rested(s.post.Env) && s.post.Pace() {
 		s.purgePacer.began = s.post.Now
-		for n := 0; n < step && s.purgeAt < hashSpace; n++ {
+		for n := 0; n < step && s.purgeAt < endOfPass; n++ {
+			if s.purgeAt >= hashSpace {
+				if !s.purgeNextPages() {
+					return
+				}
+				continue
+			}
 			hash, run := s.index.Next(uint32(s.purgeAt))
 			if len(run) == 0 {
 				hash = math.MaxUint32
@@ -175,7 +188,7 @@ func (s *Shard) purgeStep() {
 		s.post.WakeAt(s.post.Now)
 	}
 	// A move that is under way may still be retiring a foreign record.
-	if s.purgeAt < hashSpace || s.purgeWaits == nil && slices.ContainsFunc(s.moves, func(m *move) bool { return m.purge != s.purge }) {
+	if s.purgeAt < endOfPass || s.purgeWaits == nil && slices.ContainsFunc(s.moves, func(m *move) bool { return m.purge != s.purge }) {
 		return
 	}
 	if s.purgeWaits == nil {

@@ -12,7 +12,7 @@ import (
 func (s *Shard) Report(r *cluster.SeatReport) {
 	r.Serving, r.Yielded = s.Serving(), s.yielded()
 	r.WantEra = s.version-s.era<<counterBits >= 1<<(counterBits-1)
-	r.Bytes += s.index.Bytes()
+	r.Bytes += s.indexBytes()
 	r.Scrub.Done, r.Purged = true, s.purged
 	if s.export != nil {
 		r.Handoff = s.export.report
@@ -49,7 +49,7 @@ func (s *Shard) isEmpty(pr *primary) bool {
 
 // Charge returns the memory that counts against the node's limit.
 func (s *Shard) Charge() int64 {
-	n := s.index.Bytes()
+	n := s.indexBytes()
 	for _, pr := range s.primaries {
 		n += pr.Arena.Extent()
 	}
@@ -66,7 +66,7 @@ func (s *Shard) MemgestCharge(id cluster.MemgestID) int64 {
 
 // Bytes returns the memory in use.
 func (s *Shard) Bytes() int64 {
-	n := s.index.Bytes()
+	n := s.indexBytes()
 	for _, pr := range s.primaries {
 		n += pr.Arena.Bytes()
 	}

@@ -134,7 +134,7 @@ func (s *Shard) waitForRoom(short shortage) Outcome {
 	switch {
 	case int64(short.size) > s.post.MaxMemory/2:
 		return OOM // emptying a cache would not help
-	case a.Widening():
+	case a.Widening() || len(s.garbage.trees) > 0:
 	case !short.pr.Evictable && a.StartWidening(short.size, fullSlack):
 	case s.lowerable(short.full) != nil || s.canEvict(short.full):
 	default:
@@ -197,6 +197,9 @@ func (s *Shard) makeRoom() {
 // shrink takes a step towards using less memory on a full node, and reports whether
 // anything has changed. If a write waits, a hole for it does as well.
 func (s *Shard) shrink(short shortage) bool {
+	if len(s.garbage.trees) > 0 {
+		return false // Evicting more would be hasty: a deleted collection is still being freed.
+	}
 	if pr := s.lowerable(short.full); pr != nil {
 		s.lower(pr, nil, short.size)
 		return true

@@ -59,9 +59,10 @@ type Shard struct {
 	seed  uint64
 	epoch uint64
 
-	index     *index.Index
-	primaries []*primary
-	byID      [cluster.MaxMemgests + 1]*primary
+	// index has the keys, and pages the pages of their collections.
+	index, pages *index.Index
+	primaries    []*primary
+	byID         [cluster.MaxMemgests + 1]*primary
 	// usual is the default memgest's primary.
 	usual *primary
 	rules cluster.Rules
@@ -84,6 +85,9 @@ type Shard struct {
 	pairs   pairs
 	run     []found
 	watches map[uint32]*watched
+	copies  treeCopies
+	garbage garbage
+	orphans orphanSearch
 	ownership
 	room  room
 	cache cache
@@ -111,11 +115,13 @@ type primary struct {
 	// vacated is the position of the pass that empties a closing memgest.
 	vacated uint32
 	deleted bool
+	// mayLackPages is set from a loss until the collections that it broke are dropped.
+	mayLackPages bool
 }
 
 // New returns the shard of the member at post, which must then be configured.
 func New(post *redundancy.SeatEnv, clock *Clock, seed uint64) *Shard {
-	s := &Shard{post: post, clock: clock, seed: seed, index: index.New(post.Memory)}
+	s := &Shard{post: post, clock: clock, seed: seed, index: index.New(post.Memory), pages: index.New(post.Memory)}
 	s.tx.s = s
 	s.cache.ageCursor, s.cache.sampleCursor = uint32(post.HeadStart), uint32(post.HeadStart)
 	return s
@@ -126,6 +132,7 @@ func New(post *redundancy.SeatEnv, clock *Clock, seed uint64) *Shard {
 func (s *Shard) Close() {
 	s.closed = true
 	s.index.Close()
+	s.pages.Close()
 	for _, pr := range s.primaries {
 		pr.Close()
 	}
@@ -157,6 +164,7 @@ func (s *Shard) Configure(m *cluster.Map, own func(cluster.MemgestID) *redundanc
 		if pr.keys > 0 {
 			s.index.Filter(func(e index.Entry) bool { return e.Memgest() != uint8(pr.ID) })
 		}
+		s.pages.Filter(func(e index.Entry) bool { return e.Memgest() != uint8(pr.ID) })
 		pr.Close()
 		pr.deleted, s.byID[pr.ID] = true, nil
 		return true
@@ -195,6 +203,8 @@ func (s *Shard) giveUp(pr *primary) {
 		}
 		return !dropped
 	})
+	s.pages.Filter(func(e index.Entry) bool { return e.Memgest() != uint8(pr.ID) || pr.Arena.IsLive(e.Addr()) })
+	pr.mayLackPages = true
 	for _, m := range s.moves {
 		if m.from == pr && !m.killed {
 			m.dropped = !pr.Arena.IsLive(m.addr) || m.dropped
@@ -213,7 +223,7 @@ func (s *Shard) load() {
 		if located && !pr.reserved && len(lists) > 0 {
 			n := 0
 			for _, bl := range lists {
-				n += bl.List.Len()
+				n += bl.List.Keys()
 			}
 			s.index.Reserve(n)
 			pr.reserved = true
@@ -227,20 +237,33 @@ func (s *Shard) load() {
 		}
 		s.ready = s.ready && located && len(lists) == 0
 	}
-	if s.ready {
-		s.post.Progress++
+	if !s.ready {
+		return
+	}
+	s.post.Progress++
+	for _, pr := range s.primaries {
+		if pr.mayLackPages {
+			pr.mayLackPages = false
+			s.dropBrokenTrees(pr)
+		}
 	}
 }
 
 func (s *Shard) loadBlock(pr *primary, bl wire.BlockLocators) int {
 	base := uint64(bl.Block) * uint64(s.post.BlockSize)
 	for i := range bl.List.Len() {
-		offset, hash := bl.List.At(i)
+		offset, tag := bl.List.At(i)
+		hash := tag.Hash()
+		if tag.IsPage() {
+			s.pages.Insert(hash, pr.at(base+offset))
+			s.orphans.searchAgain()
+			continue
+		}
+		pr.keys++
 		if s.index.Insert(hash, pr.at(base+offset)) && s.spansMemgests(hash) {
 			s.twins = append(s.twins, hash)
 		}
 	}
-	pr.keys += int64(bl.List.Len())
 	return bl.List.Len()
 }
 

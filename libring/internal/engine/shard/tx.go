@@ -4,7 +4,9 @@ import (
 	"bytes"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/keytype"
 	"github.com/ringkv/ring/libring/internal/storage/arena"
+	"github.com/ringkv/ring/libring/internal/storage/btree"
 )
 
 // Item is a key and what it holds. Its slices are valid until the transaction
@@ -19,6 +21,19 @@ type Item struct {
 	Kept cluster.MemgestID
 	// Fallback: this is such a version, and the newer one has been lost.
 	Fallback bool
+	// Type says what Value is. That of a collection is its head; see Tx.Open.
+	Type keytype.Type
+	// pagesIn is the memgest that stores a collection's pages. It is zero if it has none,
+	// or if this transaction has made them all.
+	pagesIn cluster.MemgestID
+}
+
+// Size returns the bytes of a string, or those that a collection takes.
+func (item *Item) Size() int64 {
+	if item.Type.IsCollection() {
+		return int64(len(item.Value)) + btree.HeaderOf(item.Value).Bytes
+	}
+	return int64(len(item.Value))
 }
 
 // Tx stages writes, which its own reads see and Commit applies all or nothing.
@@ -33,7 +48,7 @@ type Tx struct {
 	// saw lists the uncommitted changes that the transaction depends on.
 	saw []wait
 	// What stops the commit, if anything.
-	retry, lost, closing bool
+	retry, lost, closing, full bool
 	// sawHash is the hash of a key behind those changes. sawMore is set if
 	// they concern other keys too, or if one of them is a delete.
 	sawHash uint32
@@ -42,6 +57,11 @@ type Tx struct {
 	upkeep bool
 	// sawAll makes the reply wait for every change so far.
 	sawAll bool
+
+	pages pageChanges
+	// collections are used again; the running command has the first opened of them.
+	collections []*Collection
+	opened      int
 	// limited counts the Puts that the memory limit applies to.
 	limited int
 	// keyOnly is set during a Look.
@@ -63,6 +83,9 @@ type write struct {
 	revives bool
 	// sameHash is the previous write with this hash, or -1.
 	sameHash int
+	// tree is that of a collection with pages, and pagesIn is as in Item.
+	tree    treeName
+	pagesIn cluster.MemgestID
 }
 
 // place is where a record lies. pr is nil if there is none.
@@ -114,7 +137,9 @@ func (tx *Tx) read(key []byte, use bool) (item Item, ok, staged bool) {
 		if w.to == nil {
 			return Item{}, false, true
 		}
-		return holding{place: place{pr: w.to}}.item(&w.Record), true, true
+		item = holding{place: place{pr: w.to}}.item(&w.Record)
+		item.pagesIn = w.pagesIn
+		return item, true, true
 	}
 	var r arena.Record
 	at := tx.find(key, hash, &r, use)
@@ -130,7 +155,10 @@ func (tx *Tx) read(key []byte, use bool) (item Item, ok, staged bool) {
 }
 
 func (h holding) item(r *arena.Record) Item {
-	item := Item{Key: r.Key, Value: r.Value, Version: r.Version, Deadline: r.Deadline, Memgest: h.pr.ID, Fallback: r.Kept}
+	item := Item{Key: r.Key, Value: r.Value, Version: r.Version, Deadline: r.Deadline, Memgest: h.pr.ID, Fallback: r.Kept, Type: r.Type}
+	if r.Type.IsCollection() && btree.HeaderOf(r.Value).ID != 0 {
+		item.pagesIn = h.pr.ID
+	}
 	if h.kept.pr != nil {
 		item.Kept = h.kept.pr.ID
 	}
@@ -143,8 +171,25 @@ func (s *Shard) expired(r *arena.Record) bool { return r.Deadline != 0 && r.Dead
 // where it is and a new key goes where the rules say. The caller must leave key and
 // value alone until the transaction ends.
 func (tx *Tx) Put(key, value []byte, memgest cluster.MemgestID, deadline int64) (version uint64) {
-	s := tx.s
+	return tx.put(tx.open(key), value, memgest, deadline, 0)
+}
+
+// PutItem is Put for the value, type and deadline of an item of this transaction. If
+// the item is another key's, that key must then be deleted; see PutCopy.
+func (tx *Tx) PutItem(key []byte, item Item, memgest cluster.MemgestID) (version uint64) {
 	w := tx.open(key)
+	if version = tx.put(w, item.Value, memgest, item.Deadline, item.pagesIn); version == 0 {
+		return 0
+	}
+	w.Type = item.Type
+	if w.tree = treeOf(&w.Record); w.tree.id != 0 {
+		tx.pages.paged, tx.pages.renamed = true, tx.pages.renamed || !bytes.Equal(key, item.Key)
+	}
+	return version
+}
+
+func (tx *Tx) put(w *write, value []byte, memgest cluster.MemgestID, deadline int64, pagesIn cluster.MemgestID) (version uint64) {
+	s := tx.s
 	tx.limited++
 	w.revives = w.revives || w.to == nil
 	switch {
@@ -156,17 +201,29 @@ func (tx *Tx) Put(key, value []byte, memgest cluster.MemgestID, deadline int64) 
 		}
 		w.to = to
 	case w.to == nil:
-		w.to = s.home(key)
+		w.to = s.home(w.Key)
 	}
-	if w.to.Closing && w.to.MoveTo != 0 {
+	// A write takes its key out of a memgest that is being deleted. A collection with
+	// pages is left to upkeep, since the write would have to wait for them to be copied.
+	if w.to.Closing && w.to.MoveTo != 0 && w.to.ID != pagesIn {
 		w.to, w.keep = s.byID[w.to.MoveTo], w.keep || w.old.pr == w.to
 	}
+	if version = tx.nextVersion(); version != 0 {
+		w.Value, w.Version, w.Deadline, w.expiry = tx.hold(value), version, deadline, false
+		w.Type, w.tree, w.pagesIn = keytype.String, treeName{}, pagesIn
+	}
+	return version
+}
+
+// nextVersion returns zero, and makes the commit wait, if the era has none left. The
+// leader has then been asked for a new one.
+func (tx *Tx) nextVersion() uint64 {
+	s := tx.s
 	if (s.version+1)>>counterBits != s.era {
-		tx.retry = true // the leader has been asked for a new era
+		tx.retry = true
 		return 0
 	}
 	s.version++
-	w.Value, w.Version, w.Deadline, w.expiry = tx.hold(value), s.version, deadline, false
 	return s.version
 }
 
@@ -247,14 +304,24 @@ func (tx *Tx) staged(key []byte, hash uint32) *write {
 func (tx *Tx) hold(b []byte) []byte {
 	for _, pr := range tx.s.primaries {
 		if pr.Arena.Contains(b) {
-			// Growing the buffer would copy what earlier writes still point into.
-			if len(b) > cap(tx.copies)-len(tx.copies) {
-				tx.copies = make([]byte, 0, max(len(b), min(2*cap(tx.copies), 64<<10)))
-			}
-			tx.copies = append(tx.copies, b...)
-			return tx.copies[len(tx.copies)-len(b):]
+			return tx.keep(append(tx.spare(len(b)), b...))
 		}
 	}
+	return b
+}
+
+// spare returns an empty slice with room for n bytes. What is appended to it lasts until
+// the transaction ends if it is then given to keep.
+func (tx *Tx) spare(n int) []byte {
+	// Growing the buffer would copy what earlier writes still point into.
+	if n > cap(tx.copies)-len(tx.copies) {
+		tx.copies = make([]byte, 0, max(n, min(2*cap(tx.copies), 64<<10)))
+	}
+	return tx.copies[len(tx.copies):]
+}
+
+func (tx *Tx) keep(b []byte) []byte {
+	tx.copies = tx.copies[:len(tx.copies)+len(b)]
 	return b
 }
 
@@ -271,6 +338,12 @@ func (tx *Tx) depend(pr *primary, seq uint64) {
 // Abort ends the transaction with no effect.
 func (tx *Tx) Abort() {
 	clear(tx.writes)
+	if tx.full = false; !tx.pages.untouched() {
+		tx.pages.reset()
+	}
+	if len(tx.collections) > 64 {
+		tx.collections = nil
+	}
 	tx.writes, tx.saw, tx.copies, tx.byHash = tx.writes[:0], tx.saw[:0], tx.copies[:0], nil
 	tx.retry, tx.lost, tx.closing, tx.sawMore, tx.sawAll, tx.upkeep = false, false, false, false, false, false
 	tx.limited = 0

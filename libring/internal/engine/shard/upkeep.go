@@ -16,6 +16,7 @@ func (s *Shard) keepUp() {
 		return
 	}
 	s.handOff()
+	s.keepUpPages()
 	compacting := false
 	for _, pr := range s.primaries {
 		compacting = s.compact(pr) || compacting
@@ -136,7 +137,7 @@ func (s *Shard) relocate(at place, to *primary) bool {
 	}
 	s.tx.upkeep = true
 	if item, ok := s.tx.Peek(r.Key); ok {
-		s.tx.Put(item.Key, item.Value, to.ID, item.Deadline)
+		s.tx.PutItem(item.Key, item, to.ID)
 		// A fallback cannot stay behind in a closing memgest, so the key joins it in
 		// the new one. Any other fallback stays as it is.
 		w := s.tx.open(item.Key)

@@ -11,6 +11,8 @@ type OpKind uint8
 //	OpWrite  | kind | address 4 | length 4 | delta |
 //	OpDrop   | kind | address 4 |
 //	OpFree   | kind | address 4 |
+//
+// The kind of an OpInsert has its top bit set if the record is a page.
 const (
 	// OpInsert is an OpWrite that also adds a locator.
 	OpInsert OpKind = iota + 1
@@ -23,6 +25,24 @@ const (
 	OpFree
 )
 
+const insertsPage = OpInsert | 0x80
+
+// kindByte returns the byte that starts an operation.
+func kindByte(kind OpKind, tag Tag) OpKind {
+	if kind == OpInsert && tag.IsPage() {
+		return insertsPage
+	}
+	return kind
+}
+
+// readKind is the reverse of kindByte.
+func readKind(b byte) (kind OpKind, page bool) {
+	if OpKind(b) == insertsPage {
+		return OpInsert, true
+	}
+	return OpKind(b), false
+}
+
 // MaxAddr bounds an arena, at 32 GiB.
 const MaxAddr = 8 << 32
 
@@ -30,7 +50,7 @@ const MaxAddr = 8 << 32
 type Op struct {
 	Kind  OpKind
 	Addr  uint64
-	Hash  uint32
+	Tag   Tag
 	Delta []byte
 }
 
@@ -44,9 +64,9 @@ type Ops struct {
 }
 
 // Insert appends an OpInsert and returns its delta for the caller to fill.
-func (o *Ops) Insert(addr uint64, n int, hash uint32) []byte {
-	o.Mark(OpInsert, addr)
-	o.Buf = le.AppendUint32(le.AppendUint32(o.Buf, uint32(n)), hash)
+func (o *Ops) Insert(addr uint64, n int, tag Tag) []byte {
+	o.Mark(kindByte(OpInsert, tag), addr)
+	o.Buf = le.AppendUint32(le.AppendUint32(o.Buf, uint32(n)), tag.Hash())
 	return o.extend(n)
 }
 
@@ -77,7 +97,8 @@ func (op *Op) Read(b []byte) (rest []byte, ok bool) {
 	if len(b) < 5 {
 		return nil, false
 	}
-	op.Kind, op.Addr, op.Delta = OpKind(b[0]), uint64(le.Uint32(b[1:]))<<3, nil
+	kind, page := readKind(b[0])
+	op.Kind, op.Addr, op.Delta = kind, uint64(le.Uint32(b[1:]))<<3, nil
 	head := 9
 	switch op.Kind {
 	case OpDrop, OpFree:
@@ -95,7 +116,7 @@ func (op *Op) Read(b []byte) (rest []byte, ok bool) {
 	if n == 0 || n > uint64(len(b)-head) || op.Addr+n > MaxAddr {
 		return nil, false
 	}
-	op.Hash, op.Delta = le.Uint32(b[head-4:]), b[head:head+int(n)]
+	op.Tag, op.Delta = TagOf(le.Uint32(b[head-4:]), page), b[head:head+int(n)]
 	return b[head+int(n):], true
 }
 

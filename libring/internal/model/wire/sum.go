@@ -21,14 +21,15 @@ type Step struct {
 
 // Append appends the encoding of s to buf.
 func (s Step) Append(buf []byte) []byte {
-	buf = le.AppendUint32(append(buf, byte(s.Shard), byte(s.Kind)), uint32(s.Addr>>3))
-	return le.AppendUint32(le.AppendUint32(buf, uint32(s.Size)), s.Hash)
+	buf = le.AppendUint32(append(buf, byte(s.Shard), byte(kindByte(s.Kind, s.Tag))), uint32(s.Addr>>3))
+	return le.AppendUint32(le.AppendUint32(buf, uint32(s.Size)), s.Tag.Hash())
 }
 
 // Read takes the step at the front of b, which SplitSum has checked.
 func (s *Step) Read(b []byte) (rest []byte) {
-	s.Shard, s.Kind, s.Addr = int(b[0]), OpKind(b[1]), uint64(le.Uint32(b[2:]))<<3
-	s.Size, s.Hash = int(le.Uint32(b[6:])), le.Uint32(b[10:])
+	kind, page := readKind(b[1])
+	s.Shard, s.Kind, s.Addr = int(b[0]), kind, uint64(le.Uint32(b[2:]))<<3
+	s.Size, s.Tag = int(le.Uint32(b[6:])), TagOf(le.Uint32(b[10:]), page)
 	return b[stepSize:]
 }
 

@@ -72,7 +72,7 @@ func FuzzOps(f *testing.F) {
 		for rest := b; len(rest) > 0; {
 			switch rest, _ = op.Read(rest); op.Kind {
 			case OpInsert:
-				copy(again.Insert(op.Addr, len(op.Delta), op.Hash), op.Delta)
+				copy(again.Insert(op.Addr, len(op.Delta), op.Tag), op.Delta)
 			case OpWrite:
 				copy(again.Write(op.Addr, len(op.Delta)), op.Delta)
 			default:
@@ -105,7 +105,7 @@ func FuzzLocators(f *testing.F) {
 }
 
 func FuzzChunk(f *testing.F) {
-	f.Add((&KeyState{Key: []byte("k"), Versions: []KeyVersion{{1, false, 9, 0, []byte("new")}, {2, true, 8, 7, nil}}}).Append(nil))
+	f.Add((&KeyState{Key: []byte("k"), Versions: []KeyVersion{{1, false, 9, 0, []byte("new"), 0}, {2, true, 8, 7, nil, 3}}}).Append(nil))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		var k KeyState
 		if rest, ok := k.Read(b); ok && len(k.Append(nil))+len(rest) != len(b) {
@@ -116,7 +116,7 @@ func FuzzChunk(f *testing.F) {
 
 func FuzzSum(f *testing.F) {
 	var o Ops
-	o.Steps(Step{Shard: 2}.Append(Step{Op{Kind: OpInsert, Addr: 8, Hash: 5}, 2, 16}.Append(nil)))
+	o.Steps(Step{Shard: 2}.Append(Step{Op{Kind: OpInsert, Addr: 8, Tag: TagOf(5, true)}, 2, 16}.Append(nil)))
 	copy(o.Extent(1, 8, 16), "sixteen bytes...")
 	f.Add(o.Buf)
 	f.Fuzz(func(t *testing.T, b []byte) {

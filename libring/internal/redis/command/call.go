@@ -21,6 +21,8 @@ type Call struct {
 	Writes Writes
 	// Spent is the part of Host.Work that counts against the limit on one EXEC.
 	Spent int
+	// allowWhenFull is set during a command on collections that a full node still runs.
+	allowWhenFull bool
 
 	// These reach the client's session. A command on keys uses none of them.
 	Connection   Connection
@@ -83,11 +85,23 @@ func (c *Call) countLookup(found bool) {
 // Put stores a value, as Tx.Put does, and returns its version.
 func (c *Call) Put(key, value []byte, memgest cluster.MemgestID, deadline int64) (version uint64) {
 	version = c.Tx.Put(key, value, memgest, deadline)
+	c.countWrite(key)
+	c.Spend(len(value))
+	return version
+}
+
+// PutItem stores what an item holds, of any type, as Tx.PutItem does.
+func (c *Call) PutItem(key []byte, item shard.Item, memgest cluster.MemgestID) (version uint64) {
+	version = c.Tx.PutItem(key, item, memgest)
+	c.countWrite(key)
+	c.Spend(len(item.Value))
+	return version
+}
+
+func (c *Call) countWrite(key []byte) {
 	item, _ := c.Tx.Peek(key)
 	c.Traffic.Writes++
 	c.Writes.Memgests |= 1 << item.Memgest
-	c.Spend(len(value))
-	return version
 }
 
 // Delete removes an item's key.
@@ -102,7 +116,8 @@ func (c *Call) ExpireAt(item shard.Item, deadline int64) {
 	if deadline != 0 && deadline <= c.Now() {
 		c.Delete(item)
 	} else {
-		c.Put(item.Key, item.Value, 0, deadline)
+		item.Deadline = deadline
+		c.PutItem(item.Key, item, 0)
 		c.Tx.AllowWhenFull()
 	}
 }

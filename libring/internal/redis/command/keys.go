@@ -14,7 +14,7 @@ func keyCommands() []*Command {
 		onKeys("unlink", -2, change, allKeys, del, "key [key ...]", "The same as DEL.").tip(splitAndSum),
 		onKeys("exists", -2, read, allKeys, exists, "key [key ...]", "Counts the keys that exist.").tip(splitAndSum),
 		onKeys("touch", -2, read, allKeys, touch, "key [key ...]", "Counts the keys that exist, and marks them as used.").tip(splitAndSum),
-		onKeys("type", 2, read, oneKey, keyType, "key", "Returns string or none."),
+		onKeys("type", 2, read, oneKey, keyType, "key", "Returns string, hash, list, set, zset, stream or none."),
 		onKeys("rename", 3, Write, twoKeys, rename, "key newkey", "Renames a key. A free name gets the source's memgest, whatever the prefix rules say; a key that is replaced keeps its own."),
 		onKeys("renamenx", 3, change, twoKeys, renamenx, "key newkey", "Renames a key if the new name is free. It stays in its memgest."),
 		onKeys("copy", -3, Write|DenyOOM, twoKeys, copyKey, "source destination [DB 0] [REPLACE]", "Copies a value and its TTL. A free name gets the source's memgest; a key that is replaced keeps its own."),
@@ -46,8 +46,8 @@ func countFound(c *Call, keys [][]byte, find func(key []byte) (shard.Item, bool)
 }
 
 func keyType(c *Call, args [][]byte) {
-	if _, found := c.Look(args[1]); found {
-		c.Simple("string")
+	if item, found := c.Look(args[1]); found {
+		c.Simple(item.Type.String())
 	} else {
 		c.Simple("none")
 	}
@@ -76,23 +76,22 @@ func renameKey(c *Call, from, to []byte, replace bool) (renamed, ok bool) {
 	if bytes.Equal(from, to) || (taken && !replace) {
 		return false, true
 	}
-	putCopy(c, to, item, taken)
+	c.PutItem(to, item, destination(c, item, taken))
 	c.Tx.AllowWhenFull()
 	c.Delete(item)
 	return true, true
 }
 
-// putCopy stores an item under another name. A name that is taken keeps its
+// destination returns the memgest for an item's new name. One that is taken keeps its
 // memgest, as on any write. A free one gets the item's, so that the copy
 // survives what the original does and both halves of a rename share one log.
-func putCopy(c *Call, to []byte, item shard.Item, taken bool) {
-	var memgest cluster.MemgestID
+func destination(c *Call, item shard.Item, taken bool) (memgest cluster.MemgestID) {
 	if m := c.Node.Map().Memgest(item.Memgest); !taken && m != nil {
 		if memgest = m.ID; m.Closing {
 			memgest = m.MoveTo
 		}
 	}
-	c.Put(to, item.Value, memgest, item.Deadline)
+	return memgest
 }
 
 // taken reports whether a key exists. If it is to be replaced anyway, a key
@@ -135,7 +134,9 @@ func copyKey(c *Call, args [][]byte) {
 	taken := found && taken(c, args[2], replace)
 	copied := found && (replace || !taken)
 	if copied {
-		putCopy(c, args[2], item, taken)
+		c.Tx.PutCopy(args[2], item, destination(c, item, taken))
+		c.countWrite(args[2])
+		c.Spend(len(item.Value))
 	}
 	c.Bool(copied)
 }

@@ -150,7 +150,7 @@ func ringMove(c *Call, args [][]byte) {
 	case item.Memgest == memgest:
 		c.Int(int64(item.Version))
 	default:
-		c.Int(int64(c.Put(args[1], item.Value, memgest, item.Deadline)))
+		c.Int(int64(c.PutItem(args[1], item, memgest)))
 		if keep {
 			c.Tx.Keep(args[1])
 		}
@@ -173,7 +173,7 @@ func ringStat(c *Call, args [][]byte) {
 	c.TextField("memgest", memgest.Name)
 	c.TextField("scheme", memgest.Scheme.String())
 	c.IntField("version", int64(item.Version))
-	c.IntField("size", int64(len(item.Value)))
+	c.IntField("size", item.Size())
 	c.IntField("ttl_ms", ttl)
 	c.IntField("slot", int64(slot))
 	c.Text("nodes")

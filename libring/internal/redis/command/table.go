@@ -15,6 +15,7 @@ type Family struct {
 func table() []*Family {
 	return []*Family{
 		{"Strings", "string", "@string", stringCommands()},
+		{"Lists", "list", "@list", listCommands()},
 		{"Keys", "generic", "@keyspace", slices.Concat(keyCommands(), expiryCommands(), keyspaceCommands())},
 		{"Transactions", "transactions", "@transaction", transactionCommands()},
 		{"Connection", "connection", "@connection", connectionCommands()},

@@ -21,6 +21,7 @@ import (
 	"unsafe"
 
 	"github.com/ringkv/ring/libring/internal/model/invariant"
+	"github.com/ringkv/ring/libring/internal/model/keytype"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/internal/storage/checksum"
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
@@ -48,6 +49,9 @@ type Arena struct {
 	compaction
 	batching
 	integrity
+
+	// image is room in which to encode a record.
+	image []byte
 
 	missing int
 	// counted is how far the census has come. Only records that start below it
@@ -187,16 +191,16 @@ func (a *Arena) Insert(r *Record, hash uint32) uint64 {
 	for !a.sound(addr, addr+n) { // the damaged block has been withdrawn
 		addr = a.allocate(n)
 	}
-	target := extent{addr, addr + n}
+	target, tag := extent{addr, addr + n}, wire.TagOf(hash, r.Type == keytype.Page)
 	mem, zeros := a.mem.Bytes()[addr:addr+n], a.markWritten(target)
 	switch {
 	case a.Journal == nil:
 		r.encode(mem)
 	case zeros:
 		r.encode(mem)
-		copy(a.Journal.Insert(addr, int(n), hash), mem)
+		copy(a.Journal.Insert(addr, int(n), tag), mem)
 	default:
-		replace(mem, a.Journal.Insert(addr, int(n), hash), r)
+		replace(mem, a.Journal.Insert(addr, int(n), tag), r)
 	}
 	a.inserted(target)
 	return addr
@@ -219,6 +223,8 @@ func (a *Arena) Overwrite(addr uint64, r *Record) {
 	mem := a.mem.Bytes()[addr : addr+uint64(n)]
 	if a.Journal == nil {
 		r.encode(mem)
+	} else if r.Type.IsCollection() {
+		a.patchRecord(addr, r)
 	} else if delta := a.openDelta(addr, n); delta != nil {
 		subtle.XORBytes(delta, delta, mem)
 		r.encode(mem)

@@ -256,7 +256,7 @@ func (a *Arena) move(from, to uint64, m Mover) bool {
 		copy(mem, source)
 	} else {
 		a.Journal.Mark(wire.OpDrop, from)
-		delta := a.Journal.Insert(to, int(n), hash)
+		delta := a.Journal.Insert(to, int(n), tagAt(source, hash))
 		subtle.XORBytes(delta, mem, source)
 		copy(mem, source)
 	}

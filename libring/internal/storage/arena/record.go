@@ -1,16 +1,21 @@
 package arena
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"github.com/ringkv/ring/libring/internal/model/keytype"
+	"github.com/ringkv/ring/libring/internal/model/wire"
+)
 
 // Record is one version of one key. In an arena it is a header, the key, the
 // value, and zeros up to a multiple of 8. The header has two forms, as 64-bit
 // little-endian words:
 //
 //	short: | version 48 | value length 7 | key length 6 | kept | expires | 1 |
-//	long:  | value length 32 | key length 29            | kept | expires | 0 |
+//	long:  | value length 32 | type 4 | key length 25   | kept | expires | 0 |
 //	       | version 64                                                      |
 //
-// If it expires, one more word holds the deadline. The first word alone gives
+// Only a string has the short form. If it expires, one more word holds the deadline. The first word alone gives
 // the record's size, and it never crosses a block's edge.
 type Record struct {
 	Key, Value []byte
@@ -19,6 +24,7 @@ type Record struct {
 	Deadline int64
 	// Kept marks a reliable version that stands behind a weaker, newer one.
 	Kept bool
+	Type keytype.Type
 }
 
 const (
@@ -26,11 +32,14 @@ const (
 	flagExpires = 2
 	flagKept    = 4
 	align       = 8
+	typeShift   = 28
 )
 
 var le = binary.LittleEndian
 
-func (r *Record) short() bool { return len(r.Key) < 1<<6 && len(r.Value) < 1<<7 && r.Version < 1<<48 }
+func (r *Record) short() bool {
+	return r.Type == keytype.String && len(r.Key) < 1<<6 && len(r.Value) < 1<<7 && r.Version < 1<<48
+}
 
 // Size returns the bytes that the record takes in an arena.
 func (r *Record) Size() int {
@@ -51,7 +60,7 @@ func (r *Record) encode(b []byte) {
 	if r.short() {
 		word |= flagShort | uint64(len(r.Value))<<9 | r.Version<<16
 	} else {
-		word |= uint64(len(r.Value)) << 32
+		word |= uint64(len(r.Value))<<32 | uint64(r.Type)<<typeShift
 		le.PutUint64(b[n:], r.Version)
 		n += 8
 	}
@@ -74,7 +83,20 @@ func lengths(word uint64) (header, key, value uint64) {
 	if word&flagShort != 0 {
 		return header, word >> 3 & 63, word >> 9 & 127
 	}
-	return header + 8, word >> 3 & (1<<29 - 1), word >> 32
+	return header + 8, word >> 3 & (1<<25 - 1), word >> 32
+}
+
+// typeIn reads the type from a record's first word.
+func typeIn(word uint64) keytype.Type {
+	if word&flagShort != 0 {
+		return keytype.String
+	}
+	return keytype.Type(word >> typeShift & 15)
+}
+
+// tagAt returns the tag of the record at the front of b, whose key has this hash.
+func tagAt(b []byte, hash uint32) wire.Tag {
+	return wire.TagOf(hash, typeIn(le.Uint64(b)) == keytype.Page)
 }
 
 // sizeAt returns the size of the record at the front of b.
@@ -87,7 +109,7 @@ func sizeAt(b []byte) uint64 {
 func (r *Record) decode(b []byte) {
 	word := le.Uint64(b)
 	header, key, value := lengths(word)
-	r.Version, r.Deadline, r.Kept = word>>16, 0, word&flagKept != 0
+	r.Version, r.Deadline, r.Kept, r.Type = word>>16, 0, word&flagKept != 0, typeIn(word)
 	if word&flagShort == 0 {
 		r.Version = le.Uint64(b[8:])
 	}

@@ -139,7 +139,7 @@ func (a *Arena) Locators(list wire.LocatorList, b int, hash func(key []byte) uin
 	var r Record
 	for addr := range a.Records(b) {
 		a.Read(addr, &r)
-		list = list.Add(addr-a.addrOf(b), hash(r.Key))
+		list = list.Add(addr-a.addrOf(b), tagAt(a.mem.Bytes()[addr:], hash(r.Key)))
 	}
 	return list
 }

@@ -22,6 +22,9 @@ func (d *Draft) Reset(page []byte) { d.size, d.written = copy(d.copy[:], page), 
 // Bytes returns the page as it now is.
 func (d *Draft) Bytes() []byte { return d.copy[:d.size] }
 
+// Overwrite replaces the whole page.
+func (d *Draft) Overwrite(page []byte) { d.markWritten(0, copy(d.Bytes(), page)) }
+
 func (d *Draft) markWritten(at, size int) {
 	if size > 0 {
 		first, last := at/draftPiece, (at+size-1)/draftPiece
