@@ -38,7 +38,7 @@ type Size = setting.Size
 
 // NodeConfig is a data node's settings. It has a field for each flag of
 // ring-coord, such as MaxMemory for --max-memory, and embeds [Security] and
-// [Monitoring]. docs/configuration.md describes them.
+// [Monitoring]. docs/reference/configuration.md describes them.
 type NodeConfig = options.NodeConfig
 
 // LeaderConfig is a leader's settings, with a field for each flag of

@@ -1,4 +1,4 @@
-# Example alerts for Ring. Each has an entry of its name in docs/runbook.md.
+# Example alerts for Ring. Each has an entry of its name in docs/operating/runbook.md.
 # A job is one cluster. Only the active leader exports ring_cluster_* and
 # ring_memgest_*, so those rules drop the instance, which an election changes.
 groups:

@@ -56,13 +56,13 @@ func TestTheREADME(t *testing.T) {
 
 func TestGettingStarted(t *testing.T) {
 	t.Parallel()
-	follow(t, blocks(t, "docs/getting-started.md", "sh"), prebuilt(t))
+	follow(t, blocks(t, "docs/start/getting-started.md", "sh"), prebuilt(t))
 }
 
 func TestDeploymentOnFiveNamespaces(t *testing.T) {
 	t.Parallel()
 	commands := []string{". tests/deploy/testdata/five-hosts"}
-	for _, block := range blocks(t, "docs/deployment.md", "sh") {
+	for _, block := range blocks(t, "docs/operating/deployment.md", "sh") {
 		if block == "ring-roll hosts\n" {
 			commands = append(commands, ". tests/deploy/testdata/before-roll")
 		}

@@ -48,7 +48,7 @@ func TestThePackages(t *testing.T) {
 		for list, prefix := range map[string]string{run(t, "tar", "-tvf", files[0]): top, run(t, "dpkg-deb", "--contents", files[1]): "./usr"} {
 			for _, path := range []string{
 				"bin/ring-leader", "bin/ring-cluster", "bin/ring-roll", "lib/systemd/system/ring-spare@.service", "lib/sysusers.d/ring.conf",
-				"share/bash-completion/completions/ring-client", "share/ring/alerts.yml", "share/doc/ring/deployment.md",
+				"share/bash-completion/completions/ring-client", "share/ring/alerts.yml", "share/doc/ring/operating/deployment.md",
 			} {
 				requireText(t, list, " "+prefix+"/"+path+"\n")
 			}

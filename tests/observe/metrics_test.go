@@ -99,7 +99,7 @@ func checkAlertNames(t *testing.T, urls []string) {
 		must(t, err)
 		return string(text)
 	}
-	rules, tests, runbook := read("scripts/prometheus/alerts.yml"), read("scripts/prometheus/alerts_test.yml"), read("docs/runbook.md")
+	rules, tests, runbook := read("scripts/prometheus/alerts.yml"), read("scripts/prometheus/alerts_test.yml"), read("docs/operating/runbook.md")
 	selectors := regexp.MustCompile(`\b(ring_\w*[a-z])\b(?:\{(\w+)=~?"([^"]*)"\})?`).FindAllStringSubmatch(rules+tests+runbook, -1)
 	alerts := regexp.MustCompile(`- alert: (\w+)`).FindAllStringSubmatch(rules, -1)
 	if len(alerts) == 0 || len(selectors) < len(alerts) {

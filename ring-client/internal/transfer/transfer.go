@@ -9,7 +9,7 @@
 //   - A key that the cluster cannot take is named, and fails the command.
 //   - Input that could be read in two ways is refused, never guessed at.
 //
-// docs/dump-format.md defines the format.
+// docs/reference/dump-format.md defines the format.
 package transfer
 
 import (

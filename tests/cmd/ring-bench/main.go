@@ -7,7 +7,7 @@
 // and every reply is verified.
 //
 // To add a suite, write a function like those in suites.go and list it there,
-// and mark a region for it in docs/performance.md.
+// and mark a region for it in docs/concepts/performance.md.
 package main
 
 import (

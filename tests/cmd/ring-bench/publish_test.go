@@ -89,7 +89,7 @@ func TestPublishRefusesBadInput(t *testing.T) {
 }
 
 func TestEverySuiteHasARegion(t *testing.T) {
-	pages := read(t, "../../../docs/performance.md") + read(t, "../../../docs/schemes.md")
+	pages := read(t, "../../../docs/concepts/performance.md") + read(t, "../../../docs/concepts/schemes.md")
 	for _, s := range suites {
 		if !strings.Contains(pages, "<!-- bench: "+s.name+" -->") {
 			t.Errorf("no page shows %s", s.name)

@@ -25,7 +25,7 @@ var suites = []suite{
 	{"churn", "RSS after overwrites and deletes over a fresh load", churnSuite},
 	{"batch", "batch coding: bytes between nodes, and a lone write", batchSuite},
 	{"re-failover", "throughput after SIGKILL, re(3,1) over rep(3)", reFailoverSuite},
-	{"schemes", "the table in docs/schemes.md", schemesSuite},
+	{"schemes", "the table in docs/concepts/schemes.md", schemesSuite},
 	{"growth", "bytes moved, balance and memory as nodes are added", growthSuite},
 	{"handoff", "throughput and stalls while a plan runs", handoffSuite},
 	{"hosts", "RSS across five hosts with rotated groups", hostsSuite},

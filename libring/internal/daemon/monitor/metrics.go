@@ -18,7 +18,7 @@ const (
 )
 
 // metric is one family, and how to get its samples from a reading. Tables of
-// these make both the scrape and docs/monitoring.md.
+// these make both the scrape and docs/operating/monitoring.md.
 type metric[Reading any] struct {
 	name   string
 	kind   kind

@@ -19,7 +19,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/vitals"
 )
 
-var update = flag.Bool("update", false, "rewrite the tables in docs/monitoring.md")
+var update = flag.Bool("update", false, "rewrite the tables in docs/operating/monitoring.md")
 
 func open(s Subject, pprof bool) http.Handler {
 	return handler(s, Config{Users: func() access.Users { return nil }, Settings: func() Settings { return Settings{} }, Pprof: pprof, Log: slog.New(slog.DiscardHandler)})
@@ -123,7 +123,7 @@ func table[Reading any](metrics []metric[Reading]) string {
 }
 
 func TestDocsAreCurrent(t *testing.T) {
-	const path = "../../../../docs/monitoring.md"
+	const path = "../../../../docs/operating/monitoring.md"
 	old, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
@@ -144,6 +144,6 @@ func TestDocsAreCurrent(t *testing.T) {
 			t.Fatal(err)
 		}
 	} else if text != string(old) {
-		t.Error("docs/monitoring.md is out of date; run go test ./libring/internal/daemon/monitor -update")
+		t.Error("docs/operating/monitoring.md is out of date; run go test ./libring/internal/daemon/monitor -update")
 	}
 }

@@ -11,7 +11,7 @@ type Family struct {
 }
 
 // table lists the families. Dispatch, COMMAND, the HELP subcommands and
-// docs/redis-commands.md all come from it.
+// docs/reference/redis-commands.md all come from it.
 func table() []*Family {
 	return []*Family{
 		{"Strings", "string", "@string", stringCommands()},

@@ -10,9 +10,9 @@ import (
 	"github.com/ringkv/ring/libring/internal/redis/command"
 )
 
-var update = flag.Bool("update", false, "rewrite docs/redis-commands.md from the table")
+var update = flag.Bool("update", false, "rewrite docs/reference/redis-commands.md from the table")
 
-const docsPath = "../../../../docs/redis-commands.md"
+const docsPath = "../../../../docs/reference/redis-commands.md"
 
 const docsIntro = `# Redis commands
 
@@ -27,7 +27,7 @@ and error texts are Redis's unless a row below says otherwise.
 - "This node's keys" are those of every shard that the node coordinates, which may be none. For the whole cluster, ask
   every coordinator, or use ~ring-client proxy~. While a plan runs, use the proxy: a key can move from a node that you
   have yet to ask to one that you have asked.
-- For a [user with key prefixes](security.md#users), scans, counts and flushes cover only that user's keys.
+- For a [user with key prefixes](../operating/security.md#users), scans, counts and flushes cover only that user's keys.
 `
 
 const docsErrors = `
@@ -119,6 +119,6 @@ func TestDocsAreCurrent(t *testing.T) {
 		t.Fatal(err)
 	}
 	if string(got) != want {
-		t.Error("docs/redis-commands.md is out of date; run this test with -update")
+		t.Error("docs/reference/redis-commands.md is out of date; run this test with -update")
 	}
 }

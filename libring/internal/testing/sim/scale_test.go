@@ -9,7 +9,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
-// The limits that docs/scaling.md states.
+// The limits that docs/operating/scaling.md states.
 func TestTwoHundredNodes(t *testing.T) {
 	p := standard(0)
 	p.settings.Groups, p.settings.Nodes, p.batchDelay = 100, 200, p.settings.Beat()
