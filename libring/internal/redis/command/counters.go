@@ -28,6 +28,9 @@ func decrby(c *Call, args [][]byte) {
 func add(c *Call, key []byte, by int64) {
 	var n int64
 	item, ok := c.Tx.Get(key)
+	if !c.isString(item.Type) {
+		return
+	}
 	if ok {
 		if n, ok = intArg(c, item.Value); !ok {
 			return
@@ -93,6 +96,9 @@ func formatFloat(f *big.Float) string {
 
 func incrbyfloat(c *Call, args [][]byte) {
 	item, found := c.Tx.Get(args[1])
+	if !c.isString(item.Type) {
+		return
+	}
 	// Conversion is slow for a number with thousands of digits, or of zeros.
 	c.Spend(floatWork * min(len(item.Value)+len(args[2]), 2*floatMaxText))
 	sum, valid := new(big.Float), true

@@ -107,6 +107,9 @@ func ringGet(c *Call, args [][]byte) {
 		c.Null()
 		return
 	}
+	if !c.isString(item.Type) {
+		return
+	}
 	c.Array(4)
 	c.Bulk(item.Value)
 	c.Int(int64(item.Version))

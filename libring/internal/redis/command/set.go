@@ -109,6 +109,9 @@ func set(c *Call, args [][]byte) {
 	} else if o.expiry == keepTTL {
 		old, _ = c.Tx.Peek(key)
 	}
+	if (o.get || o.cond == ifEqual) && !c.isString(old.Type) {
+		return
+	}
 	allowed := o.allows(old, found)
 	switch {
 	case o.get:
@@ -157,8 +160,11 @@ func setWithTTL(unit expiry, name string) Handler {
 }
 
 func getset(c *Call, args [][]byte) {
-	if c.Fits(len(args[2])) {
-		get(c, args)
+	if !c.Fits(len(args[2])) {
+		return
+	}
+	if old, found := c.Read(args[1]); c.isString(old.Type) {
+		c.BulkOrNull(old.Value, found)
 		c.Put(args[1], args[2], 0, 0)
 	}
 }

@@ -3,6 +3,8 @@ package command
 import (
 	"bytes"
 	"math"
+
+	"github.com/ringkv/ring/libring/internal/model/keytype"
 )
 
 func stringCommands() []*Command {
@@ -35,9 +37,19 @@ func stringCommands() []*Command {
 	}
 }
 
+// isString reports whether a key's type is string, which that of an absent key is too.
+// It replies with the error if not.
+func (c *Call) isString(t keytype.Type) bool {
+	if t != keytype.String {
+		c.Fail(errWrongType)
+	}
+	return t == keytype.String
+}
+
 func get(c *Call, args [][]byte) {
-	item, found := c.Read(args[1])
-	c.BulkOrNull(item.Value, found)
+	if item, found := c.Read(args[1]); c.isString(item.Type) {
+		c.BulkOrNull(item.Value, found)
+	}
 }
 
 func mget(c *Call, args [][]byte) {
@@ -45,6 +57,10 @@ func mget(c *Call, args [][]byte) {
 	c.Array(len(args) - 1)
 	for _, key := range args[1:] {
 		item, found := c.Read(key)
+		if item.Type != keytype.String {
+			c.Null()
+			continue
+		}
 		if c.SizeSince(start)+len(item.Value) > c.MaxBatch {
 			c.Retract(start)
 			c.Fail(c.ErrLongReply())
@@ -56,6 +72,9 @@ func mget(c *Call, args [][]byte) {
 
 func getdel(c *Call, args [][]byte) {
 	item, found := c.Read(args[1])
+	if !c.isString(item.Type) {
+		return
+	}
 	c.BulkOrNull(item.Value, found)
 	if found {
 		c.Delete(item)
@@ -73,6 +92,9 @@ func getex(c *Call, args [][]byte) {
 		c.Null()
 		return
 	}
+	if !c.isString(item.Type) {
+		return
+	}
 	deadline, ok := deadlineArg(c, o.expiry, o.when, "getex")
 	if !ok {
 		return
@@ -85,6 +107,9 @@ func getex(c *Call, args [][]byte) {
 
 func delifeq(c *Call, args [][]byte) {
 	item, found := c.Tx.Get(args[1])
+	if !c.isString(item.Type) {
+		return
+	}
 	equal := found && bytes.Equal(item.Value, args[2])
 	if equal {
 		c.Delete(item)
@@ -93,8 +118,9 @@ func delifeq(c *Call, args [][]byte) {
 }
 
 func strlen(c *Call, args [][]byte) {
-	item, _ := c.Read(args[1])
-	c.Int(int64(len(item.Value)))
+	if item, _ := c.Read(args[1]); c.isString(item.Type) {
+		c.Int(int64(len(item.Value)))
+	}
 }
 
 func getrange(c *Call, args [][]byte) {
@@ -107,6 +133,9 @@ func getrange(c *Call, args [][]byte) {
 		return
 	}
 	item, _ := c.Read(args[1])
+	if !c.isString(item.Type) {
+		return
+	}
 	n := int64(len(item.Value))
 	reversed := last < first && first < 0
 	if first < 0 {
@@ -123,8 +152,9 @@ func getrange(c *Call, args [][]byte) {
 }
 
 func appendValue(c *Call, args [][]byte) {
-	item, _ := c.Tx.Get(args[1])
-	splice(c, args[1], item.Value, len(item.Value), args[2], item.Deadline)
+	if item, _ := c.Tx.Get(args[1]); c.isString(item.Type) {
+		splice(c, args[1], item.Value, len(item.Value), args[2], item.Deadline)
+	}
 }
 
 func setrange(c *Call, args [][]byte) {
@@ -138,6 +168,7 @@ func setrange(c *Call, args [][]byte) {
 	}
 	item, _ := c.Tx.Get(args[1])
 	switch {
+	case !c.isString(item.Type):
 	case len(args[3]) == 0:
 		c.Int(int64(len(item.Value)))
 	case offset > math.MaxInt32:
