@@ -4,6 +4,7 @@ package differential
 
 import (
 	"bytes"
+	"cmp"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -16,8 +17,10 @@ import (
 )
 
 var (
-	seed      = flag.Uint64("seed", 1, "seed of the random commands")
-	pipelines = flag.Int("pipelines", 600, "pipelines to send under each scheme and protocol")
+	seed       = flag.Uint64("seed", 1, "seed of the random commands")
+	pipelines  = flag.Int("pipelines", 0, "pipelines to send for each family, scheme and protocol; 0 leaves it to the family")
+	onlyFamily = flag.String("family", "", "run only this family of commands")
+	onlyScheme = flag.String("scheme", "", "run only under this scheme, such as srs(3,2)")
 )
 
 var schemes = []string{"rep(1)", "rep(2)", "rep(3)", "rep(5)", "rep(3,ack=quorum)", "srs(2,1)", "srs(3,1)", "srs(2,2)", "srs(3,2)"}
@@ -26,12 +29,13 @@ var schemes = []string{"rep(1)", "rep(2)", "rep(3)", "rep(5)", "rep(3,ack=quorum
 type pair struct {
 	t           *testing.T
 	redis, ring *conn
-	// queued names the commands of the open MULTI.
-	queued []string
+	// queued holds the requests of the open MULTI.
+	queued [][]string
 }
 
-// send gives both servers the same pipeline and requires the same replies.
-func (p *pair) send(list ...[]string) {
+// send gives both servers the same pipeline and requires the same replies. It
+// returns Redis's.
+func (p *pair) send(list ...[]string) [][]byte {
 	p.t.Helper()
 	var requests []byte
 	for _, args := range list {
@@ -39,56 +43,132 @@ func (p *pair) send(list ...[]string) {
 	}
 	want, got := p.redis.exchange(requests, len(list)), p.ring.exchange(requests, len(list))
 	for i, args := range list {
-		if !bytes.Equal(want[i], got[i]) && !p.equivalent(args[0], p.redis.decode(want[i]), p.ring.decode(got[i])) {
-			p.t.Fatalf("seed %d, after %.60q:\n%.100q\nRedis: %.400q\nRing:  %.400q", *seed, list[max(i-12, 0):i], args, want[i], got[i])
+		if !bytes.Equal(want[i], got[i]) && !p.equivalent(args, p.redis.decode(want[i]), p.ring.decode(got[i])) {
+			p.t.Fatalf("seed %d, after %s\n%s\n%s", *seed, brief(list[max(i-12, 0):i]...), brief(args), difference(want[i], got[i]))
 		}
 		if string(want[i]) == "+QUEUED\r\n" {
-			p.queued = append(p.queued, args[0])
+			p.queued = append(p.queued, args)
 		} else if args[0] == "EXEC" || args[0] == "DISCARD" {
 			p.queued = nil
 		}
 	}
+	return want
 }
 
-// equivalent allows the only two differences that are not faults: the order of
-// KEYS, and the time between the two servers' running of a command.
-func (p *pair) equivalent(name string, want, got resp.Value) bool {
-	if want.Kind != got.Kind || len(want.Elems) != len(got.Elems) {
+// brief shows the start of each request.
+func brief(list ...[]string) (text string) {
+	for _, args := range list {
+		text += fmt.Sprintf("%.40q", args[:min(len(args), 14)])
+	}
+	return text
+}
+
+// difference shows two replies from a little before the first byte that differs.
+func difference(want, got []byte) string {
+	same := 0
+	for same < min(len(want), len(got)) && want[same] == got[same] {
+		same++
+	}
+	from := max(same-100, 0)
+	return fmt.Sprintf("from byte %d:\nRedis: %.400q\nRing:  %.400q", from, want[from:], got[from:])
+}
+
+// equivalent allows the differences that some family says are not faults.
+func (p *pair) equivalent(args []string, want, got resp.Value) bool {
+	if want.Kind != got.Kind || want.Kind == resp.Error {
 		return false
 	}
-	switch name {
-	case "KEYS":
-		for _, v := range []resp.Value{want, got} {
-			slices.SortFunc(v.Elems, func(a, b resp.Value) int { return bytes.Compare(a.Bytes, b.Bytes) })
-		}
-		return sameValue(want, got)
-	case "EXEC":
-		for i, e := range want.Elems {
-			if !sameValue(e, got.Elems[i]) && !p.equivalent(p.queued[i], e, got.Elems[i]) {
-				return false
-			}
-		}
-		return len(want.Elems) > 0
-	case "TTL", "PTTL", "EXPIRETIME", "PEXPIRETIME":
-		unit := int64(1)
-		if name[0] == 'P' {
-			unit = 1000
-		}
-		exact := strings.HasSuffix(name, "TIME") && want.Int >= absoluteSeconds*unit
-		return !exact && want.Int > 0 && max(want.Int-got.Int, got.Int-want.Int) <= int64(harness.Patience.Seconds())*unit
+	if args[0] != "EXEC" {
+		compare := comparisons[strings.ToUpper(args[0])]
+		return compare != nil && compare(args, want, got)
 	}
-	return false
+	if len(want.Elems) != len(got.Elems) {
+		return false
+	}
+	for i, e := range want.Elems {
+		if !sameValue(e, got.Elems[i]) && !p.equivalent(p.queued[i], e, got.Elems[i]) {
+			p.t.Logf("within EXEC: %s", brief(p.queued[i]))
+			return false
+		}
+	}
+	return len(want.Elems) > 0
 }
 
-func sameValue(a, b resp.Value) bool {
-	return a.Kind == b.Kind && a.Int == b.Int && bytes.Equal(a.Bytes, b.Bytes) && slices.EqualFunc(a.Elems, b.Elems, sameValue)
+// closeInTime allows for the time between the two servers' running of a command.
+func closeInTime(args []string, want, got resp.Value) bool {
+	unit := int64(1)
+	if args[0][0] == 'P' {
+		unit = 1000
+	}
+	exact := strings.HasSuffix(args[0], "TIME") && want.Int >= absoluteSeconds*unit
+	return !exact && want.Int > 0 && max(want.Int-got.Int, got.Int-want.Int) <= int64(harness.Patience.Seconds())*unit
+}
+
+// audit compares the whole state. Then it deletes most keys of other types than the
+// running family's, or its commands would get little but WRONGTYPE.
+func (p *pair) audit(g *generator) {
+	p.t.Helper()
+	all := append(slices.Clone(keys), "{t}extra")
+	var types, reads, deletes [][]string
+	for _, key := range all {
+		types = append(types, []string{"TYPE", key})
+	}
+	for i, reply := range p.send(types...) {
+		keyType := string(p.redis.decode(reply).Bytes)
+		reads = append(reads, []string{"PEXPIRETIME", all[i]})
+		for _, f := range families {
+			if f.keyType == keyType && f.audit != nil {
+				reads = append(reads, f.audit(all[i])...)
+			}
+		}
+		if keyType != g.family.keyType && g.IntN(4) > 0 {
+			deletes = append(deletes, []string{"DEL", all[i]})
+		}
+	}
+	// DBSIZE follows the reads, which make Redis drop the keys that have expired.
+	p.send(slices.Concat(reads, [][]string{{"DBSIZE"}}, deletes)...)
+}
+
+// moveAndReturn takes a key of Ring's to another memgest and back, which no reply may show.
+func (p *pair) moveAndReturn(key, home string) {
+	p.t.Helper()
+	for _, memgest := range []string{awayMemgest, home} {
+		if v := p.ring.do("RING.MOVE", key, memgest); v.Kind == resp.Error {
+			p.t.Fatalf("RING.MOVE %q %s: %s", key, memgest, v.Bytes)
+		}
+	}
+}
+
+const awayMemgest = "away"
+
+// run sends a family's commands while new keys go to a memgest.
+func (p *pair) run(g *generator, memgest string) {
+	p.send([]string{"FLUSHALL"})
+	for n := range cmp.Or(*pipelines, g.family.pipelines, defaultPipelines) {
+		p.send(g.pipeline()...)
+		if g.IntN(25) == 0 {
+			p.moveAndReturn(g.pick(keys...), memgest)
+		}
+		if n%4 == 3 {
+			p.audit(g)
+		}
+	}
 }
 
 func TestSameRepliesAsRedis(t *testing.T) {
 	c := harness.Start(t, harness.Options{Spares: harness.None, Leaders: 1})
 	redisAddr, ringAddr := startRedis(t), owner(t, c, keys[0])
-	run := uint64(0)
+	c.MustClient("memgest", "create", awayMemgest, "rep(2)")
+	if *onlyScheme != "" && !slices.Contains(schemes, *onlyScheme) {
+		t.Fatalf("-scheme must be one of %q", schemes)
+	}
+	if *onlyFamily != "" && !slices.ContainsFunc(families, func(f *family) bool { return f.name == *onlyFamily }) {
+		t.Fatalf("no family is named %q", *onlyFamily)
+	}
 	for i, scheme := range schemes {
+		if *onlyScheme != "" && scheme != *onlyScheme {
+			continue
+		}
 		memgest := fmt.Sprint("m", i)
 		c.MustClient("memgest", "create", memgest, scheme)
 		c.MustClient("memgest", "default", memgest)
@@ -101,20 +181,18 @@ func TestSameRepliesAsRedis(t *testing.T) {
 			}
 			return nil
 		})
-		for _, version := range []string{"2", "3"} {
-			run++
-			t.Run(scheme+"/RESP"+version, func(t *testing.T) {
-				p := &pair{t: t, redis: dial(t, redisAddr), ring: dial(t, ringAddr)}
-				p.redis.do("HELLO", version)
-				p.ring.do("HELLO", version)
-				p.send([]string{"FLUSHALL"})
-				g := &generator{Rand: rand.New(rand.NewPCG(*seed, run))}
-				for n := range *pipelines {
-					if p.send(g.pipeline()...); n%4 == 0 {
-						p.send(audit()...)
-					}
-				}
-			})
+		for _, f := range families {
+			if *onlyFamily != "" && f.name != *onlyFamily {
+				continue
+			}
+			for _, version := range []int{2, 3} {
+				t.Run(fmt.Sprintf("%s/%s/RESP%d", f.name, scheme, version), func(t *testing.T) {
+					p := &pair{t: t, redis: dial(t, redisAddr), ring: dial(t, ringAddr)}
+					p.redis.do("HELLO", fmt.Sprint(version))
+					p.ring.do("HELLO", fmt.Sprint(version))
+					p.run(&generator{Rand: rand.New(rand.NewPCG(*seed, uint64(2*i+version))), family: f}, memgest)
+				})
+			}
 		}
 	}
 
@@ -139,7 +217,8 @@ func TestSameRepliesAsRedis(t *testing.T) {
 func compareTables(t *testing.T, redis, ring *conn) {
 	for _, got := range ring.do("COMMAND").Elems {
 		name := string(got.Elems[0].Bytes)
-		if name == "delifeq" || strings.HasPrefix(name, "ring.") {
+		newer := slices.ContainsFunc(families, func(f *family) bool { return slices.Contains(f.newer, name) })
+		if newer || name == "delifeq" || strings.HasPrefix(name, "ring.") {
 			continue
 		}
 		want := redis.do("COMMAND", "INFO", name).Elems[0]

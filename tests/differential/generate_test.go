@@ -3,6 +3,7 @@
 package differential
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -15,8 +16,16 @@ var keys = []string{"{t}", "{t}a", "{t}b", "{t}ab", "{t}[", "{t}\r\n\x00\xff"}
 // the year 2286, which no relative one reaches.
 const absoluteSeconds = 10_000_000_000
 
-// templates are requests with $placeholders. Each [bracketed] part is left out
-// half of the time, and a|b is either.
+func init() {
+	register(&family{
+		name: "keys", keyType: "string", create: "SETNX $key $value", templates: templates, pipelines: 600,
+		audit:   func(key string) [][]string { return [][]string{{"GET", key}} },
+		compare: map[string]comparison{"KEYS": unordered(1), "TTL": closeInTime, "PTTL": closeInTime, "EXPIRETIME": closeInTime, "PEXPIRETIME": closeInTime},
+	})
+}
+
+// templates are the commands on strings and on keys of any type. Every family's
+// run has some of them.
 var templates = []string{
 	"GET $key", "SET $key $value", "SET $key $int", "SET $key $value [NX|XX] [GET] [$expiry]",
 	"SET $key $value [$expiry] [KEEPTTL] [get|nx] [xx]", "SET $key $value $expiry [$expiry]", "SET $key $value KEEPTTL",
@@ -37,6 +46,8 @@ var templates = []string{
 // generator makes requests from a seed.
 type generator struct {
 	*rand.Rand
+	// family is the one that most requests come from.
+	family *family
 	// ttls counts the relative deadlines made so far. No two are close, so
 	// comparing them does not depend on when a server ran the command.
 	ttls int
@@ -81,6 +92,20 @@ func (g *generator) value() string {
 	return g.word("ab{} \r\n\x00\xff", 12)
 }
 
+// element returns a member of a collection. Most are short and recur. A few are
+// too long for a page's entry, or for a whole page.
+func (g *generator) element() string {
+	switch n := g.IntN(100); {
+	case n == 0:
+		return strings.Repeat("long", 40<<g.IntN(6)) + g.word("ab", 1)
+	case n < 10:
+		return g.word("ab\r\n\x00\xff", 2)
+	case n < 50:
+		return fmt.Sprint(g.IntN(12))
+	}
+	return fmt.Sprint("element:", g.IntN(400))
+}
+
 // time returns a TTL or a deadline, with unit parts to a second.
 func (g *generator) time(unit int, absolute bool) string {
 	switch n := g.IntN(12); {
@@ -98,8 +123,15 @@ func (g *generator) time(unit int, absolute bool) string {
 }
 
 func (g *generator) expand(part string) []string {
+	if p := placeholders[part]; p != nil {
+		return p(g)
+	}
 	var one string
 	switch part {
+	case "$element":
+		one = g.element()
+	case "$index":
+		one = g.pick(g.integer(), fmt.Sprint(g.IntN(600)-300))
 	case "$key":
 		one = g.pick(keys...)
 	case "$value":
@@ -127,11 +159,18 @@ func (g *generator) expand(part string) []string {
 	case "$db":
 		return g.fill("DB 0|0|1|x")
 	default:
-		one = g.pick(strings.Split(part, "|")...)
+		if len(part) > 1 && part[0] == '$' && !strings.Contains(part, "|") {
+			panic("no family defines " + part)
+		}
+		if one = g.pick(strings.Split(part, "|")...); len(one) > 1 && one[0] == '$' {
+			return g.expand(one)
+		}
 	}
 	return []string{one}
 }
 
+// fill makes a request from a template: words and $placeholders. Each [bracketed]
+// one is left out half of the time, and a|b is either.
 func (g *generator) fill(template string) (args []string) {
 	for part := range strings.FieldsSeq(template) {
 		if part[0] != '[' || g.IntN(2) == 0 {
@@ -144,7 +183,13 @@ func (g *generator) fill(template string) (args []string) {
 // command returns a request that may stand in a MULTI, now and then with an
 // argument too few or too many.
 func (g *generator) command() []string {
-	args := g.fill(g.pick(templates...))
+	template := g.pick(g.family.templates...)
+	if n := g.IntN(100); n == 0 {
+		template = families[g.IntN(len(families))].create
+	} else if n < 8 {
+		template = g.pick(templates...)
+	}
+	args := g.fill(cmp.Or(template, "TYPE $key"))
 	switch n := g.IntN(60); {
 	case n == 0 && len(args) > 1:
 		return args[:len(args)-1]
@@ -176,17 +221,11 @@ func (g *generator) pipeline() (list [][]string) {
 		g.watching = false
 		return append(list, g.fill("EXEC|EXEC|EXEC|DISCARD"), []string{"UNWATCH"})
 	case 3:
+		if g.family.keyType != "string" && g.IntN(4) > 0 {
+			break // collections need time to grow between flushes
+		}
 		pattern := g.pick("{t}", "*", "?t?", "{[a-u]}") + g.word(`ab*?[]^-\`, 5)
 		return [][]string{{"KEYS", pattern}, g.fill(g.pick("KEYS *", "KEYS *", "FLUSHDB|FLUSHALL [SYNC|async|x]", "EXEC|DISCARD", "SCAN x", "SCAN 0 COUNT 0|x"))}
 	}
 	return g.commands(20)
-}
-
-// audit reads the whole state. DBSIZE is last, as the reads before it make
-// Redis drop the keys that have expired.
-func audit() (list [][]string) {
-	for _, key := range append(keys, "{t}extra") {
-		list = append(list, []string{"GET", key}, []string{"PEXPIRETIME", key})
-	}
-	return append(list, []string{"DBSIZE"})
 }
