@@ -91,6 +91,7 @@ func (c *client) Ended(err error) {
 		return
 	}
 	c.eof = true
+	c.session.InputEnded()
 	c.touch()
 }
 
@@ -138,14 +139,14 @@ func (c *client) release() (copied int) {
 	}
 	copied = sent + c.noteProgress(sent > 0, blocked)
 	c.countMemory()
-	c.conn.Pause(c.dismissed || c.stalled && !c.readsAhead())
-	// A blocked client also hears Writable, whatever else it waits for.
+	c.conn.Pause(c.dismissed || c.stalled && !c.readsAhead() && !c.session.Blocked())
+	// A client whose socket is full also hears Writable, whatever else it waits for.
 	switch s := c.session; {
 	case !blocked && (s.Done() || c.dismissed && s.Settled()):
 		c.hangUp()
 	case c.stalled && (sent > 0 || !s.Stalled() || s.Busy()):
 		c.enqueue()
-	case s.Waiting() || c.stalled && !blocked:
+	case s.Waiting() || c.stalled && !blocked && !s.Blocked():
 		c.awaitProgress()
 	case c.eof && !blocked:
 		c.close()
@@ -209,6 +210,7 @@ func (c *client) hangUp() {
 		c.unsent = farewell
 	}
 	c.finished, c.stalled = true, false
+	c.session.Withdraw()
 	if c.unsent != "" {
 		n, err := c.conn.Write([]byte(c.unsent))
 		if err != nil {

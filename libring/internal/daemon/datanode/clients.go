@@ -194,6 +194,9 @@ func (cs *clients) release() {
 	cs.enforceLimit()
 }
 
+// unblocked hears of a session whose blocked command has been answered.
+func (cs *clients) unblocked(s *session.Session) { cs.all[s].touch() }
+
 // dismiss starts to close every connection.
 func (cs *clients) dismiss() {
 	for _, c := range cs.all {

@@ -109,7 +109,7 @@ func Run(ctx context.Context, c Config) error {
 	defer d.loop.Close()
 	d.commands = session.NewServer(d.core, session.Config{
 		MaxKey: c.MaxKey, MaxValue: c.MaxValue, Version: c.Version, Admin: d.forwardAdmin,
-		WrongPassword: d.clients.wrongPassword, NoRoom: d.clients.noRoom,
+		WrongPassword: d.clients.wrongPassword, NoRoom: d.clients.noRoom, Unblocked: d.clients.unblocked,
 	})
 	d.commands.SetUsers(c.Users)
 	if c.MaxClientMemory == 0 {
@@ -147,6 +147,7 @@ func (d *driver) turn() {
 	began := d.now
 	d.loop.Dispatch()
 	d.clients.resume()
+	d.commands.TendBlocked()
 	d.core.Flush(d)
 	d.core.StalledLinks(d.outbound.replace)
 	d.outbound.flush()
@@ -180,7 +181,7 @@ func (d *driver) advance() {
 
 // idleFor returns how long the loop may sleep if no input comes.
 func (d *driver) idleFor() time.Duration {
-	wake := min(d.core.Wake(), d.clients.wake(), d.nextTidy)
+	wake := min(d.core.Wake(), d.clients.wake(), d.commands.BlockedWake(), d.nextTidy)
 	if d.exit.phase != serving {
 		wake = min(wake, d.exit.deadline)
 	}

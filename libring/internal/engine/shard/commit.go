@@ -263,10 +263,13 @@ func (s *Shard) remove(at place, hash uint32) {
 	}
 }
 
-// changed tells the handoff of a change to a key, and watchers if they care.
+// changed tells the handoff and blocked clients of a change to a key, and watchers if they care.
 func (s *Shard) changed(key []byte, hash uint32, watchers bool) {
 	if s.export != nil {
 		s.export.changed(key, hash)
+	}
+	if s.clock.KeyChanged != nil {
+		s.clock.KeyChanged(key)
 	}
 	if watchers {
 		s.touch(hash)

@@ -50,6 +50,8 @@ type Clock struct {
 	Expired, Evicted int64
 	// CheckedBytes adds up the large values whose checksums were tested for a command.
 	CheckedBytes int
+	// KeyChanged, if set, hears of each key that is written, deleted or collected.
+	KeyChanged func(key []byte)
 }
 
 // Shard is one coordinator's time in one seat.

@@ -24,6 +24,10 @@ type Call struct {
 	// allowWhenFull is set during a command on collections that a full node still runs.
 	allowWhenFull bool
 
+	// MayBlock is set while a command may call Block, and Wait is what it gave that.
+	MayBlock bool
+	Wait     Wait
+
 	// These reach the client's session. A command on keys uses none of them.
 	Connection   Connection
 	Transactions Transactions
@@ -43,6 +47,9 @@ type Router interface {
 	// AwaitEarlierReplies reports whether the outcome of every earlier command
 	// of the connection is known, and puts this one off if not.
 	AwaitEarlierReplies() bool
+	// RunBlocking runs the blocking command that is inside a RING.TRY or a RING.AWAIT.
+	// The timeout, in milliseconds, is the latter's.
+	RunBlocking(args [][]byte, mode BlockingMode, timeout int64)
 }
 
 // Begin makes tx the transaction of the commands that follow.

@@ -22,6 +22,10 @@ func onCollections(name string, arity int, f Flags, keys KeyRange, run Handler, 
 			c.Fail("ERR " + m.Require(cluster.Version2, "'"+name+"'").Error())
 			return
 		}
+		if c.Tx == nil {
+			run(c, args) // The request is too malformed to have keys; see KeyRange.
+			return
+		}
 		c.allowWhenFull = f&DenyOOM == 0
 		c.Tx.Guard(func() { run(c, args) })
 	}

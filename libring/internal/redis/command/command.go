@@ -61,6 +61,8 @@ const (
 	OwnTx
 	// Blocking commands may wait for a key to change.
 	Blocking
+	// WakesNobody marks a write that cannot give a blocked client anything, such as XACK.
+	WakesNobody
 )
 
 // Accepts reports whether the command may have argc arguments, its name included.

@@ -51,6 +51,7 @@ func connectionCommands() []*Command {
 			local("client|setinfo", 4, 0, clientSetInfo, "LIB-NAME name | LIB-VER version", "Records the client's library."),
 			local("client|info", 2, 0, clientInfo, "", "Describes this connection."),
 			local("client|list", -2, Admin, clientList, "[TYPE type | ID id [id ...]]", "Describes this node's connections. It needs an admin."),
+			local("client|unblock", -3, Admin, clientUnblock, "id [TIMEOUT | ERROR]", "Ends the wait of a connection that is in a blocking command. It needs an admin."),
 			local("client|tracking", -3, 0, clientTracking, "OFF", "ON is refused, since Ring sends no invalidations. Set DisableCache in valkey-go and rueidis."),
 		),
 	}

@@ -55,6 +55,11 @@ type Host struct {
 // Sessions is what INFO and CLIENT LIST need to know of a node's connections.
 type Sessions interface {
 	Count() int
+	// Blocked counts those that wait in a blocking command.
+	Blocked() int
+	// Unblock ends a connection's wait, as by a timeout or with an error, and reports
+	// whether it was waiting.
+	Unblock(id int64, withError bool) bool
 	// Memory is the bytes that the node holds for them.
 	Memory() int
 	// IDs lists them in rising order.

@@ -42,7 +42,7 @@ var infoSections = []struct {
 	}},
 	{"Clients", func(h *Host, r *report) {
 		r.number("connected_clients", int64(h.Sessions.Count()))
-		r.number("blocked_clients", 0)
+		r.number("blocked_clients", int64(h.Sessions.Blocked()))
 	}},
 	{"Memory", func(h *Host, r *report) {
 		stats := h.Node.Stats()

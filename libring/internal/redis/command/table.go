@@ -15,13 +15,13 @@ type Family struct {
 func table() []*Family {
 	return []*Family{
 		{"Strings", "string", "@string", stringCommands()},
-		{"Lists", "list", "@list", listCommands()},
+		{"Lists", "list", "@list", slices.Concat(listCommands(), blockingListCommands())},
 		{"Keys", "generic", "@keyspace", slices.Concat(keyCommands(), expiryCommands(), keyspaceCommands())},
 		{"Transactions", "transactions", "@transaction", transactionCommands()},
 		{"Connection", "connection", "@connection", connectionCommands()},
 		{"Server", "server", "", serverCommands()},
 		{"Cluster", "cluster", "", clusterCommands()},
-		{"Ring's own", "ring", "@keyspace", ringCommands()},
+		{"Ring's own", "ring", "@keyspace", slices.Concat(ringCommands(), blockingWrappers())},
 	}
 }
 

@@ -6,7 +6,7 @@ import "strings"
 // their error can tell them from a typing mistake.
 var Unsupported = []struct{ Feature, Reason, Names string }{
 	{"Hashes", "it stores strings, not hashes", "hdel hexists hexpire hexpireat hexpiretime hget hgetall hgetdel hgetex hincrby hincrbyfloat hkeys hlen hmget hmset hpersist hpexpire hpexpireat hpexpiretime hpttl hrandfield hscan hset hsetex hsetnx hstrlen httl hvals"},
-	{"Lists", "it stores strings, not lists", "blmove blmpop blpop brpop brpoplpush lmpop sort sort_ro"},
+	{"Lists", "it stores strings, not lists", "sort sort_ro"},
 	{"Sets", "it stores strings, not sets", "sadd scard sdiff sdiffstore sinter sintercard sinterstore sismember smembers smismember smove spop srandmember srem sscan sunion sunionstore"},
 	{"Sorted sets", "it stores strings, not sorted sets", "bzmpop bzpopmax bzpopmin zadd zcard zcount zdiff zdiffstore zincrby zinter zintercard zinterstore zlexcount zmpop zmscore zpopmax zpopmin zrandmember zrange zrangebylex zrangebyscore zrangestore zrank zrem zremrangebylex zremrangebyrank zremrangebyscore zrevrange zrevrangebylex zrevrangebyscore zrevrank zscan zscore zunion zunionstore"},
 	{"Streams", "it stores strings, not streams", "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup xrevrange xsetid xtrim"},
@@ -19,7 +19,7 @@ var Unsupported = []struct{ Feature, Reason, Names string }{
 	{"Replication", "its memgests provide the redundancy; see ring-client status", "failover psync replconf replicaof sentinel slaveof sync " +
 		"cluster|addslots cluster|addslotsrange cluster|bumpepoch cluster|count-failure-reports cluster|delslots cluster|delslotsrange cluster|failover cluster|flushslots cluster|forget cluster|links cluster|meet cluster|myshardid cluster|replicas cluster|replicate cluster|reset cluster|saveconfig cluster|set-config-epoch cluster|setslot cluster|slaves"},
 	{"Administration", "it is run through its flags and ring-client", "acl debug latency lolwut memory module monitor object shutdown slowlog " +
-		"client|caching client|getredir client|kill client|no-evict client|no-touch client|pause client|reply client|trackinginfo client|unblock client|unpause " +
+		"client|caching client|getredir client|kill client|no-evict client|no-touch client|pause client|reply client|trackinginfo client|unpause " +
 		"cluster|countkeysinslot cluster|getkeysinslot command|getkeysandflags config|resetstat config|rewrite config|set"},
 }
 

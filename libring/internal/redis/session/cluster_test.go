@@ -121,6 +121,7 @@ func (c *testCluster) turn() {
 				m.inbox[from][lane] = data[:0]
 			}
 		}
+		m.sv.TendBlocked()
 		m.Flush(m)
 		m.Advance(c.time())
 	}

@@ -38,6 +38,8 @@ func (s *Session) dispatch(args [][]byte) {
 	case s.wanted > 0 && s.stillNoRoom():
 	case slot == noSlot || cmd.Flags&command.OwnTx != 0:
 		s.runLocal(cmd.Run, args)
+	case cmd.Flags&command.Blocking != 0:
+		s.runBlocking(cmd, args, slot, command.Ordinary, 0)
 	default:
 		s.transact(uint16(slot), cmd.Run, args)
 	}

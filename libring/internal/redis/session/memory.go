@@ -67,11 +67,14 @@ func (m *memory) Starved() bool {
 }
 
 // Buffered returns the memory that the session holds for its client: replies,
-// queued commands and watched keys.
+// queued and blocked commands, and watched keys.
 func (s *Session) Buffered() int {
 	n := buffers{s.call.Buf, s.held}.size() + s.pieceBytes + s.watches.bytes
 	if s.multi != nil {
 		n += cap(s.multi.queue)
+	}
+	if s.waiter != nil {
+		n += s.waiter.bytes
 	}
 	if s.walk != nil {
 		n += cap(s.walk.Found)

@@ -35,6 +35,10 @@ func (s *Session) Refuse() bool {
 	}
 	s.refusal = &refusal{problem: s.sv.errOverLimit(), since: s.sv.node.Now().Mono}
 	s.endTransaction()
+	if s.Blocked() {
+		s.Withdraw()
+		s.refusal.owed++
+	}
 	s.walk, s.wanted, s.parked = nil, 0, notParked
 	// Every request is now too large, so the parser drops it as it arrives.
 	s.parser.MaxRequest = 1

@@ -10,6 +10,7 @@
 //   - A command that cannot finish yet is parked. It has had no effect, and stays
 //     in the driver's input to be run again. Only a walk (see walk.go) keeps
 //     state between tries.
+//   - A command that waits for a key, such as BLPOP, is blocked; see blocked.go.
 //   - All that a session holds for its client is counted, at its capacity, and
 //     all that it does is counted as work.
 package session
@@ -63,6 +64,9 @@ type Config struct {
 	// NoRoom, if set, hears of each command that is refused for the size of its
 	// reply; see LimitMemory.
 	NoRoom func(remoteAddr string, size int)
+	// Unblocked, if set, hears of each session whose blocked command has been answered.
+	// It may be called during another session's Feed, and must only take note.
+	Unblocked func(*Session)
 }
 
 // Server is what the sessions of one node share.
@@ -75,6 +79,9 @@ type Server struct {
 	// loggedOut are the sessions that have yet to log in, and since when.
 	loggedOut map[*Session]time.Duration
 	memory
+	blocked blockedClients
+	// running is the session whose command is running, if any.
+	running *Session
 
 	// Only one command runs at a time, so all sessions parse into this in turn.
 	args [][]byte
@@ -92,6 +99,7 @@ func NewServer(n *node.Node, cfg Config) *Server {
 	}
 	sv.host.Version, sv.host.Sessions = cfg.Version, sessionList{sv}
 	sv.host.StepKeys = cmp.Or(cfg.StepKeys, sv.host.StepKeys)
+	sv.blocked = blockedClients{sv: sv, lines: make(map[string][]*line), turnByLine: make(map[*line]*turn)}
 	sv.LimitMemory(noLimit, func() int { return 0 })
 	return sv
 }

@@ -39,6 +39,12 @@ type Session struct {
 	wanted int
 	walk   *walk
 
+	// waiter is the blocked command, if any, and turn what a line has left to this
+	// session after telling it READY.
+	waiter     *waiter
+	turn       *turn
+	inputEnded bool
+
 	multi   *transaction
 	watches watches
 
@@ -79,7 +85,11 @@ func (s *Session) Feed(data []byte) (used int) {
 		s.parked = notParked
 	}
 	limit, mostArgs, warmed := host.Work+feedWork, 0, 0
+	sv.running = s
 	for s.backlog = len(data); s.backlog > 0 && s.mayRun(); s.backlog = len(data) - used {
+		if len(sv.blocked.ready) > 0 {
+			sv.blocked.serve(limit)
+		}
 		if host.Work > limit {
 			s.parked = forTurn
 			break
@@ -112,7 +122,8 @@ func (s *Session) Feed(data []byte) (used int) {
 		host.Traffic.Commands++
 		used += n
 	}
-	s.backlog = len(data) - used
+	s.backlog, sv.running = len(data)-used, nil
+	sv.blocked.serve(limit)
 	host.Traffic.Received += int64(used)
 	// The arguments point into data.
 	clear(sv.args[:min(mostArgs, keptArgs)])
@@ -125,7 +136,7 @@ func (s *Session) Feed(data []byte) (used int) {
 
 // mayRun reports whether Feed should try the next command.
 func (s *Session) mayRun() bool {
-	return !s.done && !s.awaitingAdmin && (s.parked != notParked || !s.full())
+	return !s.done && !s.awaitingAdmin && s.waiter == nil && (s.parked != notParked || !s.full())
 }
 
 func (s *Session) badRequest(err error) {
@@ -141,9 +152,11 @@ func (s *Session) badRequest(err error) {
 	s.done = true
 }
 
-// Stalled reports that more input would only pile up: a command is parked, or
-// too much output is unsent.
-func (s *Session) Stalled() bool { return s.parked != notParked || s.awaitingAdmin || s.full() }
+// Stalled reports that more input would only pile up: a command is parked or
+// blocked, or too much output is unsent.
+func (s *Session) Stalled() bool {
+	return s.parked != notParked || s.awaitingAdmin || s.waiter != nil || s.full()
+}
 
 // Waiting reports that a reply is held or a command is parked, so that the
 // session is worth another look when the node's Progress changes.
@@ -186,6 +199,8 @@ func (s *Session) AdminReply(payload []byte) {
 // Close frees what the session holds. Writes that it has run still commit.
 func (s *Session) Close() {
 	s.endTransaction()
+	s.Withdraw()
+	s.sv.blocked.endTurnOf(s)
 	s.walk, s.refusal, s.parked, s.awaitingAdmin, s.done = nil, nil, notParked, false, true
 	s.sent, s.pieces, s.pieceBytes = len(s.call.Buf), nil, 0
 	s.account()
@@ -198,6 +213,9 @@ func (s *Session) describe(b []byte) []byte {
 	now, client, flags, queued, last := s.sv.node.Now().Mono, &s.call.Client, "N", -1, "NULL"
 	if s.multi != nil {
 		flags, queued = "x", s.multi.count
+	}
+	if s.waiter != nil {
+		flags = "b"
 	}
 	if s.last != nil {
 		last = s.last.Name

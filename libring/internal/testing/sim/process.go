@@ -282,11 +282,12 @@ func (p *process) takeInput() {
 		}
 	}
 	p.conns = slices.DeleteFunc(p.conns, func(c *conn) bool { return c.session == nil })
+	p.server.TendBlocked()
 }
 
 func (p *process) schedule() {
 	w := p.w
-	p.due = p.clock.when(p.node.Wake())
+	p.due = p.clock.when(min(p.node.Wake(), p.server.BlockedWake()))
 	for i := range p.inbox {
 		p.wakeBy(p.inbox[i].wake)
 	}
