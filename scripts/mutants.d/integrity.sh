@@ -32,7 +32,7 @@ mutant scrub-skips-locators engine/redundancy/scrub.go \
 mutant new-frames-before-upgrade engine/redundancy/scrub.go \
 	' && p.env.ClusterVersion >= cluster.Version2' \
 	''
-mutant read-from-holder-left-behind engine/redundancy/primary.go \
+mutant read-from-holder-left-behind engine/redundancy/holder.go \
 	'uint64(block) < h.cursor && !p.leftBehind(h)' \
 	'uint64(block) < h.cursor'
 mutant restart-keeps-old-blocks engine/redundancy/quorum.go \

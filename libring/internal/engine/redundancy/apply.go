@@ -3,6 +3,7 @@ package redundancy
 import (
 	"slices"
 
+	"github.com/ringkv/ring/libring/internal/model/invariant"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/internal/storage/prefetch"
 	"github.com/ringkv/ring/libring/srs"
@@ -25,6 +26,8 @@ func (s *Store) stripe(n int) []byte {
 	return s.mem.Bytes()[n*s.env.BlockSize : (n+1)*s.env.BlockSize]
 }
 
+// apply applies a batch. Changes to blocks past the cursor are skipped, since the fills
+// that bring those blocks will include them.
 func (s *Store) apply(t *track, ops []byte) {
 	size := uint64(s.env.BlockSize)
 	var op wire.Op
@@ -39,10 +42,10 @@ func (s *Store) apply(t *track, ops []byte) {
 		}
 		for b, at, delta := block, offset, op.Delta; len(delta) > 0 && b < t.cursor; b, at = b+1, 0 {
 			n := min(uint64(len(delta)), size-at)
-			s.add(t, int(b), int(at), delta[:n])
+			s.addDelta(t, int(b), int(at), delta[:n])
 			delta = delta[n:]
 		}
-		s.note(t, &op)
+		s.updateTables(t, &op)
 	}
 }
 
@@ -53,7 +56,8 @@ func (s *Store) warm(t *track, ops []byte) (n int) {
 	size := uint64(s.env.BlockSize)
 	var op wire.Op
 	for ; n < ahead && len(ops) > 0; n++ {
-		if ops, _ = op.Read(ops); op.Kind != wire.OpWrite {
+		ops, _ = op.Read(ops)
+		if op.Kind != wire.OpWrite {
 			continue
 		}
 		stripe, _, _ := s.locate(t.shard, int(op.Addr/size))
@@ -66,8 +70,8 @@ func (s *Store) warm(t *track, ops []byte) (n int) {
 	return n
 }
 
-// note does an operation's part in the locators and the table of blocks.
-func (s *Store) note(t *track, op *wire.Op) {
+// updateTables does an operation's part in the locators and the table of blocks.
+func (s *Store) updateTables(t *track, op *wire.Op) {
 	block, offset := int(op.Addr/uint64(s.env.BlockSize)), op.Addr%uint64(s.env.BlockSize)
 	switch {
 	case op.Kind == wire.OpInsert:
@@ -80,10 +84,10 @@ func (s *Store) note(t *track, op *wire.Op) {
 	}
 }
 
-// add multiplies a delta into the store, and into the jobs that still need it.
-func (s *Store) add(t *track, block, offset int, delta []byte) {
+// addDelta multiplies a delta into the store, and into the jobs that still need it.
+func (s *Store) addDelta(t *track, block, offset int, delta []byte) {
 	stripe, position, coefficient := s.locate(t.shard, block)
-	s.use(t, block, stripe)
+	s.markUsed(t, block, stripe)
 	s.addToStripe(stripe, offset, coefficient, delta)
 	for _, j := range s.jobs {
 		if j.awaits(stripe, position) {
@@ -92,7 +96,8 @@ func (s *Store) add(t *track, block, offset int, delta []byte) {
 	}
 }
 
-func (s *Store) use(t *track, block, stripe int) {
+// markUsed notes that a shard has written to a block, whose stripe then needs memory.
+func (s *Store) markUsed(t *track, block, stripe int) {
 	if block < len(t.blocks) && t.blocks[block].used {
 		return
 	}
@@ -115,11 +120,13 @@ func (s *Store) use(t *track, block, stripe int) {
 	s.pin(stripe)
 }
 
+// pin counts one more user of a stripe. A stripe has memory for as long as it has users.
 func (s *Store) pin(stripe int) {
 	for len(s.users) <= stripe {
 		s.users, s.sums = append(s.users, 0), append(s.sums, 0)
 	}
-	if s.users[stripe]++; s.users[stripe] == 1 {
+	s.users[stripe]++
+	if s.users[stripe] == 1 {
 		s.mem.Touch(stripe*s.env.BlockSize, s.env.BlockSize)
 		s.resident++
 	}
@@ -146,7 +153,9 @@ func (s *Store) free(t *track, block int) {
 }
 
 func (s *Store) unpin(stripe int) {
-	if s.users[stripe]--; s.users[stripe] > 0 {
+	invariant.Assert(s.users[stripe] > 0, "only a stripe that is in use is released")
+	s.users[stripe]--
+	if s.users[stripe] > 0 {
 		return
 	}
 	s.mem.Release(stripe*s.env.BlockSize, s.env.BlockSize)
@@ -171,7 +180,7 @@ func (s *Store) fill(t *track, f wire.Fill, body []byte) {
 	if !s.canMap(s.stripesFor(bl.Block + 1)) {
 		return // as if it were lost: the coordinator sends it again
 	}
-	s.add(t, bl.Block, 0, data)
+	s.addDelta(t, bl.Block, 0, data)
 	t.setLocators(bl.Block, newLocators(bl.List))
 	t.cursor, t.ackDue = f.Block+1, true
 }

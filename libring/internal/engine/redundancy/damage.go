@@ -67,7 +67,8 @@ func (s *Store) checkStripe(n int) (discrepancy uint64) {
 	if n >= len(s.users) {
 		return 0
 	}
-	if discrepancy = checksum.Block(s.stripe(n)) - s.sums[n]; discrepancy == 0 {
+	discrepancy = checksum.Block(s.stripe(n)) - s.sums[n]
+	if discrepancy == 0 {
 		return 0
 	}
 	s.reportDamage(site{part: inStripe, block: n})
@@ -79,9 +80,9 @@ func (s *Store) checkStripe(n int) (discrepancy uint64) {
 	return 0
 }
 
-// vindicate follows a scrub that found a stripe to match the data though it missed its
+// acceptStripe follows a scrub that found a stripe to match the data though it missed its
 // checksum. Either it has just been mended, or the checksum is what was damaged.
-func (s *Store) vindicate(n int, discrepancy uint64) {
+func (s *Store) acceptStripe(n int, discrepancy uint64) {
 	if s.checkStripe(n) == discrepancy {
 		s.sums[n] += discrepancy
 		delete(s.reported, site{part: inStripe, block: n})

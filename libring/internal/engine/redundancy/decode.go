@@ -14,10 +14,10 @@ type decoder struct {
 	fetches []*fetch
 	next    int // where the background pass stands
 	total   int
-	// hopeless blocks have too few equations in this epoch.
-	hopeless map[int]struct{}
-	// wide is set while one holder has not been enough, so all are asked at once.
-	wide bool
+	// unrecoverable blocks have too few equations in this epoch.
+	unrecoverable map[int]struct{}
+	// askAll is set while one holder has not been enough, so all are asked at once.
+	askAll bool
 	// damagedAt is the last batch that may have written to a block that is now missing.
 	// A holder that has yet to apply it would give an older content.
 	damagedAt uint64
@@ -58,7 +58,7 @@ func (d *decoder) declareMissing(block int) {
 // block, rather than count it as one more unknown.
 func (p *Primary) recoverBeforeSharing(block int) bool {
 	d := &p.decoder
-	if _, hopeless := d.hopeless[block]; hopeless {
+	if _, unrecoverable := d.unrecoverable[block]; unrecoverable {
 		return false
 	}
 	// The block is missing for the second time, and may have been written in between.
@@ -97,7 +97,7 @@ func (p *Primary) Demand(first, end int) {
 
 func (p *Primary) wanted(block int) bool {
 	d := &p.decoder
-	if _, hopeless := d.hopeless[block]; hopeless || !p.Arena.IsMissing(block) {
+	if _, unrecoverable := d.unrecoverable[block]; unrecoverable || !p.Arena.IsMissing(block) {
 		return false
 	}
 	return !slices.ContainsFunc(d.fetches, func(f *fetch) bool { return f.block == block })
@@ -126,7 +126,10 @@ func (p *Primary) decode() {
 	}
 	d.fetches = slices.DeleteFunc(d.fetches, func(f *fetch) bool {
 		window--
-		return window >= 0 && f.timer.Fire(p.env.Env) && !p.request(f)
+		if window < 0 || !f.timer.Fire(p.env.Env) {
+			return false
+		}
+		return !p.request(f)
 	})
 }
 
@@ -152,19 +155,20 @@ func (p *Primary) request(f *fetch) bool {
 		return true
 	}
 	if len(all) == 0 {
-		if p.decoder.hopeless == nil {
-			p.decoder.hopeless = map[int]struct{}{}
+		if p.decoder.unrecoverable == nil {
+			p.decoder.unrecoverable = map[int]struct{}{}
 		}
-		p.decoder.hopeless[f.block] = struct{}{}
+		p.decoder.unrecoverable[f.block] = struct{}{}
 		p.env.News = p.env.News || p.Stuck()
 		p.env.WakeAt(p.env.Now)
 		return false
 	}
+	// The first try asks one holder, if that is likely to do. Later ones ask all that are left.
 	switch {
 	case f.asked != 0:
 	case len(copies) > 0:
 		all = copies[f.block%len(copies):][:1]
-	case !p.decoder.wide:
+	case !p.decoder.askAll:
 		all = all[f.block%len(all):][:1]
 	}
 	for _, i := range all {
@@ -188,7 +192,8 @@ func (d *decoder) refused(i int, request uint64) {
 func (p *Primary) equation(i int, eq wire.Equation, body []byte) {
 	d := &p.decoder
 	at := slices.IndexFunc(d.fetches, func(f *fetch) bool { return f.id == eq.Request })
-	if n := len(body); at < 0 || d.fetches[at].answered>>i&1 != 0 || n != 0 && n != p.env.BlockSize {
+	wellFormed := len(body) == 0 || len(body) == p.env.BlockSize
+	if at < 0 || d.fetches[at].answered>>i&1 != 0 || !wellFormed {
 		return
 	}
 	f := d.fetches[at]
@@ -210,7 +215,8 @@ func (p *Primary) equation(i int, eq wire.Equation, body []byte) {
 	f.rows = append(f.rows, row)
 
 	weights, solved := srs.Solve(f.rows, own)
-	if d.wide = len(f.rows) > 1 || !solved; !solved {
+	d.askAll = len(f.rows) > 1 || !solved
+	if !solved {
 		f.sums = append(f.sums, p.env.CopyBlock(body))
 		if f.answered == f.asked {
 			f.timer = sched.Timer{}

@@ -5,20 +5,22 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/wire"
 )
 
-// follower is another parity's part in a relay epoch, and in its aftermath.
+// follower is the state, under batch coding, of a parity other than the first. See relay.go.
 type follower struct {
 	// epoch is the last in which a sum arrived. staged holds the sums of that
 	// epoch that have not been applied.
 	epoch  uint64
 	staged tail
 	ackDue bool
-	// While unsettled, the other followers are asked how many sums they have.
+	// An epoch may end with sums that only some followers have. Each is then unsettled, and
+	// asks the others how many they have. cut is the least so far: the sums that all may apply.
 	unsettled bool
 	cut       uint64
 	answered  uint64 // a set of rows
 	timer     sched.Timer
 }
 
+// stage keeps a sum from the lead, and applies the earlier ones that are now stable.
 func (s *Store) stage(f *wire.Frame) {
 	w, sum := &s.follower, f.Sum()
 	if w.unsettled {
@@ -40,22 +42,27 @@ func (w *follower) unsettle() {
 	w.ackDue, w.answered, w.timer = false, 0, sched.Timer{}
 }
 
+// follow is a follower's part of a turn.
 func (s *Store) follow() {
 	w := &s.follower
 	if w.ackDue {
 		w.ackDue = false
-		s.tell(0, wire.Staged{Arrived: w.staged.last(), Applied: w.staged.base}.Pack())
+		s.sendToParity(0, wire.Staged{Arrived: w.staged.last(), Applied: w.staged.base}.Pack())
 	}
 	if !w.unsettled {
 		return
 	}
 	ask, waiting := w.timer.Fire(s.env.Env), false
 	for row := 1; row < s.layout.M; row++ {
-		if p := s.parity(row); row == s.row || p.Node == 0 || p.Since > w.epoch || w.answered>>row&1 != 0 {
+		// A parity that came after the epoch has none of its sums, and needs none.
+		other := s.parity(row)
+		tookPart := other.Node != 0 && other.Since <= w.epoch
+		if row == s.row || !tookPart || w.answered>>row&1 != 0 {
 			continue
 		}
-		if waiting = true; ask {
-			s.tell(row, wire.AskCut{OfEpoch: w.epoch}.Pack())
+		waiting = true
+		if ask {
+			s.sendToParity(row, wire.AskCut{OfEpoch: w.epoch}.Pack())
 		}
 	}
 	if waiting {
@@ -90,7 +97,8 @@ func (s *Store) applySum(body []byte) {
 	// already hold the end result. So those stripes stay pinned throughout.
 	var e wire.Extent
 	for rest, pinned := extents, -1; len(rest) > 0; pinned = e.Stripe {
-		if rest, _ = e.Read(rest); e.Stripe != pinned {
+		rest, _ = e.Read(rest)
+		if e.Stripe != pinned {
 			s.pin(e.Stripe)
 		}
 		s.addToStripe(e.Stripe, e.Offset, 1, e.Bytes)
@@ -105,12 +113,13 @@ func (s *Store) applySum(body []byte) {
 		}
 		for block := int(step.Addr) / size; step.Size > 0 && block*size < int(step.Addr)+step.Size; block++ {
 			stripe, _, _ := s.locate(t.shard, block)
-			s.use(t, block, stripe)
+			s.markUsed(t, block, stripe)
 		}
-		s.note(t, &step.Op)
+		s.updateTables(t, &step.Op)
 	}
 	for rest, pinned := extents, -1; len(rest) > 0; pinned = e.Stripe {
-		if rest, _ = e.Read(rest); e.Stripe != pinned {
+		rest, _ = e.Read(rest)
+		if e.Stripe != pinned {
 			s.unpin(e.Stripe)
 		}
 	}

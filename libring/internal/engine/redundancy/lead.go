@@ -10,7 +10,7 @@ import (
 	"github.com/ringkv/ring/libring/srs"
 )
 
-// lead is the first parity's part in a relay epoch.
+// lead is the state, under batch coding, of the first parity. See relay.go.
 type lead struct {
 	shards    []relayed
 	followers []*relayLink // by row, less one
@@ -22,7 +22,7 @@ type lead struct {
 	steps   []byte
 	bytes   int
 	inserts int
-	// changed is set until the waiting batches have been weighed.
+	// changed is set when a batch arrives, so that full, which sorts, runs once for it.
 	changed bool
 	// levels are the blocks that lagging shards should skip to.
 	levels [2]uint64
@@ -36,6 +36,7 @@ type relayed struct {
 	arrived, gap time.Duration
 }
 
+// relayLink is the log of sums for one follower.
 type relayLink struct {
 	tail        tail
 	sent, acked uint64
@@ -54,6 +55,7 @@ type piece struct {
 // maxSum is the size at which waiting batches are sent whatever they save.
 const maxSum = 8 << 20
 
+// enqueue adds a batch, which the lead has applied, to those that wait to be summed.
 func (s *Store) enqueue(t *track, f *wire.Frame) {
 	l, batch := &s.lead, f.Batch()
 	if l.shards == nil {
@@ -122,6 +124,8 @@ func (s *Store) mayFill() bool {
 	return 2*s.lead.inserts > s.lead.bytes && !slices.ContainsFunc(s.lead.shards, slow)
 }
 
+// relay is the lead's part of a turn: it sums the waiting batches if more waiting would
+// gain nothing, and sends each follower the sums that it lacks.
 func (s *Store) relay() {
 	l := &s.lead
 	if len(l.steps) > 0 {
@@ -130,7 +134,9 @@ func (s *Store) relay() {
 		case !s.mayFill() || l.changed && s.full():
 			s.sum()
 		case s.env.Now >= due:
-			for _, r := range l.shards { // they are out of step
+			// The stripes did not fill in time, so the shards must be appending to different
+			// ones. Those that lag are told to skip ahead.
+			for _, r := range l.shards {
 				l.levels = [2]uint64{max(l.levels[0], r.frontiers[0]), max(l.levels[1], r.frontiers[1])}
 			}
 			s.sum()
@@ -224,9 +230,10 @@ func (s *Store) tidyRelay() {
 		}
 	}
 	for i, link := range l.followers {
-		if link.tail.tidy(); link.told < link.tail.base {
+		link.tail.tidy()
+		if link.told < link.tail.base {
 			link.told = link.tail.base
-			s.tell(i+1, wire.Sum{Stable: link.told}.Pack())
+			s.sendToParity(i+1, wire.Sum{Stable: link.told}.Pack())
 		}
 	}
 	w := &s.follower

@@ -2,9 +2,7 @@ package redundancy
 
 import (
 	"slices"
-	"time"
 
-	"github.com/ringkv/ring/libring/internal/engine/sched"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 	"github.com/ringkv/ring/libring/internal/model/invariant"
 	"github.com/ringkv/ring/libring/internal/model/scheme"
@@ -29,10 +27,10 @@ type Primary struct {
 	memgest cluster.MemgestID
 	holders []*holder
 	tail    tail
-	// committed never falls. Records with a version up to committedMark are in
+	// committed never falls. Records with a version up to committedVersion are in
 	// batches up to committed.
-	committed, committedMark uint64
-	lastID                   uint64
+	committed, committedVersion uint64
+	lastID                      uint64
 
 	takeover *takeover // nil once the locators are here
 	located  []wire.BlockLocators
@@ -47,41 +45,6 @@ type Primary struct {
 	// all have those, relaying starts, and the rest go to the lead parity alone.
 	direct   uint64
 	relaying bool
-}
-
-// holder is what the coordinator knows of one store.
-type holder struct {
-	cluster.Place
-	parity bool
-	// While probing, nothing else is sent: the State that answers this round
-	// then tells exactly what got through.
-	probing bool
-	round   uint64
-	probed  time.Duration // when the round began
-	timer   sched.Timer
-
-	begun       bool
-	sent, acked uint64
-	trimmed     uint64
-	// cursor counts the fills that were sent; fills lists those not yet acked.
-	cursor uint64
-	fills  []uint64
-	// refilling says that it was complete before a Restart.
-	refilling bool
-
-	limit, want, refused int
-	wantTimer            sched.Timer
-	refusedAt            time.Duration
-}
-
-func (h *holder) complete() bool { return h.cursor == wire.Complete }
-
-// holdsAll is holds for every block.
-func (p *Primary) holdsAll(h *holder) bool { return h.complete() && !p.leftBehind(h) }
-
-// holds reports whether a holder has a block, and keeps it up to date.
-func (p *Primary) holds(h *holder, block int) bool {
-	return uint64(block) < h.cursor && !p.leftBehind(h)
 }
 
 const (
@@ -106,7 +69,7 @@ func NewPrimary(env *SeatEnv, owner Owner, mg *cluster.Memgest, layout *scheme.L
 		p.takeover = &takeover{}
 		return p
 	}
-	p.seat(nil)
+	p.updateHolders(nil)
 	for _, h := range p.holders {
 		if h.Since <= born {
 			h.begun, h.cursor = true, wire.Complete
@@ -130,7 +93,7 @@ func (p *Primary) NewEpoch(own *Store) {
 	} else {
 		own = nil
 	}
-	p.seat(own)
+	p.updateHolders(own)
 	p.asks, p.direct, p.relaying = nil, p.tail.last(), false
 	p.decoder.restart()
 	p.scrub.askAgain()
@@ -140,8 +103,8 @@ func (p *Primary) NewEpoch(own *Store) {
 	p.advance()
 }
 
-// seat brings the list of holders in line with the map.
-func (p *Primary) seat(own *Store) {
+// updateHolders brings the list of holders in line with the map.
+func (p *Primary) updateHolders(own *Store) {
 	old := p.holders
 	p.holders = nil
 	for _, place := range p.env.Config.Places() {
@@ -161,14 +124,10 @@ func (p *Primary) seat(own *Store) {
 }
 
 func (p *Primary) setJournal() {
-	if p.Arena.Journal = nil; len(p.holders) > 0 {
+	p.Arena.Journal = nil
+	if len(p.holders) > 0 {
 		p.Arena.Journal = &p.tail.Ops
 	}
-}
-
-func (p *Primary) probe(h *holder) {
-	p.lastID++
-	h.probing, h.round, h.timer, h.probed = true, p.lastID, sched.Timer{}, p.env.Now
 }
 
 // Head returns the batch that holds the latest change.
@@ -186,7 +145,7 @@ func (p *Primary) Committed() uint64 { return p.committed }
 func (p *Primary) Idle() bool { return p.committed >= p.Head() }
 
 // Pending reports whether the record with this version may be uncommitted.
-func (p *Primary) Pending(version uint64) bool { return version > p.committedMark && !p.Idle() }
+func (p *Primary) Pending(version uint64) bool { return version > p.committedVersion && !p.Idle() }
 
 // Congested reports whether writes must wait for a slow holder.
 func (p *Primary) Congested() bool {
@@ -256,29 +215,6 @@ func (p *Primary) Receive(from cluster.NodeID, f *wire.Frame) {
 	}
 }
 
-func (p *Primary) resume(h *holder, state wire.State) {
-	h.probing, h.begun, h.fills = false, state.Begun, nil
-	h.sent, h.acked, h.cursor, h.limit = state.Applied, state.Applied, state.Cursor, int(state.Limit)
-	h.refilling = state.Refilling
-	h.timer.Snooze(p.env.Env)
-	if h.begun && p.hasTail() {
-		invariant.Assert(h.acked <= p.tail.last(), "no holder is ahead of its coordinator")
-		invariant.Assert(!p.leftBehind(h) || p.Layout.Quorum, "only a quorum leaves a holder behind")
-	}
-	p.env.Progress++
-	p.advance()
-}
-
-func (p *Primary) acked(h *holder, ack wire.Ack) {
-	if int(ack.Limit) > h.limit && h.want != 0 {
-		p.env.Progress++
-	}
-	h.acked, h.limit = ack.Applied, int(ack.Limit)
-	h.fills = slices.DeleteFunc(h.fills, func(cursor uint64) bool { return cursor <= ack.Cursor })
-	h.timer.Snooze(p.env.Env)
-	p.advance()
-}
-
 // advance moves the commit point, and forgets what every holder has.
 func (p *Primary) advance() {
 	if !p.hasTail() {
@@ -288,7 +224,7 @@ func (p *Primary) advance() {
 	var buf [scheme.MaxShards + scheme.MaxRedundant]uint64
 	votes := buf[:0]
 	for _, h := range p.holders {
-		if h.begun && !p.leftBehind(h) && !(p.Congested() && p.dispensable(h)) {
+		if p.keepsLogFor(h) {
 			trim = min(trim, h.acked)
 		}
 		switch {
@@ -304,10 +240,11 @@ func (p *Primary) advance() {
 		commit = min(commit, votes[len(votes)-need])
 	}
 	if commit > p.committed {
-		p.committed, p.committedMark = commit, p.tail.entry(commit).mark
+		p.committed, p.committedVersion = commit, p.tail.entry(commit).version
 		p.env.Progress++
 	}
-	if trim = min(trim, p.committed); trim > p.tail.base {
+	trim = min(trim, p.committed)
+	if trim > p.tail.base {
 		p.tail.trim(trim)
 		p.env.Progress++
 	}
@@ -315,6 +252,7 @@ func (p *Primary) advance() {
 
 // Flush sends all that is ready, and does a step of rebuilding.
 func (p *Primary) Flush() {
+	// A congested quorum has no new writes, but time alone may let it leave a holder behind.
 	if p.tail.pending() > 0 || p.Layout.Quorum && p.Congested() {
 		p.seal()
 		p.advance()
@@ -326,7 +264,7 @@ func (p *Primary) Flush() {
 		p.startRelaying()
 	}
 	for _, h := range p.holders {
-		p.pump(h)
+		p.sendDue(h)
 	}
 	if len(p.asks) > 0 {
 		p.answerAsks()
@@ -343,70 +281,11 @@ func (p *Primary) Flush() {
 	}
 }
 
-func (p *Primary) pump(h *holder) {
-	env := p.env.Env
-	if !h.probing {
-		if h.acked == h.sent && len(h.fills) == 0 && (h.want == 0 || !p.Layout.Quorum) {
-			h.timer.Snooze(env)
-		} else if h.timer.Due(env) {
-			p.probe(h)
-		}
-	}
-	if h.probing {
-		if h.timer.Fire(env) {
-			h.timer.Snooze(env) // a probe is too small to be worth backing off
-			p.send(h, wire.Probe{Round: h.round}.Pack(), nil)
-		}
-		return
-	}
-	if !p.hasTail() {
-		return
-	}
-	if !h.begun {
-		// A parity keeps no tail of what was relayed to it, so a new holder must
-		// not start before the point that those parities have reached.
-		if p.Layout.Batch > 0 && slices.ContainsFunc(p.holders, func(h *holder) bool { return h.probing && h.begun }) {
-			return
-		}
-		h.begun, h.sent, h.acked, h.cursor = true, p.tail.base, p.tail.base, 0
-		p.send(h, wire.Begin{After: p.tail.base}.Pack(), nil)
-	}
-	if p.leftBehind(h) {
-		if !p.Whole() {
-			return // what it has may still be needed, and it could not be filled yet
-		}
-		p.restart(h)
-	}
-	p.sendLog(h)
-	if h.want != 0 && h.wantTimer.Fire(env) {
-		p.send(h, wire.Want{Blocks: uint64(h.want)}.Pack(), nil)
-	}
-	for !h.complete() && p.Whole() && len(h.fills) < fillWindow && env.Pace() {
-		p.fill(h)
-	}
-}
-
-func (p *Primary) sendLog(h *holder) {
-	batch, last := wire.Batch{TrimTo: p.tail.base}, p.tail.last()
-	switch {
-	case !p.relayEpoch():
-	case !p.relaying:
-		last = p.direct
-	case h.Seat != p.Layout.Shards:
-		return
-	default:
-		cold, hot := p.Arena.Frontiers()
-		batch.Relay, batch.ColdFrontier, batch.HotFrontier = true, uint64(cold), uint64(hot)
-	}
-	for h.sent < last {
-		h.sent++
-		h.trimmed, batch.Seq = p.tail.base, h.sent
-		p.env.sendSealed(h.Place, p.header(batch.Pack()), p.tail.frame(h.sent))
-	}
-}
-
 // Tidy lets idle holders forget their tails, and drops what has gone stale.
 func (p *Primary) Tidy() {
+	if invariant.Costly {
+		p.check()
+	}
 	p.tail.tidy()
 	p.env.Unreturned += p.Arena.Tidy(p.env.Env)
 	for _, h := range p.holders {

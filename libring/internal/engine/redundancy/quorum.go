@@ -21,7 +21,18 @@ func (p *Primary) dispensable(h *holder) bool {
 	if !p.Layout.Quorum || p.env.ClusterVersion < cluster.Version2 {
 		return false
 	}
-	return h.probing && p.env.Now-h.probed >= p.env.Beat && !(h.Heir && h.complete())
+	if h.Heir && h.complete() {
+		return false // it may take the seat at any moment, with no other holder's help
+	}
+	return h.probing && p.env.Now-h.probed >= p.env.Beat
+}
+
+// keepsLogFor reports whether the batches that a holder lacks must be kept.
+func (p *Primary) keepsLogFor(h *holder) bool {
+	if p.Congested() && p.dispensable(h) {
+		return false
+	}
+	return h.begun && !p.leftBehind(h)
 }
 
 // leftBehind reports whether the log no longer has the batch that a holder needs next.

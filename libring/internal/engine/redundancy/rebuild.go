@@ -17,7 +17,8 @@ func (p *Primary) fill(h *holder) {
 	}
 	fill := wire.Fill{Block: wire.Complete, AsOf: h.sent, Cursor: h.cursor}
 	frame := p.env.NewFrame()
-	if h.cursor = wire.Complete; block < p.Arena.Top() {
+	h.cursor = wire.Complete
+	if block < p.Arena.Top() {
 		fill.Block, h.cursor = uint64(block), uint64(block)+1
 		frame = wire.BlockLocators{Block: block, List: p.Arena.Locators(nil, block, p.owner.Hash)}.Append(frame)
 		frame = append(frame, p.Arena.Block(block)...)

@@ -75,7 +75,7 @@ func (s *Store) reduce(asker *track, f wire.Reduce) {
 		}
 	}
 	s.jobs = append(s.jobs, j)
-	s.settle(j)
+	s.answerIfDone(j)
 }
 
 func (s *Store) share(t *track, f wire.Share, data []byte) {
@@ -95,11 +95,11 @@ func (s *Store) share(t *track, f wire.Share, data []byte) {
 	} else {
 		srs.MulAdd(coefficient, data, j.sum[:len(data)])
 	}
-	s.settle(j)
+	s.answerIfDone(j)
 }
 
-// settle answers a job if it awaits nothing more.
-func (s *Store) settle(j *job) {
+// answerIfDone answers a job if it awaits nothing more.
+func (s *Store) answerIfDone(j *job) {
 	if j.awaited != 0 {
 		return
 	}
@@ -108,7 +108,7 @@ func (s *Store) settle(j *job) {
 		body = nil
 	}
 	if body == nil && j.unknown == 0 && j.discrepancy != 0 {
-		s.vindicate(j.stripe, j.discrepancy)
+		s.acceptStripe(j.stripe, j.discrepancy)
 	}
 	stripes, blocks := s.period()
 	extent := (len(s.users) + stripes - 1) / stripes * blocks

@@ -50,7 +50,7 @@ func (s *Store) parity(row int) cluster.Place {
 	return cluster.Place{Seat: seat, Member: s.env.Config.Seats[seat].Owner}
 }
 
-func (s *Store) tell(row int, m wire.Message) {
+func (s *Store) sendToParity(row int, m wire.Message) {
 	s.env.send(s.parity(row), header(s.Memgest, 0, m), nil)
 }
 
@@ -69,7 +69,7 @@ func (s *Store) fromParity(from cluster.NodeID, f *wire.Frame) {
 		if s.follower.epoch == cut.OfEpoch {
 			cut.Sums = s.follower.staged.last()
 		}
-		s.tell(row, cut.Pack())
+		s.sendToParity(row, cut.Pack())
 	case f.Kind == wire.KindCut && s.follower.unsettled && f.Cut().OfEpoch == s.follower.epoch:
 		s.follower.cut = min(s.follower.cut, f.Cut().Sums)
 		s.follower.answered |= 1 << row

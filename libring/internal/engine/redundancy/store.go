@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/invariant"
 	"github.com/ringkv/ring/libring/internal/model/scheme"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
@@ -215,6 +216,9 @@ func (s *Store) Flush() {
 
 // Tidy drops buffers that a burst left behind, and jobs that nobody awaits.
 func (s *Store) Tidy() {
+	if invariant.Costly {
+		s.check()
+	}
 	for _, t := range s.tracks {
 		if t != nil {
 			t.tail.tidy()

@@ -1,6 +1,9 @@
 package redundancy
 
-import "github.com/ringkv/ring/libring/internal/model/wire"
+import (
+	"github.com/ringkv/ring/libring/internal/model/invariant"
+	"github.com/ringkv/ring/libring/internal/model/wire"
+)
 
 // tail is the end of a log: the batches after base, each a sealed frame, back
 // to back in one buffer, and behind them the open batch. Sending a batch only
@@ -15,8 +18,8 @@ type tail struct {
 
 type entry struct {
 	start, end int
-	// mark is the shard's highest version when the batch was sealed.
-	mark uint64
+	// version is the shard's highest version when the batch was sealed.
+	version uint64
 }
 
 // restart empties the tail, which then continues after batch base.
@@ -39,7 +42,10 @@ func (t *tail) start() int {
 	return t.entries[t.dead].start
 }
 
-func (t *tail) entry(seq uint64) entry { return t.entries[t.dead+int(seq-t.base-1)] }
+func (t *tail) entry(seq uint64) entry {
+	invariant.Assert(seq > t.base, "a batch that was trimmed is not needed again")
+	return t.entries[t.dead+int(seq-t.base-1)]
+}
 
 func (t *tail) frame(seq uint64) []byte {
 	e := t.entry(seq)
@@ -47,10 +53,10 @@ func (t *tail) frame(seq uint64) []byte {
 }
 
 // seal closes the open batch, unless it is empty.
-func (t *tail) seal(mark uint64) {
+func (t *tail) seal(version uint64) {
 	if t.pending() > 0 {
 		wire.Seal(t.Buf[t.Open:])
-		t.close(mark)
+		t.close(version)
 	}
 }
 
@@ -60,8 +66,8 @@ func (t *tail) add(frame []byte) {
 	t.close(0)
 }
 
-func (t *tail) close(mark uint64) {
-	t.entries = append(t.entries, entry{t.Open, len(t.Buf), mark})
+func (t *tail) close(version uint64) {
+	t.entries = append(t.entries, entry{t.Open, len(t.Buf), version})
 	t.Open = len(t.Buf)
 	t.Batch++
 	t.Buf = wire.Start(t.Buf)
@@ -70,7 +76,8 @@ func (t *tail) close(mark uint64) {
 
 // trim forgets the batches up to seq.
 func (t *tail) trim(seq uint64) {
-	if seq = min(seq, t.last()); seq <= t.base {
+	seq = min(seq, t.last())
+	if seq <= t.base {
 		return
 	}
 	t.dead += int(seq - t.base)

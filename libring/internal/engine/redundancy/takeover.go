@@ -102,12 +102,14 @@ func (p *Primary) chooseSource() {
 			t.source = h
 		}
 	}
+	// An heir's own copy has every commit. Otherwise enough holders must have answered for
+	// one of them to be sure to have the last.
 	switch {
 	case t.own != nil && t.own.soundLocators(p.env.Seat):
 		t.lists = t.own.LocatorLists(p.env.Seat)
 		p.finishLocating()
 	case t.own == nil && !p.Layout.Redundant():
-		p.locate(nil, false)
+		p.endTakeover(nil, false)
 	case t.own != nil || t.source != nil && bits.OnesCount64(witnesses) >= p.Layout.Witnesses():
 		t.phase, t.timer = locating, sched.Timer{}
 	default:
@@ -188,14 +190,14 @@ func (p *Primary) finishLocating() {
 	if t.own != nil {
 		p.Arena.Adopt(&t.own.mem, t.own.sums)
 		t.own.Close()
-		p.seat(nil)
+		p.updateHolders(nil)
 	}
 	p.unlocated = t.incomplete
-	p.locate(t.lists, t.own == nil)
+	p.endTakeover(t.lists, t.own == nil)
 }
 
-// locate ends the takeover.
-func (p *Primary) locate(lists []wire.BlockLocators, missing bool) {
+// endTakeover opens the blocks that the locators name, for the shard to index.
+func (p *Primary) endTakeover(lists []wire.BlockLocators, missing bool) {
 	p.takeover, p.located = nil, lists
 	for _, bl := range lists {
 		p.Arena.Expect(bl.Block, missing)
@@ -214,7 +216,8 @@ func (p *Primary) Located() ([]wire.BlockLocators, bool) {
 // Indexed notes that the shard has indexed the first of the located blocks.
 func (p *Primary) Indexed() {
 	p.Arena.MarkLive(p.located[0])
-	if p.located = p.located[1:]; len(p.located) == 0 {
+	p.located = p.located[1:]
+	if len(p.located) == 0 {
 		p.located, p.env.News = nil, true
 	}
 }
@@ -225,14 +228,15 @@ func (p *Primary) Stuck() bool {
 	if p.takeover != nil {
 		return p.takeover.phase == stuck
 	}
-	return (p.Arena.Missing() > 0 || p.unlocated && len(p.located) == 0) && len(p.decoder.hopeless) == p.Arena.Missing()
+	lacking := p.Arena.Missing() > 0 || p.unlocated && len(p.located) == 0
+	return lacking && len(p.decoder.unrecoverable) == p.Arena.Missing()
 }
 
 // GiveUp makes a stuck primary whole with what it has. The leader has recorded
 // the loss, and every holder starts again from nothing in the same epoch.
 func (p *Primary) GiveUp() {
 	if p.takeover != nil {
-		p.locate(nil, false)
+		p.endTakeover(nil, false)
 	}
 	p.Arena.GiveUp()
 	p.holders, p.unlocated = nil, false
@@ -243,7 +247,8 @@ func (p *Primary) GiveUp() {
 // for each, so it is not paced.
 func (p *Primary) census() {
 	for range 8 {
-		if p.Arena.Census(); p.Arena.Counted() {
+		p.Arena.Census()
+		if p.Arena.Counted() {
 			p.env.News = true
 			p.env.Progress++
 			break

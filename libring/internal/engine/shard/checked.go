@@ -13,7 +13,11 @@ type checked struct {
 // and reports false.
 func (tx *Tx) fetch(at place, r *arena.Record) bool {
 	s, a := tx.s, at.pr.Arena
-	if a.Size(at.addr) <= s.post.BlockSize {
+	size := a.Size(at.addr)
+	if size > arena.Front && !tx.keyOnly {
+		s.warmNext(at)
+	}
+	if size <= s.post.BlockSize {
 		return at.pr.fetch(at.addr, r)
 	}
 	if tx.keyOnly && a.SoundKey(at.addr) {

@@ -144,7 +144,8 @@ func (s *Shard) exportChanged() {
 	} else {
 		e.blocks--
 	}
-	if e.blocks, e.wasDirty = min(max(e.blocks, 2), chunkBlocks), len(e.dirty); e.Freeze || !s.post.Busy {
+	e.blocks, e.wasDirty = min(max(e.blocks, 2), chunkBlocks), len(e.dirty)
+	if e.Freeze || !s.post.Busy {
 		e.blocks = chunkBlocks
 	}
 	for len(e.dirty) > 0 && len(e.chunk) < e.blocks*s.post.BlockSize {

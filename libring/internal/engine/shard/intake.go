@@ -47,7 +47,8 @@ func (s *Shard) intakeStep() {
 		if s.congested() || !s.take(&in.state) {
 			return
 		}
-		if in.rest = rest; len(rest) == 0 {
+		in.rest = rest
+		if len(rest) == 0 {
 			in.waits = s.heads()
 			s.post.WakeAt(s.post.Now)
 		}

@@ -65,8 +65,9 @@ type Tx struct {
 	// limited counts the Puts that the memory limit applies to.
 	limited int
 	// keyOnly is set during a Look.
-	keyOnly bool
-	checked checked
+	keyOnly  bool
+	checked  checked
+	upcoming upcoming
 }
 
 // write is the final state of one key.

@@ -1,5 +1,7 @@
 package shard
 
+import "github.com/ringkv/ring/libring/internal/storage/index"
+
 // WarmIndex starts loading a key's part of the index, and returns its hash.
 func (s *Shard) WarmIndex(key []byte) (hash uint32) {
 	hash = s.Hash(key)
@@ -12,8 +14,37 @@ func (s *Shard) WarmIndex(key []byte) (hash uint32) {
 func (s *Shard) WarmRecord(hash uint32) {
 	for _, e := range s.index.Find(hash) {
 		pr := s.byID[e.Memgest()]
-		if pr.Arena.Prefetch(e.Addr()); s.ready && pr.Arena.Missing() > 0 {
+		pr.Arena.Prefetch(e.Addr())
+		s.tx.upcoming.add(e)
+		if s.ready && pr.Arena.Missing() > 0 {
 			pr.Demand(pr.Arena.Lacks(e.Addr()))
+		}
+	}
+}
+
+// upcoming lists the records whose fronts WarmRecord loaded last, which is the order in
+// which commands will most likely use them.
+type upcoming struct {
+	entries [32]index.Entry
+	added   uint
+}
+
+func (u *upcoming) add(e index.Entry) {
+	u.entries[u.added%uint(len(u.entries))] = e
+	u.added++
+}
+
+// warmNext starts loading the rest of the record that follows this one in the pipeline.
+// Its checksums are tested before it is copied, and that would wait for each line in turn.
+func (s *Shard) warmNext(at place) {
+	entries := &s.tx.upcoming.entries
+	for i, e := range entries {
+		if e.Addr() == at.addr {
+			next := entries[(i+1)%len(entries)]
+			if pr := s.byID[next.Memgest()]; pr != nil {
+				pr.Arena.PrefetchRest(next.Addr())
+			}
+			return
 		}
 	}
 }

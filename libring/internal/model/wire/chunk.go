@@ -38,7 +38,8 @@ func (k *KeyState) Append(buf []byte) []byte {
 		buf[len(buf)-1] |= pageState
 	}
 	for _, v := range k.Versions {
-		if buf = append(buf, v.Memgest, byte(v.Type)<<1); v.Kept {
+		buf = append(buf, v.Memgest, byte(v.Type)<<1)
+		if v.Kept {
 			buf[len(buf)-1] |= 1
 		}
 		buf = le.AppendUint64(le.AppendUint64(buf, v.Version), uint64(v.Deadline))

@@ -78,7 +78,8 @@ func SplitSum(body []byte, shards, blockSize int) (steps, extents []byte, ok boo
 	}
 	var e Extent
 	for b := extents; len(b) > 0; {
-		if b, ok = e.Read(b); !ok || e.Offset+len(e.Bytes) > blockSize || e.Stripe >= (MaxAddr/blockSize+1)*shards {
+		b, ok = e.Read(b)
+		if !ok || e.Offset+len(e.Bytes) > blockSize || e.Stripe >= (MaxAddr/blockSize+1)*shards {
 			return nil, nil, false
 		}
 	}

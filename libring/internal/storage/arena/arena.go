@@ -180,6 +180,23 @@ func (a *Arena) Prefetch(addr uint64) {
 	prefetch.Line(&a.lineSums.Bytes()[addr/checksum.LineSize])
 }
 
+// Front is the size up to which a record gains nothing from PrefetchRest.
+const Front = 2 * checksum.LineSize
+
+// PrefetchRest starts loading up to 2 KiB more of the record at addr, some time after
+// Prefetch. The record may have gone since.
+func (a *Arena) PrefetchRest(addr uint64) {
+	image := a.Image()
+	if addr >= uint64(len(image)) {
+		return
+	}
+	mem := image[addr:]
+	mem = mem[:min(sizeAt(mem), 2<<10, uint64(len(mem)))]
+	for at := Front / 2; at < len(mem); at += checksum.LineSize {
+		prefetch.Line(&mem[at])
+	}
+}
+
 // Size returns the size of the live record at addr.
 func (a *Arena) Size(addr uint64) int { return int(sizeAt(a.mem.Bytes()[addr:])) }
 
