@@ -28,24 +28,7 @@ and error texts are Redis's unless a row below says otherwise.
   every coordinator, or use ~ring-client proxy~. While a plan runs, use the proxy: a key can move from a node that you
   have yet to ask to one that you have asked.
 - For a [user with key prefixes](../operating/security.md#users), scans, counts and flushes cover only that user's keys.
-`
-
-const docsErrors = `
-## Errors
-
-| Code | Meaning | Effect |
-| --- | --- | --- |
-| ~MOVED~ | Another node owns the slot | None |
-| ~TRYAGAIN~ | The key was still being recovered after %[1]v, or the node lost the slot before it could answer | None |
-| ~CLUSTERDOWN~ | No node served the slot for %[1]v. Through a shorter failover the request just waits | None |
-| ~LOADING~ | The node is shutting down and closes the connection | None, for this and every later command |
-| ~OOM~ | A node is at its memory limit, or at its limit on [memory for clients](#pipelines-and-large-replies) | None |
-| ~LOST~ | More nodes failed than a scheme survives, and the key may have been there | None |
-| ~NOAUTH~, ~WRONGPASS~, ~NOPERM~ | The connection has not logged in, the login failed, or the user may not do this | None |
-| ~UNKNOWN~ | The node lost the slot, or its peers, before the write was confirmed | May have happened |
-
-An ~EXEC~ that gets one of these gets it as its whole reply. Most Redis clients resend a write after a dropped connection,
-so an ~INCR~ can apply twice; Ring's Go client never does.
+- [Errors](errors.md) says which errors had no effect.
 `
 
 const docsMemory = `
@@ -85,7 +68,6 @@ func renderDocs() string {
 		fmt.Fprintf(&b, "\n## %s\n\n| Command | What it does |\n| --- | --- |\n", g.Title)
 		renderCommands(&b, g.Commands)
 	}
-	fmt.Fprintf(&b, docsErrors, patience)
 
 	b.WriteString("\n## Limits\n\nA request past a limit gets an error that names it, and the connection stays open.\n\n| What | Limit |\n| --- | --- |\n")
 	fmt.Fprintf(&b, "| A key | %d KiB by default |\n| A value | %d MiB by default |\n", command.DefaultMaxKey>>10, command.DefaultMaxValue>>20)
