@@ -37,17 +37,24 @@ func (n *Node) checkSystemMemory() {
 }
 
 func (n *Node) caches(id cluster.MemgestID) (c sched.Caches) {
+	var own, largest int64
 	for i := range n.current.Memgests {
-		switch mg := &n.current.Memgests[i]; {
-		case !mg.Evictable:
-		case mg.ID == id:
-			c.Self = true
-		default:
-			for _, m := range n.members {
-				c.Others += m.memgestCharge(mg.ID)
-			}
+		mg := &n.current.Memgests[i]
+		if !mg.Evictable {
+			continue
+		}
+		var bytes int64
+		for _, m := range n.members {
+			bytes += m.memgestCharge(mg.ID)
+		}
+		largest = max(largest, bytes)
+		if mg.ID == id {
+			c.Self, own = true, bytes
+		} else {
+			c.Others += bytes
 		}
 	}
+	c.Largest = c.Self && own == largest
 	return c
 }
 

@@ -19,6 +19,25 @@ import (
 
 const maxWindow = 1024 // blocks
 
+// storeCredit is what a store knew when it last checked the node's limit.
+type storeCredit struct {
+	loans    uint64 // the node's count of them
+	overfull bool
+}
+
+// trackCredit is the room that one shard has been promised.
+type trackCredit struct {
+	// limit is how many blocks it may use, and told the limit that it last heard.
+	limit, told int
+	// window is how far the limit is kept ahead of the blocks in use.
+	window int
+	// Until grantedUntil, room that it has asked for is not taken back unused.
+	grantedUntil time.Duration
+	deferred     deferredWant
+	// checkedLocators is the size of its locators when the node's limit was last checked.
+	checkedLocators int64
+}
+
 // Bytes returns the memory in use.
 func (s *Store) Bytes() int64 { return int64(s.resident*s.env.BlockSize) + s.locatorBytes() }
 
@@ -84,18 +103,23 @@ func (s *Store) withdrawIfOverfull(t *track) bool {
 	if !s.env.Overfull(s.Memgest) || s.othersShrinkFirst(t) {
 		return false
 	}
-	t.limit, t.window = 0, 0
+	// The promise may itself be what made the node overfull. If it were taken back before
+	// its write came, the node would have room again, and grant it again, for ever.
+	if awaitsWrite := t.limit > len(t.blocks) && s.env.Now < t.grantedUntil; !awaitsWrite {
+		t.limit, t.window = 0, 0
+	}
 	return true
 }
 
-// othersShrinkFirst reports whether a shard's cache is spared for now. A parity is as
-// large as its largest shard, so shrinking a smaller one would only lose keys.
+// othersShrinkFirst reports whether a shard's cache is spared while the node is only a
+// little overfull. The largest cache goes first, and of that its largest shard: a parity
+// is as large as that one, so shrinking a smaller shard would only lose keys.
 func (s *Store) othersShrinkFirst(t *track) bool {
-	if !s.env.Caches(s.Memgest).Self || s.env.Room() < -4*s.env.Tolerance() {
+	caches := s.env.Caches(s.Memgest)
+	if !caches.Self || s.env.Room() < -8*s.env.Tolerance() {
 		return false
 	}
-	own := s.stripesFor(max(t.limit, len(t.blocks)))
-	return own < s.promised()
+	return !caches.Largest || s.stripesFor(max(t.limit, len(t.blocks))) < s.promised()
 }
 
 func (s *Store) topUp(t *track) {
@@ -113,17 +137,23 @@ func (s *Store) flushCredit() {
 			s.grant(t, t.deferred.blocks)
 		}
 	}
-	if s.loans != s.env.Loans {
-		s.tellIfOverfull()
+	// As the largest shard of a parity shrinks, it becomes the turn of the next.
+	if s.loans != s.env.Loans || s.overfull {
+		s.tellIfOverfull(false)
 	}
 }
 
-// tellIfOverfull reaches the shards that are idle, and so get no Acks.
-func (s *Store) tellIfOverfull() {
-	s.loans = s.env.Loans
+// tellIfOverfull reaches the shards that are idle, and so get no Acks. With repeat set it
+// tells those that it has told before, since that frame may have been lost.
+func (s *Store) tellIfOverfull(repeat bool) {
+	s.loans, s.overfull = s.env.Loans, false
 	for _, t := range s.tracks {
-		if t != nil && max(t.limit, len(t.blocks)) > 0 && s.withdrawIfOverfull(t) {
-			t.told = t.limit
+		if t == nil || max(t.limit, len(t.blocks)) == 0 || !s.withdrawIfOverfull(t) {
+			continue
+		}
+		s.overfull = true
+		if t.limit == 0 && (repeat || t.told != 0) {
+			t.told = 0
 			s.reply(t, wire.Grant{}.Pack(), nil)
 		}
 	}
@@ -131,7 +161,7 @@ func (s *Store) tellIfOverfull() {
 
 // tidyCredit is due every beat.
 func (s *Store) tidyCredit() {
-	s.tellIfOverfull()
+	s.tellIfOverfull(true)
 	if !s.closed {
 		s.mem.Shrink(max(s.promised(), len(s.users)) * s.env.BlockSize)
 	}
@@ -168,6 +198,7 @@ func (s *Store) grant(t *track, want int) {
 	}
 	t.deferred.blocks = 0
 	if !grant.Refused {
+		t.grantedUntil = s.env.Now + deferBeats*s.env.Beat
 		s.extend(t, want)
 	}
 	grant.Limit, t.told = uint64(t.limit), t.limit

@@ -34,8 +34,7 @@ type Store struct {
 	sums     []uint64
 	reported map[site]bool
 
-	// loans is the node's count of loans when its limit was last checked.
-	loans uint64
+	storeCredit
 
 	resident int
 	tracks   []*track // by shard; nil for a shard that is not held
@@ -62,12 +61,7 @@ type track struct {
 	blocks       []trackBlock // up to the last in use
 	newest       int
 	locatorBytes int64
-	// checkedLocators is what locatorBytes was when the node's limit was last checked.
-	checkedLocators int64
-	deferred        deferredWant
-	// limit is how many blocks the shard has been promised room for.
-	limit, window int
-	told          int // the limit that the coordinator last heard
+	trackCredit
 }
 
 type trackBlock struct {

@@ -12,6 +12,8 @@ type Caches struct {
 	Others int64
 	// Self says that the memgest is evictable itself.
 	Self bool
+	// Largest says that it is, and that no other takes more.
+	Largest bool
 }
 
 // Tolerance is how far past its limit a node may go before it is Overfull. Without it, a

@@ -115,23 +115,28 @@ func TestLimitHoldsAsSizesChange(t *testing.T) {
 // A parity is as large as its largest shard, so every shard's cache must shrink before
 // one of them can write anything else.
 func TestCachesOfIdleShardsMakeRoom(t *testing.T) {
-	p := standard(0)
-	p.maxMemory, p.schemes, p.evictable = limit/2, []string{"srs(3,2)"}, true
-	scenario(t, p, func(w *world) {
-		for i := range 700 {
-			w.expect("OK", "SET", fmt.Sprint("cached", i), padded(i), "MEMGEST", "m1")
-		}
-		for i := range 60 {
-			w.expect("OK", "SET", fmt.Sprint("{a}", i), padded(i), "MEMGEST", "srs32")
-		}
-		w.run(w.timeouts(1))
-		for shard := range 3 {
-			if keys := w.owner(shard).report.Seats[0].Memgests[3].Keys; keys < 50 {
-				w.failf("shard %d has only %d keys left in its cache", shard, keys)
+	for _, other := range []string{"srs32", "m2"} { // the second is a cache too
+		p := standard(0)
+		p.maxMemory, p.schemes = limit/2, []string{"srs(3,2)", "rep(2)"}
+		scenario(t, p, func(w *world) {
+			for _, name := range []string{"m1", "m2"} {
+				w.demand(adminmsg.Request{Op: adminmsg.SetEvictable, Name: name, Evictable: true})
 			}
-		}
-		w.audit()
-	})
+			for i := range 700 {
+				w.expect("OK", "SET", fmt.Sprint("cached", i), padded(i), "MEMGEST", "m1")
+			}
+			for i := range 24 {
+				w.expect("OK", "SET", fmt.Sprint("{a}", i), w.value(1800), "MEMGEST", other)
+			}
+			w.run(w.timeouts(1))
+			for shard := range 3 {
+				if keys := w.owner(shard).report.Seats[0].Memgests[3].Keys; keys < 50 {
+					w.failf("after writes to %s, shard %d has only %d keys left in its cache", other, shard, keys)
+				}
+			}
+			w.audit()
+		})
+	}
 }
 
 func TestNodeThatCannotMapAnswersOOM(t *testing.T) {
