@@ -83,10 +83,27 @@ func returnBursts() {
 		before := allocated
 		if allocated = samples[0].Value.Uint64(); allocated-before >= burst {
 			quiet = 0
+			followHeapDown(time.Second)
 			continue
 		}
 		quiet++
 		if quiet <= periodsToWatch || quiet%largeHeapEvery == 0 && samples[1].Value.Uint64() >= largeHeap {
+			debug.FreeOSMemory()
+		}
+	}
+}
+
+// followHeapDown gives the system back what a busy node's heap loses, for a while. When
+// many small keys make way for a few large ones, a holder's locators leave the heap as
+// fast as its blocks grow off it, and the runtime would return them far more slowly.
+func followHeapDown(period time.Duration) {
+	const looks, worthReturning = 10, 8 << 20
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/free:bytes"}}
+	for range looks - 1 {
+		time.Sleep(period / looks)
+		metrics.Read(samples)
+		live, free := samples[0].Value.Uint64(), samples[1].Value.Uint64()
+		if free >= max(worthReturning, live/4) {
 			debug.FreeOSMemory()
 		}
 	}
