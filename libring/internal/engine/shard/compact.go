@@ -18,7 +18,7 @@ type compactor struct {
 	// peak is the most live bytes that the arena has had since it was last tightened.
 	peak int64
 
-	// lastStep is the batch with the last step of compactGently.
+	// lastStep is the batch with the last step of compaction.
 	lastStep uint64
 	pacer    pacer
 }
@@ -70,7 +70,7 @@ func (s *Shard) compact(pr *primary) bool {
 			s.post.WakeAt(s.post.Now)
 			return true
 		}
-		if pr.Congested() || s.earned == 0 && (pr.Backlogged() || !s.post.Pace()) {
+		if pr.aheadOfLog() || s.earned == 0 && (pr.Backlogged() || !s.post.Pace()) {
 			return true
 		}
 		s.earned = max(0, s.earned-s.compactStep(pr))
@@ -87,7 +87,7 @@ func (s *Shard) compactGently(pr *primary) bool {
 	}
 	if pr.Committed() >= c.lastStep && c.pacer.rested(s.post.Env) && s.post.Pace() {
 		s.compactStep(pr)
-		c.lastStep, c.pacer.began = pr.Head(), s.post.Now
+		c.pacer.began = s.post.Now
 		s.post.WakeAt(s.post.Now)
 	}
 	return true
@@ -104,9 +104,21 @@ func (pr *primary) compactable() bool {
 
 func (s *Shard) compactStep(pr *primary) (work int) {
 	work = pr.Arena.Compact(mover{s, pr}, pr.compactor.slack())
-	pr.Boundary()
+	pr.stepDone()
 	pr.compactor.tightWork -= int64(work)
 	return work
+}
+
+// stepDone follows each step that may have moved records.
+func (pr *primary) stepDone() {
+	pr.compactor.lastStep = pr.Head()
+	pr.Boundary()
+}
+
+// aheadOfLog reports whether compaction must wait for its last step to commit. It can
+// fill the log far faster than clients do, and every holder keeps that log in memory.
+func (pr *primary) aheadOfLog() bool {
+	return pr.Congested() || pr.Backlogged() && pr.Committed() < pr.compactor.lastStep
 }
 
 // mover keeps the index in step with a primary's compaction.

@@ -141,23 +141,31 @@ func (s *Shard) placeOf(e index.Entry) place { return place{s.byID[e.Memgest()],
 
 // evictor evicts for a cache's compaction, on behalf of a node that is full.
 type evictor struct {
-	s    *Shard
-	pr   *primary
-	full cluster.NodeID
+	s     *Shard
+	pr    *primary
+	short shortage
 }
 
 // evictorFor returns nil unless the primary is a cache.
-func (s *Shard) evictorFor(pr *primary, full cluster.NodeID) arena.Evictor {
+func (s *Shard) evictorFor(pr *primary, short shortage) arena.Evictor {
 	if !pr.Evictable {
 		return nil
 	}
-	return evictor{s, pr, full}
+	return evictor{s, pr, short}
 }
 
-func (e evictor) EvictColdest() bool { return e.s.evictColdest(e.full) != nil }
+func (e evictor) EvictColdest() bool { return e.s.evictColdest(e.short.full) != nil }
 
+// EvictIfCold is less particular where one write takes the place of very many keys.
+// Sparing a key means evicting another and moving this one, at several times the cost,
+// so then only those that were used most recently are spared.
 func (e evictor) EvictIfCold(addr uint64) bool {
-	return e.evictIfAged(addr, max(e.s.cache.victimAge, 1))
+	const veryMany = 1024
+	age := max(e.s.cache.victimAge, 1)
+	if e.short.size/veryMany > e.pr.Arena.Size(addr) {
+		age = 1
+	}
+	return e.evictIfAged(addr, age)
 }
 
 func (e evictor) Evict(addr uint64) bool { return e.evictIfAged(addr, 0) }

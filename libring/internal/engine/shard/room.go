@@ -171,7 +171,7 @@ func (s *Shard) lowerable(full cluster.NodeID) *primary {
 func (s *Shard) makeRoom() {
 	short := s.room.shortage
 	s.room.shortage = shortage{}
-	if short.pr == nil || short.pr.deleted || s.congested() {
+	if short.pr == nil || short.pr.deleted || !s.logsKeepUp() {
 		return
 	}
 	pr, a := short.pr, short.pr.Arena
@@ -188,8 +188,8 @@ func (s *Shard) makeRoom() {
 		return // nothing has changed, so the write stays parked
 	}
 	if a.Widening() {
-		a.Widen(mover{s, pr}, s.evictorFor(pr, short.full), stepBlocks*s.post.BlockSize)
-		pr.Boundary()
+		a.Widen(mover{s, pr}, s.evictorFor(pr, short), stepBlocks*s.post.BlockSize)
+		pr.stepDone()
 	}
 	s.post.Progress++
 }
@@ -215,7 +215,7 @@ func (s *Shard) shrink(short shortage) bool {
 	case victim == short.pr:
 		victim.Arena.StartEvicting(short.size)
 	default:
-		s.lower(victim, s.evictorFor(victim, short.full), short.size)
+		s.lower(victim, s.evictorFor(victim, short), short.size)
 	}
 	return changed
 }
@@ -225,7 +225,7 @@ func (s *Shard) lower(pr *primary, evictor arena.Evictor, size int) {
 	budget, top := min(max(size, int(s.post.Tolerance())), stepBlocks*s.post.BlockSize), pr.Arena.Top()
 	for budget > 0 {
 		work := pr.Arena.Lower(mover{s, pr}, evictor, pr.slackWhenFull())
-		pr.Boundary()
+		pr.stepDone()
 		if work == 0 {
 			break
 		}
@@ -254,7 +254,7 @@ func (s *Shard) relieveOverfull() {
 			pr.overfull = node
 			s.post.Progress++
 		}
-		if node != 0 && !shrunk && !s.congested() {
+		if node != 0 && !shrunk && s.logsKeepUp() {
 			shrunk = s.shrink(shortage{full: node})
 		}
 	}
@@ -284,5 +284,8 @@ func (s *Shard) tidyRoom() {
 		}
 	}
 }
+
+// logsKeepUp reports whether another step of making room may go into the logs.
+func (s *Shard) logsKeepUp() bool { return !slices.ContainsFunc(s.primaries, (*primary).aheadOfLog) }
 
 func (s *Shard) congested() bool { return slices.ContainsFunc(s.primaries, (*primary).Congested) }
