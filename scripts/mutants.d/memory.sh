@@ -16,15 +16,20 @@ mutant move-keeps-old-locator storage/arena/compact.go \
 mutant grow-past-own-limit engine/shard/room.go \
 	'!s.post.CanGrow(pr.ID, total) || ' \
 	''
-mutant promise-past-the-limit engine/redundancy/credit.go \
-	'cost > 0 && !s.env.CanGrow(s.Memgest, cost) || !s.canMap' \
-	'cost < 0 && false || !s.canMap'
-mutant never-overfull engine/sched/memory.go \
-	'if excess <= 0 {' \
-	'if true {'
+mutant ignore-a-full-holder engine/shard/room.go \
+	'credit, full := pr.Reserve(top)' \
+	'credit, full := redundancy.Granted, s.post.Self'
 mutant versions-outrun-their-era engine/shard/tx.go \
 	'(s.version+1)>>counterBits != s.era' \
 	'false'
 mutant short-header-cuts-version storage/arena/record.go \
 	'r.Version < 1<<48' \
 	'true'
+test_mutant never-overfull engine/sched/memory.go \
+	'if excess <= 0 {' \
+	'if true {' \
+	TestLimitHoldsAsSizesChange testing/sim
+test_mutant take-back-a-fresh-promise engine/redundancy/credit.go \
+	't.limit > len(t.blocks) && s.env.Now < t.grantedUntil' \
+	'false' \
+	TestCachesOfIdleShardsMakeRoom testing/sim

@@ -90,6 +90,7 @@ func (p *process) Heartbeat(h cluster.Heartbeat) {
 	p.report = h
 	w.reported(p)
 	w.checkMemory(p, h)
+	w.delayNewEra(p, h)
 	// A node stays with a deposed leader for as long as that answers.
 	if p.leader == nil || p.leader.stopped || w.now < p.leader.frozenUntil && w.oneIn(4) {
 		p.leader = w.raft.active

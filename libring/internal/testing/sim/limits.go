@@ -71,6 +71,31 @@ func (w *world) ageCluster(old, m *cluster.Map) {
 	}
 }
 
+// delayNewEra keeps a process's first requests for an era from the leader, so that its
+// shards do run out of versions.
+func (w *world) delayNewEra(p *process, h cluster.Heartbeat) {
+	for i := range h.Seats {
+		if r := &h.Seats[i]; r.WantEra {
+			if p.wantedEra == 0 && r.Serving {
+				p.wantedEra = w.now
+			}
+			r.WantEra = p.wantedEra != 0 && w.now > p.wantedEra+w.timeouts(0.2)
+		}
+	}
+}
+
+// checkEra requires a version to be of an era that the leader has given out. One beyond
+// that could be given again by the shard's next coordinator.
+func (w *world) checkEra(version uint64) {
+	const counterBits = 36
+	for _, g := range w.raft.current().Groups {
+		if slices.ContainsFunc(g.Seats, func(s cluster.Seat) bool { return version>>counterBits <= s.Era }) {
+			return
+		}
+	}
+	w.failf("version %#x is of an era that no shard has been given", version)
+}
+
 // squeeze keeps the clients writing for long enough to fill the nodes several times.
 func (w *world) squeeze() {
 	if w.plan.unmappable {

@@ -77,6 +77,8 @@ type process struct {
 	// While unmappable is set, the system refuses it more memory. overcommitted is set
 	// once it has had to take data that it could not refuse.
 	unmappable, overcommitted bool
+	// wantedEra is when it first served a shard that wanted a new era.
+	wantedEra time.Duration
 
 	due, frozenUntil time.Duration
 	stage            stage

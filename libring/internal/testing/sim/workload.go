@@ -331,6 +331,7 @@ func (c *client) callFor(o *operation) *call {
 			if f == answered {
 				o.decode(k.reply, i, &e.outcome)
 				w.reached[fallbackServed] += int(count(slices.Contains(w.load.keepers, key) && e.outcome.version != 0 && e.outcome.version < known))
+				w.checkEra(e.outcome.version)
 				key.version = max(key.version, e.outcome.version)
 			}
 			key.history = append(key.history, e)
