@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
 # Bugs in leases, fences and the choice of who sits where. scripts/mutants reads this file.
 
-mutant skip-lease-check engine/shard/shard.go \
-	's.lease = max(s.lease, until)' \
-	's.lease = 1 << 62'
+mutant skip-lease-check engine/shard/lease.go \
+	's.lease.until = max(s.lease.until, until)' \
+	's.lease.until = 1 << 62'
 mutant lease-before-read-only engine/shard/ticket.go \
-	't.s.leased > t.turn && ' \
+	't.s.lease.covers(t.turn) && ' \
 	''
 mutant lift-fence-early control/fences.go \
 	'fe.now-since >= fe.m.Settings.LeaseWait()' \

@@ -14,13 +14,13 @@ mutant move-keeps-old-locator storage/arena/compact.go \
 	'a.Journal.Mark(wire.OpDrop, from)' \
 	'_ = wire.OpDrop'
 mutant grow-past-own-limit engine/shard/room.go \
-	'!s.post.CanGrow(pr.ID, total) || ' \
+	'!s.env.CanGrow(pr.ID, total) || ' \
 	''
 mutant ignore-a-full-holder engine/shard/room.go \
 	'credit, full := pr.Reserve(top)' \
-	'credit, full := redundancy.Granted, s.post.Self'
-mutant versions-outrun-their-era engine/shard/tx.go \
-	'(s.version+1)>>counterBits != s.era' \
+	'credit, full := redundancy.Granted, s.env.Self'
+mutant versions-outrun-their-era engine/shard/versions.go \
+	'(v.last+1)>>counterBits != v.era' \
 	'false'
 mutant short-header-cuts-version storage/arena/record.go \
 	'r.Version < 1<<48' \

@@ -22,9 +22,9 @@ scenario_mutant 05_decode engine/redundancy/apply.go \
 scenario_mutant 06_decode_two_shards engine/redundancy/reduce.go \
 	'if f.Missing {' \
 	'if false {'
-scenario_mutant 07_deposed_coordinator engine/shard/shard.go \
-	's.lease = max(s.lease, until)' \
-	's.lease = 1 << 62'
+scenario_mutant 07_deposed_coordinator engine/shard/lease.go \
+	's.lease.until = max(s.lease.until, until)' \
+	's.lease.until = 1 << 62'
 scenario_mutant 08_handover control/handover.go \
 	'case !s.Yield:' \
 	'case true:

@@ -21,7 +21,7 @@ func (s *Shard) check() {
 		invariant.Assert(pr != nil && pr.Arena.IsLive(e.Addr()), "a page's entry names a live record")
 		pages[pr.ID]++
 	}
-	for _, m := range s.moves {
+	for _, m := range s.moves.all {
 		if !m.killed && !m.dropped && !m.from.deleted {
 			retiring[m.from.ID]++
 		}

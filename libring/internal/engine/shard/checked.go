@@ -17,7 +17,7 @@ func (tx *Tx) fetch(at place, r *arena.Record) bool {
 	if size > arena.Front && !tx.keyOnly {
 		s.warmNext(at)
 	}
-	if size <= s.post.BlockSize {
+	if size <= s.env.BlockSize {
 		return at.pr.fetch(at.addr, r)
 	}
 	if tx.keyOnly && a.SoundKey(at.addr) {

@@ -1,5 +1,7 @@
 package shard
 
+import "github.com/ringkv/ring/libring/internal/model/invariant"
+
 // Outcome is how a commit ended. All but Done leave no effect.
 type Outcome uint8
 
@@ -67,7 +69,7 @@ func (tx *Tx) admit() Outcome {
 		if pr.Congested() || w.to != nil && tx.mustAwait(pr) {
 			return Retry
 		}
-		if s.export != nil && s.export.holdsBack(w, s.post.Env) {
+		if s.export != nil && s.export.holdsBack(w, s.env.Env) {
 			return Retry
 		}
 		total += opOverhead
@@ -89,7 +91,7 @@ func (tx *Tx) admit() Outcome {
 		}
 		total += tx.admitPages()
 	}
-	if total > MaxTx || total > largeTx && !s.post.Memory.CanMap(logCopies*total) {
+	if total > MaxTx || total > largeTx && !s.env.Memory.CanMap(logCopies*total) {
 		return OOM
 	}
 	return s.findRoom(tx.limited == 0)
@@ -116,18 +118,26 @@ func (tx *Tx) mustAwait(pr *primary) bool {
 		if w.pr == pr {
 			continue
 		}
-		replaces := len(tx.writes) == 1 && tx.writes[0].old.pr == w.pr && tx.writes[0].hash == tx.sawHash
-		if !replaces || tx.sawMore || w.pr.multi > w.pr.Committed() {
+		if !tx.onlyReplaces(w.pr) {
 			return true
 		}
 	}
 	return false
 }
 
+// onlyReplaces reports whether all that the transaction saw uncommitted in a primary is
+// the record that its one write replaces, and that record was written alone.
+func (tx *Tx) onlyReplaces(pr *primary) bool {
+	if len(tx.writes) != 1 || tx.sawMore || pr.lastMultiKey > pr.Committed() {
+		return false
+	}
+	return tx.writes[0].old.pr == pr && tx.writes[0].hash == tx.sawHash
+}
+
 func (tx *Tx) apply() Ticket {
 	s := tx.s
-	s.used = s.clock.Turn
-	t := Ticket{s: s, turn: s.used}
+	s.lease.usedTurn = s.clock.Turn
+	t := Ticket{s: s, turn: s.clock.Turn}
 	paged := len(tx.pages.kept.keys) > 0
 	if paged {
 		tx.patchPages()
@@ -151,8 +161,9 @@ func (tx *Tx) apply() Ticket {
 		w := &tx.writes[i]
 		if pr := w.primary(); pr != nil {
 			t.wrote = t.wrote || !w.expiry
-			if tx.depend(pr, pr.Head()); len(tx.writes) > 1 {
-				pr.multi = pr.Head()
+			tx.depend(pr, pr.Head())
+			if len(tx.writes) > 1 {
+				pr.lastMultiKey = pr.Head()
 			}
 		}
 	}
@@ -175,7 +186,7 @@ func (s *Shard) put(w *write, t *Ticket) {
 		s.cache.toAge += agedPerWrite
 	}
 	old, stays := w.old, w.retainsOld()
-	dropsKept := old.kept.pr != nil && (stays || w.revives || old.pr != w.to && (!w.keep || w.to.survives() >= old.kept.pr.survives()))
+	dropsFallback := w.dropsFallback()
 	fits, addr := w.fits(), old.addr
 	if fits {
 		s.releaseTree(old.place)
@@ -187,9 +198,9 @@ func (s *Shard) put(w *write, t *Ticket) {
 	// The fallback goes before the record that hides it, or a crash could leave
 	// only the fallback.
 	var first *move
-	if dropsKept {
+	if dropsFallback {
 		s.index.Remove(w.hash, old.kept.pr.at(old.kept.addr))
-		s.pairs.add(w.hash, -1)
+		s.fallbacks.add(w.hash, -1)
 		first = s.retire(old.kept, w, t, nil)
 	}
 	switch {
@@ -199,7 +210,7 @@ func (s *Shard) put(w *write, t *Ticket) {
 	case stays:
 		s.index.Insert(w.hash, w.to.at(addr))
 		old.pr.Arena.Keep(old.addr)
-		s.pairs.add(w.hash, 1)
+		s.fallbacks.add(w.hash, 1)
 		t.addMove(s.hold(w.hash, old.pr))
 	default:
 		s.index.Entry(w.hash, old.pr.at(old.addr)).MoveTo(w.to.at(addr))
@@ -210,8 +221,29 @@ func (s *Shard) put(w *write, t *Ticket) {
 // retainsOld reports whether the key's present record is to become its fallback.
 func (w *write) retainsOld() bool {
 	old := w.old
-	return w.keep && old.pr != nil && !w.revives && !old.pr.Closing && old.pr.survives() > w.to.survives() &&
-		(old.kept.pr == nil || old.pr.survives() >= old.kept.pr.survives())
+	if !w.keep || w.revives || old.pr == nil || old.pr.Closing {
+		return false
+	}
+	weakens := w.to.survives() < old.pr.survives()
+	hasBetterFallback := old.kept.pr != nil && old.kept.pr.survives() > old.pr.survives()
+	return weakens && !hasBetterFallback
+}
+
+// dropsFallback reports whether the write ends the fallback that the key has.
+func (w *write) dropsFallback() bool {
+	old := w.old
+	switch {
+	case old.kept.pr == nil:
+		return false
+	case w.retainsOld():
+		return true // the present record takes its place
+	case w.revives:
+		return true // it is a version of a key that has since been deleted
+	case old.pr == w.to:
+		return false
+	}
+	// The key changes memgest. A fallback stays only on request, and while it is safer.
+	return !w.keep || w.to.survives() >= old.kept.pr.survives()
 }
 
 func (pr *primary) survives() int { return pr.Layout.Survives() }
@@ -219,7 +251,8 @@ func (pr *primary) survives() int { return pr.Layout.Survives() }
 // retire ends a record that is out of the index, together with the write that
 // replaces it or, in another primary, after it.
 func (s *Shard) retire(at place, w *write, t *Ticket, after *move) *move {
-	if at.pr.keys--; at.pr == w.to {
+	at.pr.keys--
+	if at.pr == w.to {
 		s.kill(at)
 		return nil
 	}
@@ -241,7 +274,7 @@ func (s *Shard) delete(w *write, t *Ticket) {
 		return
 	}
 	s.remove(kept, w.hash)
-	s.pairs.add(w.hash, -1)
+	s.fallbacks.add(w.hash, -1)
 	s.index.Remove(w.hash, w.old.pr.at(w.old.addr))
 	w.old.pr.keys--
 	t.addMove(s.startMove(w.hash, w.old.place, wait{kept.pr, kept.pr.Head()}))
@@ -258,8 +291,9 @@ func (s *Shard) remove(at place, hash uint32) {
 	s.index.Remove(hash, at.pr.at(at.addr))
 	s.kill(at)
 	at.pr.keys--
+	invariant.Assert(at.pr.keys >= 0, "a memgest has no fewer than zero keys")
 	if !at.pr.Idle() {
-		at.pr.graves.add(hash, at.pr.Head())
+		at.pr.pendingDeletes.add(hash, at.pr.Head())
 	}
 }
 

@@ -61,16 +61,16 @@ func (s *Shard) compact(pr *primary) bool {
 	// A turn has this many steps, or more if writes have earned them.
 	const usualSteps, mostSteps = 4, 64
 	c := &pr.compactor
-	pr.adjustSlack(s.post.Busy)
-	if s.post.Busy && s.earned == 0 && (s.purging() || c.tightWork > 0) {
+	pr.adjustSlack(s.env.Busy)
+	if s.env.Busy && s.earned == 0 && (s.purging() || c.tightWork > 0) {
 		return s.compactGently(pr)
 	}
 	for steps := 0; pr.compactable(); steps++ {
 		if steps >= mostSteps || steps >= usualSteps && s.earned == 0 {
-			s.post.WakeAt(s.post.Now)
+			s.env.WakeAt(s.env.Now)
 			return true
 		}
-		if pr.aheadOfLog() || s.earned == 0 && (pr.Backlogged() || !s.post.Pace()) {
+		if pr.aheadOfLog() || s.earned == 0 && (pr.Backlogged() || !s.env.Pace()) {
 			return true
 		}
 		s.earned = max(0, s.earned-s.compactStep(pr))
@@ -85,10 +85,10 @@ func (s *Shard) compactGently(pr *primary) bool {
 	if s.purging() || !pr.compactable() {
 		return false
 	}
-	if pr.Committed() >= c.lastStep && c.pacer.rested(s.post.Env) && s.post.Pace() {
+	if pr.Committed() >= c.lastStep && c.pacer.rested(s.env.Env) && s.env.Pace() {
 		s.compactStep(pr)
-		c.pacer.began = s.post.Now
-		s.post.WakeAt(s.post.Now)
+		c.pacer.began = s.env.Now
+		s.env.WakeAt(s.env.Now)
 	}
 	return true
 }

@@ -57,7 +57,7 @@ func (pr *primary) shedsFor(full cluster.NodeID) bool {
 // canEvict reports whether eviction can free memory on a node, now or once an arena
 // that is being restored is ready.
 func (s *Shard) canEvict(full cluster.NodeID) bool {
-	paused := s.post.Now < s.cache.pausedUntil
+	paused := s.env.Now < s.cache.pausedUntil
 	return slices.ContainsFunc(s.primaries, func(pr *primary) bool { return pr.shedsFor(full) && (!paused || pr.Arena.Restoring()) })
 }
 
@@ -71,7 +71,7 @@ func (s *Shard) evict(full cluster.NodeID) (victim *primary, changed bool) {
 			keys += pr.keys
 		}
 	}
-	if keys == 0 || s.post.Now < c.pausedUntil {
+	if keys == 0 || s.env.Now < c.pausedUntil {
 		return nil, false
 	}
 	// Small keys go in batches, so that their writes need not be parked one by one.
@@ -83,7 +83,7 @@ func (s *Shard) evict(full cluster.NodeID) (victim *primary, changed bool) {
 		victim = pr
 	}
 	if c.passedOver > 4*s.index.Len() {
-		c.passedOver, c.pausedUntil = 0, s.post.Now+s.post.Beat
+		c.passedOver, c.pausedUntil = 0, s.env.Now+s.env.Beat
 	}
 	return victim, true
 }
@@ -124,7 +124,7 @@ func (s *Shard) evictColdest(full cluster.NodeID) *primary {
 // cost it what it asked for, and a record whose block has yet to be recovered.
 func (s *Shard) mayEvict(hash uint32, at place) bool {
 	a := at.pr.Arena
-	return s.pairs.byHash[hash] == 0 && (a.Missing() == 0 || a.Sound(at.addr))
+	return s.fallbacks.byHash[hash] == 0 && (a.Missing() == 0 || a.Sound(at.addr))
 }
 
 func (s *Shard) evictAt(at place) bool {

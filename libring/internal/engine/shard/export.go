@@ -122,11 +122,11 @@ func (s *Shard) exportStep() {
 		} else {
 			wire.Seal(e.chunk)
 			e.report.Bytes += int64(len(e.chunk))
-			e.seq, e.sentAt, e.timer = e.seq+1, s.post.Now, sched.Timer{}
+			e.seq, e.sentAt, e.timer = e.seq+1, s.env.Now, sched.Timer{}
 		}
 	}
-	if len(e.chunk) > 0 && e.timer.Fire(s.post.Env) {
-		s.post.SendTo(e.target, wire.Header{
+	if len(e.chunk) > 0 && e.timer.Fire(s.env.Env) {
+		s.env.SendTo(e.target, wire.Header{
 			Route:   wire.Route{Group: uint16(e.To.Group), Epoch: e.Since},
 			Message: wire.Import{Chunk: e.seq}.Pack(),
 		}, e.chunk)
@@ -134,7 +134,7 @@ func (s *Shard) exportStep() {
 	before := e.report
 	e.report.CaughtUp = e.delivered && !e.report.Overrun && (e.Freeze || !e.throttle.on())
 	e.report.Drained = e.report.CaughtUp && e.Freeze && len(e.dirty)+len(e.chunk) == 0
-	s.post.News = s.post.News || e.report != before
+	s.env.News = s.env.News || e.report != before
 }
 
 func (s *Shard) exportChanged() {
@@ -145,10 +145,10 @@ func (s *Shard) exportChanged() {
 		e.blocks--
 	}
 	e.blocks, e.wasDirty = min(max(e.blocks, 2), chunkBlocks), len(e.dirty)
-	if e.Freeze || !s.post.Busy {
+	if e.Freeze || !s.env.Busy {
 		e.blocks = chunkBlocks
 	}
-	for len(e.dirty) > 0 && len(e.chunk) < e.blocks*s.post.BlockSize {
+	for len(e.dirty) > 0 && len(e.chunk) < e.blocks*s.env.BlockSize {
 		key := []byte(e.dirty[0].key)
 		if e.dirty[0].page && !s.exportPage(pageNamed(key)) || !e.dirty[0].page && !s.exportKey(key) {
 			return
@@ -156,7 +156,7 @@ func (s *Shard) exportChanged() {
 		delete(e.queued, e.dirty[0])
 		e.dirty, e.backlog = e.dirty[1:], e.backlog-len(key)-dirtyKeyCost
 		if e.throttle.closed() {
-			s.post.Progress++
+			s.env.Progress++
 		}
 		e.throttle.sent(len(e.dirty))
 	}
@@ -176,19 +176,19 @@ func (s *Shard) exportKey(key []byte) bool {
 func (s *Shard) exportNext() {
 	const step = 1024
 	e := s.export
-	if e.cursor == endOfPass || !e.pacer.rested(s.post.Env) {
+	if e.cursor == endOfPass || !e.pacer.rested(s.env.Env) {
 		return
 	}
 	blocks := chunkBlocks / 2
-	if s.post.Busy {
+	if s.env.Busy {
 		blocks = 1
 	}
 	for range blocks {
-		if e.cursor == endOfPass || !s.post.Pace() {
+		if e.cursor == endOfPass || !s.env.Pace() {
 			return
 		}
-		e.pacer.began = s.post.Now
-		for n, stop := 0, len(e.chunk)+s.post.BlockSize; n < step && len(e.chunk) < stop && e.cursor < endOfPass; n++ {
+		e.pacer.began = s.env.Now
+		for n, stop := 0, len(e.chunk)+s.env.BlockSize; n < step && len(e.chunk) < stop && e.cursor < endOfPass; n++ {
 			if e.cursor >= hashSpace {
 				if !s.exportNextPages() {
 					return
@@ -211,11 +211,11 @@ func (s *Shard) exportNext() {
 			}
 			e.cursor = uint64(hash) + 1
 		}
-		if len(e.chunk) >= chunkBlocks*s.post.BlockSize {
+		if len(e.chunk) >= chunkBlocks*s.env.BlockSize {
 			return
 		}
 	}
-	s.post.WakeAt(s.post.Now)
+	s.env.WakeAt(s.env.Now)
 }
 
 // add appends the state of a key, given the records with its hash.

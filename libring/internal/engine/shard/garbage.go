@@ -41,7 +41,7 @@ func (s *Shard) releaseTree(at place) {
 			s.abandonCopy(c)
 		}
 	}
-	s.post.WakeAt(s.post.Now)
+	s.env.WakeAt(s.env.Now)
 }
 
 // keepUpPages does a step of each job on pages that has work.
@@ -50,7 +50,7 @@ func (s *Shard) keepUpPages() {
 		s.runCopies()
 	}
 	if len(s.garbage.trees) > 0 && s.collectGarbage() {
-		s.post.Progress++ // a write may be waiting for the room
+		s.env.Progress++ // a write may be waiting for the room
 	}
 	s.searchOrphans()
 }
@@ -68,7 +68,7 @@ func (s *Shard) collectGarbage() (freed bool) {
 			continue
 		}
 		if budget <= 0 {
-			s.post.WakeAt(s.post.Now)
+			s.env.WakeAt(s.env.Now)
 			break
 		}
 		name := pageName{tree.name, tree.pages[len(tree.pages)-1]}

@@ -34,7 +34,7 @@ func (e *export) mustQueuePage(name pageName, hash uint32) bool {
 // holdsBackPages reports whether a transaction must wait for the handoff to gain ground.
 func (tx *Tx) holdsBackPages() bool {
 	s := tx.s
-	if s.export == nil || !s.export.throttling(s.post.Env) {
+	if s.export == nil || !s.export.throttling(s.env.Env) {
 		return false
 	}
 	for _, name := range tx.pages.staged.keys {
@@ -123,12 +123,12 @@ func (s *Shard) takePage(k *wire.KeyState) bool {
 
 // purgeNextPages moves the purge over one hash of the pages.
 func (s *Shard) purgeNextPages() bool {
-	names, next, ok := s.pagesAt(s.purgeAt - hashSpace)
+	names, next, ok := s.pagesAt(s.purge.cursor - hashSpace)
 	for _, name := range names {
 		if page, _ := s.findPage(name); page.pr != nil && !s.owns(name.tree.slot) {
 			s.removePage(name, page)
 		}
 	}
-	s.purgeAt = hashSpace + next
+	s.purge.cursor = hashSpace + next
 	return ok
 }

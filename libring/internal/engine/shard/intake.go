@@ -50,14 +50,14 @@ func (s *Shard) intakeStep() {
 		in.rest = rest
 		if len(rest) == 0 {
 			in.waits = s.heads()
-			s.post.WakeAt(s.post.Now)
+			s.env.WakeAt(s.env.Now)
 		}
 	}
 	if in.ackDue && allOver(in.waits) {
 		in.ackDue = false
 		frame := wire.Start(in.buf[:0])
 		wire.Seal(frame)
-		s.post.SendTo(in.source, wire.Header{
+		s.env.SendTo(in.source, wire.Header{
 			Route:   wire.Route{Group: uint16(in.From.Group), Epoch: in.Since},
 			Message: wire.Imported{Chunk: in.seq, Keys: uint64(in.keys)}.Pack(),
 		}, frame)
@@ -100,7 +100,7 @@ func (s *Shard) take(k *wire.KeyState) bool {
 		s.foreign++
 	}
 	if len(k.Versions) > 1 {
-		s.pairs.add(hash, 1)
+		s.fallbacks.add(hash, 1)
 	}
 	return true
 }

@@ -4,7 +4,20 @@ import (
 	"bytes"
 
 	"github.com/ringkv/ring/libring/internal/storage/arena"
+	"github.com/ringkv/ring/libring/internal/storage/index"
 )
+
+// keyTable finds keys. The index knows only hashes, so several entries may share one:
+// different keys, a key and its fallback, or both records of a move that a crash cut short.
+type keyTable struct {
+	index     *index.Index
+	fallbacks fallbacks
+	// duplicateHashes are those that a takeover found in more than one memgest, and whose
+	// records have yet to be read.
+	duplicateHashes []uint32
+	// run is the buffer that readRun returns.
+	run []found
+}
 
 // find looks a key up, points r at its record, and notes what the answer
 // depends on. use counts the look-up as a client's, for eviction and temperature.
@@ -12,14 +25,15 @@ func (tx *Tx) find(key []byte, hash uint32, r *arena.Record, use bool) holding {
 	s := tx.s
 	var at holding
 	switch run := s.index.Find(hash); {
-	case len(s.moving) > 0 && s.moving[hash] > 0:
+	case s.moves.has(hash):
 		tx.retry = true
 	case len(run) == 1:
 		p := place{s.byID[run[0].Memgest()], run[0].Addr()}
 		if !tx.fetch(p, r) {
 			tx.retry = true
 		} else if bytes.Equal(r.Key, key) {
-			if at.place = p; use && run[0].Age() != 0 {
+			at.place = p
+			if use && run[0].Age() != 0 {
 				run[0].SetAge(0)
 			}
 		}
@@ -28,7 +42,8 @@ func (tx *Tx) find(key []byte, hash uint32, r *arena.Record, use bool) holding {
 		tx.retry = tx.retry || !ok
 		for i := range records {
 			if f := &records[i]; !f.behind && bytes.Equal(f.Key, key) {
-				if at, *r = f.holding, f.Record; use {
+				at, *r = f.holding, f.Record
+				if use {
 					run[i].SetAge(0)
 				}
 			}
@@ -52,7 +67,7 @@ func (tx *Tx) find(key []byte, hash uint32, r *arena.Record, use bool) holding {
 // missed makes a miss wait for the delete that may be its cause.
 func (tx *Tx) missed(hash uint32) {
 	for _, pr := range tx.s.primaries {
-		if seq := pr.graves.find(hash); seq > pr.Committed() {
+		if seq := pr.pendingDeletes.find(hash); seq > pr.Committed() {
 			tx.depend(pr, seq)
 			tx.sawMore = true
 		}
@@ -83,7 +98,7 @@ type found struct {
 // If a crash cut a move short, a key has a record too many, and readRun finishes
 // that move. Both records are committed, since they survived a takeover.
 func (s *Shard) readRun(hash uint32) ([]found, bool) {
-	if len(s.moving) > 0 && s.moving[hash] > 0 {
+	if s.moves.has(hash) {
 		return nil, false
 	}
 	run, present := s.run[:0], true
@@ -92,7 +107,8 @@ func (s *Shard) readRun(hash uint32) ([]found, bool) {
 		f := &run[len(run)-1]
 		present = f.pr.fetch(f.addr, &f.Record) && present
 	}
-	if s.run = run; !present {
+	s.run = run
+	if !present {
 		return nil, false
 	}
 	for i := range run {
@@ -117,18 +133,18 @@ func (s *Shard) readRun(hash uint32) ([]found, bool) {
 				n++
 			}
 		}
-		s.pairs.add(hash, n-s.pairs.byHash[hash])
+		s.fallbacks.add(hash, n-s.fallbacks.byHash[hash])
 	}
 	return run, true
 }
 
-// pairs counts the keys that have a fallback behind them.
-type pairs struct {
+// fallbacks counts the keys that have a fallback behind them.
+type fallbacks struct {
 	byHash map[uint32]int
 	total  int
 }
 
-func (p *pairs) add(hash uint32, n int) {
+func (p *fallbacks) add(hash uint32, n int) {
 	if n == 0 {
 		return
 	}
@@ -136,7 +152,8 @@ func (p *pairs) add(hash uint32, n int) {
 		p.byHash = map[uint32]int{}
 	}
 	p.total += n
-	if p.byHash[hash] += n; p.byHash[hash] == 0 {
+	p.byHash[hash] += n
+	if p.byHash[hash] == 0 {
 		delete(p.byHash, hash)
 	}
 }

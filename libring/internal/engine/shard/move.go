@@ -20,14 +20,38 @@ type move struct {
 	purge uint64
 }
 
-func (s *Shard) startMove(hash uint32, old place, awaited wait) *move {
-	m := &move{hash: hash, from: old.pr, addr: old.addr, awaited: awaited, purge: s.purge}
-	if s.moving == nil {
-		s.moving = map[uint32]int{}
+// moves is the moves that are under way.
+type moves struct {
+	all []*move
+	// byHash counts them by the hash of their key.
+	byHash map[uint32]int
+}
+
+// has reports whether a key with this hash is moving, and so takes no requests.
+func (ms *moves) has(hash uint32) bool { return len(ms.all) > 0 && ms.byHash[hash] > 0 }
+
+func (ms *moves) add(m *move) {
+	if ms.byHash == nil {
+		ms.byHash = map[uint32]int{}
 	}
-	s.moving[hash]++
-	s.moves = append(s.moves, m)
-	s.post.WakeAt(s.post.Now)
+	ms.byHash[m.hash]++
+	ms.all = append(ms.all, m)
+}
+
+// release lets requests at the key of a move that is done.
+func (ms *moves) release(m *move) {
+	ms.byHash[m.hash]--
+	if ms.byHash[m.hash] == 0 {
+		delete(ms.byHash, m.hash)
+	}
+}
+
+func (ms *moves) anyDue() bool { return slices.ContainsFunc(ms.all, (*move).due) }
+
+func (s *Shard) startMove(hash uint32, old place, awaited wait) *move {
+	m := &move{hash: hash, from: old.pr, addr: old.addr, awaited: awaited, purge: s.purge.id}
+	s.moves.add(m)
+	s.env.WakeAt(s.env.Now)
 	return m
 }
 
@@ -46,44 +70,22 @@ func (m *move) due() bool {
 	return m.killed || m.dropped || m.from.Arena.Sound(m.addr)
 }
 
-func (s *Shard) moveDue() bool {
-	return slices.ContainsFunc(s.moves, (*move).due)
-}
-
 func (s *Shard) finishMoves() {
-	if len(s.moves) == 0 {
+	if len(s.moves.all) == 0 {
 		return
 	}
-	s.moves = slices.DeleteFunc(s.moves, func(m *move) bool {
+	s.moves.all = slices.DeleteFunc(s.moves.all, func(m *move) bool {
 		if !m.killed && m.due() {
 			if !m.dropped {
 				s.kill(place{m.from, m.addr})
 			}
 			m.killed, m.awaited = true, wait{m.from, m.from.Head()}
 		}
-		if m.done = m.killed && m.awaited.over(); m.done {
-			if s.moving[m.hash]--; s.moving[m.hash] == 0 {
-				delete(s.moving, m.hash)
-			}
-			s.post.Progress++
+		m.done = m.killed && m.awaited.over()
+		if m.done {
+			s.moves.release(m)
+			s.env.Progress++
 		}
 		return m.done
 	})
-}
-
-// settleAllTwins works through the hashes that a takeover found in more than
-// one memgest, so that counts are right and upkeep can trust the index.
-func (s *Shard) settleAllTwins() {
-	const batch = 32
-	head := min(len(s.twins), batch)
-	open := slices.DeleteFunc(slices.Clone(s.twins[:head]), func(hash uint32) bool {
-		_, ok := s.readRun(hash)
-		return ok
-	})
-	if len(open) < head {
-		s.twins = s.twins[head-len(open):]
-		copy(s.twins, open)
-		s.post.Progress++
-		s.post.WakeAt(s.post.Now)
-	}
 }

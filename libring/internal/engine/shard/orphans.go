@@ -51,7 +51,7 @@ func (s *Shard) searchOrphans() {
 			o.phase, o.next, o.live = markingHeads, 0, map[treeName]bool{}
 		}
 	}
-	if o.phase == notSearching || s.recovering() || s.congested() || s.frozen || !s.post.Pace() {
+	if o.phase == notSearching || s.recovering() || s.congested() || s.frozen || !s.env.Pace() {
 		return
 	}
 	for n := 0; n < recordsPerStep && o.next < hashSpace; n++ {
@@ -66,7 +66,7 @@ func (s *Shard) searchOrphans() {
 	case s.markRetiringHeads():
 		o.phase, o.next = freeingPages, 0
 	}
-	s.post.WakeAt(s.post.Now)
+	s.env.WakeAt(s.env.Now)
 }
 
 // searchNextHash deals with the records of one hash, or reports false if it must wait.
@@ -107,7 +107,7 @@ func (s *Shard) isOrphan(tree treeName) bool {
 // could bring one back until it is killed.
 func (s *Shard) markRetiringHeads() bool {
 	var r arena.Record
-	for _, m := range s.moves {
+	for _, m := range s.moves.all {
 		if m.killed || m.dropped {
 			continue
 		}

@@ -1,7 +1,6 @@
 package shard
 
 import (
-	"math"
 	"slices"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
@@ -20,6 +19,8 @@ type ownership struct {
 	// served is the slots that the shard may touch. It is nil when every key in
 	// the index is of such a slot.
 	served *slotSet
+	// owned is served and the frozen slots, and is nil whenever served is.
+	owned *slotSet
 	// frozen is set while the source waits for its slots to be taken.
 	frozen bool
 	// foreign is about how many keys are of slots that it does not own.
@@ -29,13 +30,7 @@ type ownership struct {
 
 	export *export
 	intake *intake
-
-	// purge is the Seat.Purge that is in hand, and purged the last that is done.
-	purge, purged uint64
-	purgeAt       uint64 // a position in the pass over keys and pages
-	purgeWaits    []wait
-	purgePacer    pacer
-	owned         *slotSet
+	purge  purge
 }
 
 type slotSet [keyslot.Count / 64]uint64
@@ -61,20 +56,22 @@ func (s *Shard) owns(slot uint16) bool { return s.owned == nil || s.owned.has(sl
 func (s *Shard) Frozen(slot uint16) bool { return s.frozen && !s.served.has(slot) }
 
 func (s *Shard) setOwnership(m *cluster.Map) {
-	id := cluster.ShardID{Group: s.post.Group, Shard: s.post.Seat}
+	id := cluster.ShardID{Group: s.env.Group, Shard: s.env.Seat}
 	var handoff cluster.Handoff
 	if i := slices.IndexFunc(m.Handoffs, func(h cluster.Handoff) bool { return h.From == id || h.To == id }); i >= 0 {
 		handoff = m.Handoffs[i]
 	}
 	owns := func(h *cluster.Handoff) bool { return m.SliceOf(h.Slots[0].First).Owner() == id }
 	if e := s.export; e != nil && e.Since != handoff.Since {
-		if s.export = nil; !owns(&e.Handoff) {
+		s.export = nil
+		if !owns(&e.Handoff) {
 			s.foreign += e.keys
 			s.handedOff++
 		}
 	}
 	if in := s.intake; in != nil && in.Since != handoff.Since {
-		if s.intake = nil; owns(&in.Handoff) {
+		s.intake = nil
+		if owns(&in.Handoff) {
 			s.foreign -= in.keys
 			s.orphans.restart()
 		}
@@ -89,12 +86,10 @@ func (s *Shard) setOwnership(m *cluster.Map) {
 	case s.intake == nil:
 		s.intake = &intake{Handoff: handoff, source: cluster.Place{Seat: handoff.From.Shard, Member: m.Seat(handoff.From).Owner}}
 	}
-	if purge := m.Seat(id).Purge; purge != s.purge {
-		s.purge, s.purgeAt, s.purgeWaits = purge, 0, nil
-	}
+	s.purge.request(m.Seat(id).Purge)
 
 	s.frozen, s.served, s.owned = s.export != nil && s.export.Freeze, nil, nil
-	if s.frozen || s.intake != nil || s.purge != 0 {
+	if s.frozen || s.intake != nil || s.purge.id != 0 {
 		s.owned = new(slotSet)
 		for _, slice := range m.Slices {
 			if slice.Owner() == id {
@@ -102,7 +97,8 @@ func (s *Shard) setOwnership(m *cluster.Map) {
 			}
 		}
 		served := *s.owned
-		if s.served = &served; s.frozen {
+		s.served = &served
+		if s.frozen {
 			for _, r := range handoff.Slots {
 				served.flip(r.First, r.Last)
 			}
@@ -133,8 +129,6 @@ func (s *Shard) handOff() {
 	}
 }
 
-func (s *Shard) purging() bool { return s.purge != s.purged && s.purge != 0 }
-
 // heads returns waits for every change so far.
 func (s *Shard) heads() []wait {
 	waits := make([]wait, len(s.primaries))
@@ -146,58 +140,4 @@ func (s *Shard) heads() []wait {
 
 func allOver(waits []wait) bool {
 	return !slices.ContainsFunc(waits, func(w wait) bool { return !w.over() })
-}
-
-// drop deletes the records with this hash that unwanted picks. Nobody is served
-// from them, so their order does not matter. It reports false if it must wait.
-func (s *Shard) drop(hash uint32, unwanted func(key []byte) bool) (keys int64, ok bool) {
-	records, ok := s.readRun(hash)
-	for i := range records {
-		if r := &records[i]; unwanted(r.Key) {
-			if s.remove(r.place, hash); r.behind {
-				s.pairs.add(hash, -1)
-			} else {
-				keys++
-			}
-		}
-	}
-	return keys, ok
-}
-
-func (s *Shard) purgeStep() {
-	const step = 512
-	if s.purgeAt < endOfPass && !s.congested() && s.purgePacer.rested(s.post.Env) && s.post.Pace() {
-		s.purgePacer.began = s.post.Now
-		for n := 0; n < step && s.purgeAt < endOfPass; n++ {
-			if s.purgeAt >= hashSpace {
-				if !s.purgeNextPages() {
-					return
-				}
-				continue
-			}
-			hash, run := s.index.Next(uint32(s.purgeAt))
-			if len(run) == 0 {
-				hash = math.MaxUint32
-			}
-			keys, ok := s.drop(hash, func(key []byte) bool { return !s.owned.has(keyslot.Of(key)) })
-			if !ok {
-				return
-			}
-			s.foreign, s.purgeAt = max(0, s.foreign-keys), uint64(hash)+1
-		}
-		s.post.WakeAt(s.post.Now)
-	}
-	// A move that is under way may still be retiring a foreign record.
-	if s.purgeAt < endOfPass || s.purgeWaits == nil && slices.ContainsFunc(s.moves, func(m *move) bool { return m.purge != s.purge }) {
-		return
-	}
-	if s.purgeWaits == nil {
-		s.purgeWaits = s.heads()
-	}
-	if allOver(s.purgeWaits) {
-		s.purged, s.foreign, s.post.News = s.purge, 0, true
-		for _, pr := range s.primaries {
-			pr.tighten(false)
-		}
-	}
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/engine/sched"
 )
 
-// pacer spaces out the steps of a handoff, and of the compaction after it, while
+// pacer spaces out the steps of a handoff, and of the purge and compaction after it, while
 // clients are active. Each step is followed by a pause restFactor times as long as it took
 // to commit. A fixed rate would not do: holders that are short of processor time would
 // fall behind, and clients' writes wait in the same queue.

@@ -73,7 +73,7 @@ type storedPage struct {
 // pageSize is that of every node of every tree. It follows the block size, so that
 // the simulator's tiny blocks give deep trees.
 func (s *Shard) pageSize() int {
-	return min(max(s.post.BlockSize/2, btree.MinPageSize), btree.MaxPageSize)
+	return min(max(s.env.BlockSize/2, btree.MinPageSize), btree.MaxPageSize)
 }
 
 // findPage looks a page up. It reports false, and asks for blocks, if it cannot tell yet.

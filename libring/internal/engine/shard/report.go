@@ -11,9 +11,9 @@ import (
 // entry for each memgest.
 func (s *Shard) Report(r *cluster.SeatReport) {
 	r.Serving, r.Yielded = s.Serving(), s.yielded()
-	r.WantEra = s.version-s.era<<counterBits >= 1<<(counterBits-1)
+	r.WantEra = s.versions.halfUsed()
 	r.Bytes += s.indexBytes()
-	r.Scrub.Done, r.Purged = true, s.purged
+	r.Scrub.Done, r.Purged = true, s.purge.done
 	if s.export != nil {
 		r.Handoff = s.export.report
 	}
@@ -39,7 +39,7 @@ func (s *Shard) isEmpty(pr *primary) bool {
 	if pr.keys > 0 || !s.ready || !pr.Idle() {
 		return false
 	}
-	for _, m := range s.moves {
+	for _, m := range s.moves.all {
 		if m.from == pr || m.awaited.pr == pr {
 			return false
 		}
@@ -79,7 +79,7 @@ func (s *Shard) Keys() (keys, expiring int64) {
 		keys += pr.keys
 		expiring += pr.Arena.Expiring()
 	}
-	return max(0, keys-int64(s.pairs.total)-s.foreign), expiring
+	return max(0, keys-int64(s.fallbacks.total)-s.foreign), expiring
 }
 
 // Whole reports whether the shard has every block of a memgest.

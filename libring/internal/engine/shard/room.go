@@ -110,8 +110,8 @@ func (s *Shard) askFor(pr *primary, top int, growth *int64) (redundancy.Credit, 
 		return redundancy.Granted, 0
 	}
 	total := *growth + pr.Arena.ExtentAt(top) - pr.Arena.Extent()
-	if !s.post.CanGrow(pr.ID, total) || !pr.Arena.CanMap(top) {
-		return redundancy.Refused, s.post.Self
+	if !s.env.CanGrow(pr.ID, total) || !pr.Arena.CanMap(top) {
+		return redundancy.Refused, s.env.Self
 	}
 	credit, full := pr.Reserve(top)
 	if credit != redundancy.Refused {
@@ -125,14 +125,14 @@ func (s *Shard) askFor(pr *primary, top int, growth *int64) (redundancy.Credit, 
 // is enough for them all. Only renaming keys to ever longer names would take more.
 func (s *Shard) mayOverdraw(pr *primary) bool {
 	top := pr.Arena.ReachLowest(pr.demand.bytes)
-	return top <= pr.Arena.Top() || s.post.Room() > -s.post.MaxMemory/2 && pr.Arena.CanMap(top)
+	return top <= pr.Arena.Top() || s.env.Room() > -s.env.MaxMemory/2 && pr.Arena.CanMap(top)
 }
 
 // waitForRoom decides the fate of a write that a full node has no room for.
 func (s *Shard) waitForRoom(short shortage) Outcome {
 	a := short.pr.Arena
 	switch {
-	case int64(short.size) > s.post.MaxMemory/2:
+	case int64(short.size) > s.env.MaxMemory/2:
 		return OOM // emptying a cache would not help
 	case a.Widening() || len(s.garbage.trees) > 0:
 	case !short.pr.Evictable && a.StartWidening(short.size, fullSlack):
@@ -143,7 +143,7 @@ func (s *Shard) waitForRoom(short shortage) Outcome {
 	if short.size > s.room.shortage.size {
 		s.room.shortage = short
 	}
-	s.room.lastShortage = s.post.Now
+	s.room.lastShortage = s.env.Now
 	return Retry
 }
 
@@ -178,7 +178,7 @@ func (s *Shard) makeRoom() {
 	if a.HoleReady() {
 		// The write that it was kept for has had a turn, and has not come.
 		a.GiveUpHole()
-		s.post.Progress++
+		s.env.Progress++
 		return
 	}
 	if pr.Evictable && !a.Widening() && a.Lowerable(usualSlack) {
@@ -188,10 +188,10 @@ func (s *Shard) makeRoom() {
 		return // nothing has changed, so the write stays parked
 	}
 	if a.Widening() {
-		a.Widen(mover{s, pr}, s.evictorFor(pr, short), stepBlocks*s.post.BlockSize)
+		a.Widen(mover{s, pr}, s.evictorFor(pr, short), stepBlocks*s.env.BlockSize)
 		pr.stepDone()
 	}
-	s.post.Progress++
+	s.env.Progress++
 }
 
 // shrink takes a step towards using less memory on a full node, and reports whether
@@ -211,7 +211,7 @@ func (s *Shard) shrink(short shortage) bool {
 	case victim.Arena.Restoring():
 		// No record can move yet, so the holes may stay too short however many keys
 		// go. Wait a beat rather than empty the cache.
-		s.cache.pausedUntil = s.post.Now + s.post.Beat
+		s.cache.pausedUntil = s.env.Now + s.env.Beat
 	case victim == short.pr:
 		victim.Arena.StartEvicting(short.size)
 	default:
@@ -222,7 +222,7 @@ func (s *Shard) shrink(short shortage) bool {
 
 // lower brings an arena's Top down by a step that suits a write of this size.
 func (s *Shard) lower(pr *primary, evictor arena.Evictor, size int) {
-	budget, top := min(max(size, int(s.post.Tolerance())), stepBlocks*s.post.BlockSize), pr.Arena.Top()
+	budget, top := min(max(size, int(s.env.Tolerance())), stepBlocks*s.env.BlockSize), pr.Arena.Top()
 	for budget > 0 {
 		work := pr.Arena.Lower(mover{s, pr}, evictor, pr.slackWhenFull())
 		pr.stepDone()
@@ -241,8 +241,8 @@ func (s *Shard) lower(pr *primary, evictor arena.Evictor, size int) {
 // relieveOverfull finds out whether any of the shard's nodes is past its limit, and if so
 // does a step of shrinking. No write needs to wait for that.
 func (s *Shard) relieveOverfull() {
-	if s.room.loans != s.post.Loans {
-		s.room.loans, s.room.recheck = s.post.Loans, true
+	if s.room.loans != s.env.Loans {
+		s.room.loans, s.room.recheck = s.env.Loans, true
 	}
 	shrunk := false
 	for _, pr := range s.primaries {
@@ -252,7 +252,7 @@ func (s *Shard) relieveOverfull() {
 		}
 		if node != pr.overfull {
 			pr.overfull = node
-			s.post.Progress++
+			s.env.Progress++
 		}
 		if node != 0 && !shrunk && s.logsKeepUp() {
 			shrunk = s.shrink(shortage{full: node})
@@ -260,16 +260,16 @@ func (s *Shard) relieveOverfull() {
 	}
 	s.room.recheck = false
 	if shrunk {
-		s.post.Progress++
-		s.post.WakeAt(s.post.Now)
+		s.env.Progress++
+		s.env.WakeAt(s.env.Now)
 	}
 }
 
 // overfullNode returns a node that wants a primary to shrink, or zero. It is not
 // certain while a holder has yet to answer.
 func (s *Shard) overfullNode(pr *primary) (node cluster.NodeID, certain bool) {
-	if (s.room.recheck || pr.overfull == s.post.Self) && s.post.Overfull(pr.ID) {
-		return s.post.Self, true
+	if (s.room.recheck || pr.overfull == s.env.Self) && s.env.Overfull(pr.ID) {
+		return s.env.Self, true
 	}
 	credit, node := pr.Reserve(pr.Arena.Top())
 	return node, credit != redundancy.Asking
@@ -278,7 +278,7 @@ func (s *Shard) overfullNode(pr *primary) (node cluster.NodeID, certain bool) {
 // tidyRoom is due every beat.
 func (s *Shard) tidyRoom() {
 	s.room.recheck = true
-	if s.post.Now-s.room.lastShortage > 2*s.post.Beat {
+	if s.env.Now-s.room.lastShortage > 2*s.env.Beat {
 		for _, pr := range s.primaries {
 			pr.Arena.GiveUpHole() // its write has gone away
 		}

@@ -16,7 +16,7 @@ func (s *Shard) home(key []byte) *primary {
 			return s.byID[rule.Memgest]
 		}
 	}
-	return s.usual
+	return s.defaultPrimary
 }
 
 func hasPrefix(key []byte, prefix string) bool {
@@ -25,15 +25,15 @@ func hasPrefix(key []byte, prefix string) bool {
 
 // thermostat carries out a temperature rule, for both of its memgests.
 //
-// A hand goes round the index once in a third of the idle time, and ages the hot
+// A cursor goes round the index once in a third of the idle time, and ages the hot
 // keys. One that it finds at the greatest age has gone unused for the idle time,
-// or up to a third more. Uses of cold keys are counted in a small table, in which
-// keys that collide wear each other down, so only a busy key gets far.
+// or up to a third more. Uses of cold keys are counted in a small table. A key that
+// finds another in its slot takes one off that count, so only a busy key's count grows.
 type thermostat struct {
 	cluster.TemperatureRule
-	// hand has dealt with the hashes below it, and may go on to goal.
-	hand, goal uint64
-	moved      time.Duration
+	// cursor has dealt with the hashes below it, and may go on to goal.
+	cursor, goal uint64
+	moved        time.Duration
 
 	counts  []useCount
 	cleared time.Duration
@@ -61,7 +61,7 @@ func (s *Shard) setRules(rules cluster.Rules) {
 			case old != nil && old.TemperatureRule == rule:
 				pr.thermostat = old
 			default:
-				pr.thermostat = &thermostat{TemperatureRule: rule, moved: s.post.Now}
+				pr.thermostat = &thermostat{TemperatureRule: rule, moved: s.env.Now}
 			}
 		}
 	}
@@ -95,11 +95,11 @@ func (s *Shard) regulate(pr *primary) {
 		s.cool(t)
 		return
 	}
-	if s.post.Now-t.cleared > min(t.Idle/index.MaxAge, maxHeatWindow) {
+	if s.env.Now-t.cleared > min(t.Idle/index.MaxAge, maxHeatWindow) {
 		clear(t.counts)
-		t.cleared = s.post.Now
+		t.cleared = s.env.Now
 	}
-	for len(t.warm) > 0 && s.post.Pace() {
+	for len(t.warm) > 0 && s.env.Pace() {
 		hash := t.warm[len(t.warm)-1]
 		t.warm = t.warm[:len(t.warm)-1]
 		for _, e := range s.index.Find(hash) {
@@ -113,28 +113,28 @@ func (s *Shard) regulate(pr *primary) {
 
 func (s *Shard) cool(t *thermostat) {
 	const step, maxMoves = 1024, 64
-	if t.hand >= t.goal {
-		// Time that the hand spent behind is not made up, or keys would age early.
-		elapsed := min(s.post.Now-t.moved, 2*s.post.Beat)
-		if elapsed < min(s.post.Beat/2, t.Idle/16) {
+	if t.cursor >= t.goal {
+		// Time that the cursor spent behind is not made up, or keys would age early.
+		elapsed := min(s.env.Now-t.moved, 2*s.env.Beat)
+		if elapsed < min(s.env.Beat/2, t.Idle/16) {
 			return
 		}
-		t.hand %= hashSpace
-		t.goal = min(t.hand+uint64(math.Ceil(hashSpace*index.MaxAge*float64(elapsed)/float64(t.Idle))), hashSpace)
-		t.moved = s.post.Now
+		t.cursor %= hashSpace
+		t.goal = min(t.cursor+uint64(math.Ceil(hashSpace*index.MaxAge*float64(elapsed)/float64(t.Idle))), hashSpace)
+		t.moved = s.env.Now
 	}
 	hot, cold := s.byID[t.Hot], s.byID[t.Cold]
 	if hot.keys == 0 {
-		t.hand = t.goal
+		t.cursor = t.goal
 		return
 	}
-	if len(s.moves) >= 16*maxMoves || !s.post.Pace() {
+	if len(s.moves.all) >= 16*maxMoves || !s.env.Pace() {
 		return
 	}
 	for steps, moves := 0, 0; steps < step && moves < maxMoves; steps++ {
-		hash, run := s.index.Next(uint32(t.hand))
+		hash, run := s.index.Next(uint32(t.cursor))
 		if len(run) == 0 || uint64(hash) >= t.goal {
-			t.hand = t.goal
+			t.cursor = t.goal
 			return
 		}
 		for i, e := range run {
@@ -149,17 +149,17 @@ func (s *Shard) cool(t *thermostat) {
 			s.shift(t, hash, place{hot, e.Addr()}, cold)
 			break
 		}
-		if t.hand = uint64(hash) + 1; t.hand >= t.goal {
+		if t.cursor = uint64(hash) + 1; t.cursor >= t.goal {
 			return
 		}
 	}
-	s.post.WakeAt(s.post.Now)
+	s.env.WakeAt(s.env.Now)
 }
 
 // shift moves a key by a rule, unless that would get in a client's way or leave
 // the key less safe. A key that is passed over comes up again later.
 func (s *Shard) shift(t *thermostat, hash uint32, at place, to *primary) {
-	if s.pairs.byHash[hash] > 0 || s.watches[hash] != nil {
+	if s.fallbacks.byHash[hash] > 0 || s.watches[hash] != nil {
 		return
 	}
 	if !t.AllowWeaker && (to.survives() < at.pr.survives() || !to.Protected() || to.Evictable && !at.pr.Evictable) {

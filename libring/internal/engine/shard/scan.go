@@ -109,9 +109,9 @@ func (tx *Tx) HasUncountedKeys() bool { return tx.s.purging() }
 // Count returns the number of keys, expired ones that await collection included.
 func (tx *Tx) Count() int64 {
 	s := tx.s
-	tx.retry = tx.retry || len(s.twins) > 0 || s.frozen
+	tx.retry = tx.retry || len(s.duplicateHashes) > 0 || s.frozen
 	tx.sawAll = true
-	return max(0, int64(s.index.Len()-s.pairs.total)-s.foreign)
+	return max(0, int64(s.index.Len()-s.fallbacks.total)-s.foreign)
 }
 
 // walk calls visit for up to n runs of entries from *cursor on, moving the

@@ -59,7 +59,7 @@ func (t *Ticket) addMove(m *move) { t.more().moves = append(t.more().moves, m) }
 // State returns the ticket's state. Any but Pending is final.
 func (t Ticket) State() TicketState {
 	switch {
-	case t.s == nil || t.s.leased > t.turn && t.first.over() && t.rest.over():
+	case t.s == nil || t.s.lease.covers(t.turn) && t.first.over() && t.rest.over():
 		return Ready
 	case t.s.closed:
 		return t.Abandon()

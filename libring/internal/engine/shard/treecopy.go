@@ -39,7 +39,7 @@ type treeCopies struct{ running []*treeCopy }
 const unwantedAfter = 15 * time.Second
 
 // copyBudget is the bytes that one step copies, and that a command may copy by itself.
-func (s *Shard) copyBudget() int { return 4 * s.post.BlockSize }
+func (s *Shard) copyBudget() int { return 4 * s.env.BlockSize }
 
 func (s *Shard) pagesPerCopyStep() int { return s.copyBudget() / s.pageSize() }
 
@@ -77,7 +77,7 @@ func (tx *Tx) copyTree(w *write) {
 	} else {
 		c = &treeCopy{source: w.tree, copy: treeName{w.tree.slot, tx.newTree()}, to: w.to, isStale: map[btree.PageNumber]bool{}}
 	}
-	if c.wanted = s.post.Now; c.refused {
+	if c.wanted = s.env.Now; c.refused {
 		s.abandonCopy(c)
 		tx.full = true
 		panic(unwind{})
@@ -132,7 +132,7 @@ func (tx *Tx) awaitCopy(c *treeCopy, w *write, start bool) {
 	} else if tx.s.nearlyDone(c) {
 		c.unvisited = slices.AppendSeq(c.unvisited, btree.HeadReferences(w.Value))
 	}
-	tx.s.post.WakeAt(tx.s.post.Now)
+	tx.s.env.WakeAt(tx.s.env.Now)
 	tx.retry = true
 	panic(unwind{})
 }
@@ -185,9 +185,9 @@ func (tx *Tx) copyBelow(c *treeCopy, pages []btree.PageNumber, budget int) (rest
 func (s *Shard) runCopies() {
 	for _, c := range slices.Clone(s.copies.running) {
 		if !s.nearlyDone(c) && c.moving != nil && !c.refused {
-			c.wanted = s.post.Now
+			c.wanted = s.env.Now
 		}
-		if c.to.deleted || !s.owns(c.source.slot) || s.post.Now-c.wanted > unwantedAfter {
+		if c.to.deleted || !s.owns(c.source.slot) || s.env.Now-c.wanted > unwantedAfter {
 			s.abandonCopy(c)
 		} else if c.moving != nil && s.nearlyDone(c) {
 			s.finishMoving(c)
@@ -202,7 +202,7 @@ func (s *Shard) runCopies() {
 	c := s.copies.running[i]
 	s.copies.running = append(slices.Delete(s.copies.running, i, i+1), c)
 	if s.copyStep(c) {
-		s.post.WakeAt(s.post.Now)
+		s.env.WakeAt(s.env.Now)
 	}
 }
 
@@ -247,7 +247,7 @@ func (s *Shard) copyStep(c *treeCopy) bool {
 		c.refused = true
 	}
 	if c.refused || s.nearlyDone(c) {
-		s.post.Progress++
+		s.env.Progress++
 	}
 	return true
 }
@@ -257,5 +257,5 @@ func (s *Shard) copyStep(c *treeCopy) bool {
 func (s *Shard) abandonCopy(c *treeCopy) {
 	s.copies.remove(c)
 	s.orphans.searchAgain()
-	s.post.Progress++
+	s.env.Progress++
 }

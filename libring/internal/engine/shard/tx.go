@@ -220,12 +220,12 @@ func (tx *Tx) put(w *write, value []byte, memgest cluster.MemgestID, deadline in
 // leader has then been asked for a new one.
 func (tx *Tx) nextVersion() uint64 {
 	s := tx.s
-	if (s.version+1)>>counterBits != s.era {
+	version := s.versions.next()
+	if version == 0 {
 		tx.retry = true
 		return 0
 	}
-	s.version++
-	return s.version
+	return version
 }
 
 // Keep follows a Put. If that takes the key to a less reliable memgest, its last

@@ -31,9 +31,9 @@ const (
 	placeMask = 1<<38 - 1
 	// Smaller segments live on the Go heap, where they waste no part of a page.
 	mappedFrom = 16 << 10
-	// Random hashes never lie this far from home. Keys that come or go in hash
-	// order, as a scan gives them, do: they fill only part of the range, and the
-	// segment must be sized for their density rather than their number.
+	// An entry that lies more than this many slots from its home makes searches slow.
+	// Random hashes never do. But keys may come or go in hash order, as a scan gives
+	// them, and then fill only part of a segment, which must be sized for that part.
 	crowded = 128
 )
 
@@ -46,7 +46,7 @@ func (e Entry) Memgest() uint8 { return uint8(e>>32) & 63 }
 // Addr returns the record's address in its arena.
 func (e Entry) Addr() uint64 { return uint64(uint32(e)) << 3 }
 
-// Age returns how many sweeps the entry has gone unused, up to MaxAge.
+// Age returns how often the entry has been aged since its last use, up to MaxAge.
 func (e Entry) Age() int { return int(e>>38) & MaxAge }
 
 // SetAge changes an entry that Find or Next returned.
@@ -69,7 +69,7 @@ type segment struct {
 	// slots is in hash order and does not wrap. It ends in spare slots, the
 	// last of which is always empty.
 	slots []Entry
-	homes int // hashes map onto slots[:homes]
+	homes int // each hash has a home in slots[:homes], where a search for it starts
 	count int
 	mem   offheap.Region
 	// shrinkAt, if set, is the count below which to try shrinking again.
@@ -164,7 +164,9 @@ func (x *Index) Insert(hash uint32, place Entry) (shared bool) {
 		for s.slots[gap] != 0 {
 			gap++
 		}
-		if gap == len(s.slots)-1 || i-s.home(low) > crowded && s.homes < 32*s.count {
+		// Growing spreads bunched hashes out, but must stop somewhere: equal ones never part.
+		bunched := i-s.home(low) > crowded && s.homes < 32*s.count
+		if atEnd := gap == len(s.slots)-1; atEnd || bunched {
 			x.resize(s, s.homes+s.homes/8+4)
 			continue
 		}
@@ -190,10 +192,21 @@ func (x *Index) Remove(hash uint32, place Entry) {
 	s.slots[i] = 0
 	s.count--
 	x.count--
-	if homes := s.count + s.count/2; s.homes > 64 && s.count < s.homes/2 && (s.shrinkAt == 0 || s.count < s.shrinkAt) {
-		if s.shrinkAt = s.count/2 + 1; !s.crowdedAt(homes) {
-			x.resize(s, homes)
-		}
+	if s.mostlyEmpty() {
+		x.shrink(s)
+	}
+}
+
+func (s *segment) mostlyEmpty() bool {
+	return s.homes > 64 && s.count < s.homes/2 && (s.shrinkAt == 0 || s.count < s.shrinkAt)
+}
+
+// shrink makes a segment smaller, unless its hashes are bunched. Finding that out takes a
+// pass over it, so the next try waits until half of the rest have gone.
+func (x *Index) shrink(s *segment) {
+	s.shrinkAt = s.count/2 + 1
+	if homes := s.count + s.count/2; !s.crowdedAt(homes) {
+		x.resize(s, homes)
 	}
 }
 
