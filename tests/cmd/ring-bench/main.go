@@ -70,7 +70,7 @@ func description() string {
 	b.WriteString("Measure Ring against Redis Cluster (Debian's redis-server) on an otherwise idle Linux machine. " +
 		"The latency and references suites need memcached and etcd-server too. The largest suites need 8 GiB of memory. A missed target is reported; only a failed measurement is an error.\n\nSuites:\n\n")
 	for _, s := range suites {
-		fmt.Fprintf(&b, "  %-12s %s\n", s.name, s.about)
+		fmt.Fprintf(&b, "  %-18s %s\n", s.name, s.about)
 	}
 	b.WriteString("\nExamples:\n\n  scripts/bench throughput memory\n  scripts/bench failover --rounds 3\n  scripts/bench all --quick\n" +
 		"  scripts/bench all --save .cache/results\n  scripts/bench --publish .cache/results")

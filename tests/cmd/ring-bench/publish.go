@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"log"
@@ -23,13 +22,14 @@ const (
 var regionStart = regexp.MustCompile(`(?m)^<!-- bench: (\S+) -->$`)
 
 // publish rewrites the marked regions of the pages in docs, and their charts,
-// from the reports in dir. It writes nothing unless every page is sound.
+// from the reports in dir. A suite with no report there keeps the figures that it has,
+// with their date. It writes nothing unless every page is sound.
 func publish(dir, docs string) error {
 	all, err := readResults(dir)
 	if err != nil {
 		return err
 	}
-	paths, err := filepath.Glob(filepath.Join(docs, "*.md"))
+	paths, err := filepath.Glob(filepath.Join(docs, "*", "*.md"))
 	if err != nil {
 		return err
 	}
@@ -39,14 +39,17 @@ func publish(dir, docs string) error {
 		if err != nil {
 			return err
 		}
-		page, err := fillRegions(string(old), func(name string) string {
+		page, err := fillRegions(string(old), func(name, old string) string {
 			text, chart := all.region(name)
+			if text == "" {
+				return old
+			}
 			image := "img/bench-" + name + ".svg"
 			shown[name], files[filepath.Join(docs, image)] = true, chart
 			if chart != "" {
-				text = fmt.Sprintf("![Chart: %s](%s)\n\n%s", name, image, text)
+				text = fmt.Sprintf("![Chart: %s](../%s)\n\n%s", name, image, text)
 			}
-			return text
+			return "\n\n" + text + "\n"
 		})
 		if err != nil {
 			return fmt.Errorf("%s: %w", path, err)
@@ -71,7 +74,7 @@ func publish(dir, docs string) error {
 	return err
 }
 
-func fillRegions(page string, fill func(name string) string) (string, error) {
+func fillRegions(page string, fill func(name, old string) string) (string, error) {
 	var b strings.Builder
 	for {
 		m := regionStart.FindStringSubmatchIndex(page)
@@ -86,23 +89,22 @@ func fillRegions(page string, fill func(name string) string) (string, error) {
 		if !closed || regionStart.MatchString(inside) {
 			return "", fmt.Errorf("the region %s has no end; close it with %s", name, regionEnd)
 		}
-		b.WriteString(page[:m[1]] + "\n\n" + fill(name) + "\n" + regionEnd)
+		b.WriteString(page[:m[1]] + fill(name, inside) + regionEnd)
 		page = rest
 	}
 }
 
-// region returns a region's Markdown, and its chart if it has one.
+// region returns a region's Markdown, if it has been measured, and its chart if it has one.
 func (all results) region(name string) (text, chart string) {
-	const missing = "This has not been measured.\n"
 	if name == againstRedis {
 		if bars := all.advantages(); len(bars) > 0 {
 			return "The tables below give each bar's figures.\n", barChart(bars)
 		}
-		return missing, ""
+		return "", ""
 	}
 	m, ok := all[name]
 	if !ok {
-		return missing, ""
+		return "", ""
 	}
 	if name == "schemes" {
 		return schemesTable(m.Rows) + "\n" + m.provenance(), ""
@@ -130,7 +132,7 @@ func (m measured) provenance() string {
 		}
 	}
 	if r.Scale != 1 {
-		text += fmt.Sprintf(". The keys were scaled by %v, so no target is judged", r.Scale)
+		text += fmt.Sprintf(". The keys were scaled by %v", r.Scale)
 	}
 	return markdownText(text) + ".\n"
 }
@@ -150,13 +152,14 @@ func markdownTable(lines [][]string) string {
 }
 
 func rowsTable(rows []rowResult) string {
-	lines := [][]string{{"Measure", "Figure", "Over", "Ratio", "Target"}}
-	for _, r := range rows {
-		var verdicts []string
-		for _, v := range r.Verdicts {
-			verdicts = append(verdicts, v.Target+": "+strings.Replace(v.Result, "MISSED", "**missed**", 1))
+	lines := [][]string{{"Measure", "Figure", "Over", "Ratio"}}
+	for i, r := range rows {
+		// A figure that only bears a target is shown by the comparison that follows it.
+		if next := rows[min(i+1, len(rows)-1)]; r.Over == nil && next.Over != nil && slices.Equal(r.Figure.Rounds, next.Figure.Rounds) {
+			rows[i+1].Label = r.Label
+			continue
 		}
-		lines = append(lines, []string{r.Label, r.Figure.cell(r.Ratio == nil), r.Over.cell(false), r.Ratio.cell(true), cmp.Or(strings.Join(verdicts, "; "), "-")})
+		lines = append(lines, []string{r.Label, r.Figure.cell(r.Ratio == nil), r.Over.cell(false), r.Ratio.cell(true)})
 	}
 	return markdownTable(lines)
 }

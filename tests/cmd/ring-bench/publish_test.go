@@ -35,9 +35,16 @@ func region(name string) string { return "<!-- bench: " + name + " -->\nstale\n"
 
 const undated = `{"version":1,"scale":1,"suites":[{"name":"ycsb","rows":[{"label":"undated","figure":{"unit":"s","median":null,"rounds":[null]}}]}]}`
 
+func pageIn(t *testing.T, docs string) string {
+	if err := os.Mkdir(filepath.Join(docs, "section"), 0o755); err != nil {
+		t.Fatal(err)
+	}
+	return filepath.Join(docs, "section", "page.md")
+}
+
 func TestPublish(t *testing.T) {
 	dir, docs := t.TempDir(), t.TempDir()
-	page := filepath.Join(docs, "page.md")
+	page := pageIn(t, docs)
 	write(t, page, "before\n"+region(againstRedis)+region("ycsb")+region("tail")+"after\n")
 	write(t, filepath.Join(dir, "z.json"), undated)
 
@@ -60,9 +67,9 @@ func TestPublish(t *testing.T) {
 	read(t, page, "| undated | unbounded |")
 
 	saveAndPublish(-time.Hour)
-	first := read(t, page, "before\n", "after\n", `a\|b`, "0.8 x | >= 1: **missed**", "1: met", "| coded | 3 (1.50x) |", "tail -->\n\nThis has not been measured")
-	if saveAndPublish(-time.Hour); read(t, page) != first || strings.Contains(first, "stale") {
-		t.Errorf("publishing twice differs, or left old text: %s", first)
+	first := read(t, page, "before\n", "after\n", `a\|b`, "| 0.8 x |\n", "| coded | 3 (1.50x) |", region("tail"))
+	if saveAndPublish(-time.Hour); read(t, page) != first || strings.Count(first, "stale") != 1 || strings.Contains(first, ">= 1") {
+		t.Errorf("publishing twice differs, or left old text or a target: %s", first)
 	}
 	for name, wants := range map[string][]string{againstRedis: {"0.80x", "4.00x", "Redis: unbounded"}, "ycsb": {"<circle"}} {
 		if err := xml.Unmarshal([]byte(read(t, filepath.Join(docs, "img", "bench-"+name+".svg"), wants...)), new(struct{})); err != nil {
@@ -81,15 +88,16 @@ func TestPublishRefusesBadInput(t *testing.T) {
 	} {
 		dir := t.TempDir()
 		write(t, filepath.Join(dir, "r.json"), c.report)
-		write(t, filepath.Join(dir, "page.md"), c.page)
-		if err := publish(dir, dir); err == nil || !strings.Contains(err.Error(), want) || read(t, filepath.Join(dir, "page.md")) != c.page {
+		page := pageIn(t, dir)
+		write(t, page, c.page)
+		if err := publish(dir, dir); err == nil || !strings.Contains(err.Error(), want) || read(t, page) != c.page {
 			t.Errorf("want %q and the page untouched, got %v", want, err)
 		}
 	}
 }
 
 func TestEverySuiteHasARegion(t *testing.T) {
-	pages := read(t, "../../../docs/concepts/performance.md") + read(t, "../../../docs/concepts/schemes.md")
+	pages := read(t, "../../../docs/concepts/performance.md") + read(t, "../../../docs/concepts/schemes.md") + read(t, "../../../docs/internals/experiments.md")
 	for _, s := range suites {
 		if !strings.Contains(pages, "<!-- bench: "+s.name+" -->") {
 			t.Errorf("no page shows %s", s.name)
