@@ -110,14 +110,19 @@ func incrbyfloat(c *Call, args [][]byte) {
 		c.Fail("ERR value is not a valid float")
 		return
 	}
-	if sum.IsInf() || by.IsInf() || sum.Add(sum, by).MantExp(nil) > floatMaxExp {
-		c.Fail("ERR increment would produce NaN or Infinity")
-		return
-	}
-	exp := sum.MantExp(nil)
-	c.Spend(floatWork * max(exp, -exp))
-	if text := formatFloat(sum); c.Fits(len(text)) {
+	if text, ok := addFloats(c, sum, by); ok && c.Fits(len(text)) {
 		c.Put(args[1], append(c.Scratch(len(text))[:0], text...), 0, item.Deadline)
 		c.Text(text)
 	}
+}
+
+// addFloats adds by to sum and returns the result as text, or replies with the error.
+func addFloats(c *Call, sum, by *big.Float) (string, bool) {
+	if sum.IsInf() || by.IsInf() || sum.Add(sum, by).MantExp(nil) > floatMaxExp {
+		c.Fail("ERR increment would produce NaN or Infinity")
+		return "", false
+	}
+	exp := sum.MantExp(nil)
+	c.Spend(floatWork * max(exp, -exp))
+	return formatFloat(sum), true
 }

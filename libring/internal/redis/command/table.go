@@ -15,6 +15,7 @@ type Family struct {
 func table() []*Family {
 	return []*Family{
 		{"Strings", "string", "@string", stringCommands()},
+		{"Hashes", "hash", "@hash", hashCommands()},
 		{"Lists", "list", "@list", slices.Concat(listCommands(), blockingListCommands())},
 		{"Keys", "generic", "@keyspace", slices.Concat(keyCommands(), expiryCommands(), keyspaceCommands())},
 		{"Transactions", "transactions", "@transaction", transactionCommands()},

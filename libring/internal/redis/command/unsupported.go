@@ -5,7 +5,7 @@ import "strings"
 // Unsupported lists the Redis commands that Ring knows of and lacks, so that
 // their error can tell them from a typing mistake.
 var Unsupported = []struct{ Feature, Reason, Names string }{
-	{"Hashes", "it stores strings, not hashes", "hdel hexists hexpire hexpireat hexpiretime hget hgetall hgetdel hgetex hincrby hincrbyfloat hkeys hlen hmget hmset hpersist hpexpire hpexpireat hpexpiretime hpttl hrandfield hscan hset hsetex hsetnx hstrlen httl hvals"},
+	{"Hash commands of Redis 8", "it follows Redis 7.4; use HGET, HSET, HDEL and HEXPIRE in a MULTI", "hgetdel hgetex hsetex hexpire hexpireat hexpiretime hpersist hpexpire hpexpireat hpexpiretime hpttl httl"},
 	{"Lists", "it stores strings, not lists", "sort sort_ro"},
 	{"Sets", "it stores strings, not sets", "sadd scard sdiff sdiffstore sinter sintercard sinterstore sismember smembers smismember smove spop srandmember srem sscan sunion sunionstore"},
 	{"Sorted sets", "it stores strings, not sorted sets", "bzmpop bzpopmax bzpopmin zadd zcard zcount zdiff zdiffstore zincrby zinter zintercard zinterstore zlexcount zmpop zmscore zpopmax zpopmin zrandmember zrange zrangebylex zrangebyscore zrangestore zrank zrem zremrangebylex zremrangebyrank zremrangebyscore zrevrange zrevrangebylex zrevrangebyscore zrevrank zscan zscore zunion zunionstore"},
