@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"sync"
 	"time"
 
 	"github.com/ringkv/ring/libring/admin"
@@ -15,6 +16,8 @@ import (
 // Client talks to one cluster. It is safe for concurrent use.
 type Client struct {
 	router *router.Router
+	// commands has a *catalog.Command for each name that Do has been given.
+	commands sync.Map
 }
 
 // Option configures [Dial].
@@ -77,7 +80,7 @@ func Dial(ctx context.Context, addrs []string, options ...Option) (*Client, erro
 	if err != nil {
 		return nil, err
 	}
-	return &Client{r}, nil
+	return &Client{router: r}, nil
 }
 
 // Close drops the Client's connections. Writes that are on their way fail with

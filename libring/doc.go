@@ -3,7 +3,8 @@
 // memgest says.
 //
 // Keys and values are any bytes, empty included. Every operation on a key is
-// linearizable. [Client.Admin] manages memgests and reports the cluster's health.
+// linearizable. [Client.Do] runs the commands for lists, hashes and the other Redis
+// types. [Client.Admin] manages memgests and reports the cluster's health.
 //
 // # Concurrency
 //

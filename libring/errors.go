@@ -30,6 +30,8 @@ var (
 	ErrNoMemgest = router.ErrNoMemgest
 	// ErrTooLarge means that the key or the value is over the cluster's limit.
 	ErrTooLarge = router.ErrTooLarge
+	// ErrWrongType means that the key holds another type than the request is for.
+	ErrWrongType = router.ErrWrongType
 	// ErrDenied means that a node refused the user or the password, wanted them
 	// and got none, or does not let the user do this.
 	ErrDenied = router.ErrDenied

@@ -127,10 +127,12 @@ func (s *session) client(args [][]byte) {
 	case sub == "info" && n == 2:
 		line := fmt.Sprintf("id=%d addr=%s laddr=%s name=%s db=0 resp=%d\n", s.id, s.conn.RemoteAddr(), s.conn.LocalAddr(), s.name, s.protocol)
 		s.batch.answer(s.protocol.AppendVerbatim(nil, line))
+	case sub == "unblock" && n >= 3:
+		s.unblock(args)
 	case sub == "tracking":
 		s.fail("ERR client-side caching is not supported; turn it off in the client (DisableCache in valkey-go and rueidis)")
 	default:
-		s.fail(fmt.Sprintf("ERR unknown subcommand or wrong number of arguments for %q; the proxy has CLIENT ID, GETNAME, SETNAME, SETINFO and INFO", sub))
+		s.fail(fmt.Sprintf("ERR unknown subcommand or wrong number of arguments for %q; the proxy has CLIENT ID, GETNAME, SETNAME, SETINFO, INFO and UNBLOCK", sub))
 	}
 }
 
@@ -153,7 +155,7 @@ func (s *session) reset([][]byte) {
 func (s *session) noCluster([][]byte) { s.fail("ERR This instance has cluster support disabled") }
 
 func (s *session) unavailable(args [][]byte) {
-	s.fail(fmt.Sprintf("ERR '%s' is not available through the proxy; connect to a node", s.proxy.commands.find(args[0]).name))
+	s.fail(fmt.Sprintf("ERR '%s' is not available through the proxy; connect to a node", s.proxy.resolve(args).Name))
 }
 
 // wait cannot be passed on: a node answers for all writes on a connection,

@@ -6,8 +6,9 @@ import (
 )
 
 const (
-	// readAheadSize is how much one read ahead takes.
-	readAheadSize = 64 << 10
+	// A read ahead takes minReadAhead, and more each time that is filled, up to maxReadAhead.
+	minReadAhead = 512
+	maxReadAhead = 64 << 10
 	// chunkOverhead is what a queued chunk costs besides its bytes.
 	chunkOverhead = 64
 	// minQueued is what any client may have queued, however tight the budget.
@@ -32,6 +33,8 @@ type inbox struct {
 	// wanted keeps the goroutine going, and reading means that it exists. It
 	// notices that it is no longer wanted only when its read returns.
 	wanted, reading bool
+	// onEnd, if set, is called under mu when reading ahead meets the end of the input.
+	onEnd func()
 }
 
 func newInbox(a *account) *inbox {
@@ -100,6 +103,22 @@ func (in *inbox) readAhead() bool {
 	return in.wanted || in.reading
 }
 
+// watchForEnd reads ahead, and calls ended if the input ends, until stop is called. It also
+// calls ended if there is no room to read on, since it could then miss the end.
+func (in *inbox) watchForEnd(ended func()) (stop func()) {
+	in.readAhead()
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.onEnd = ended; !in.reading {
+		ended()
+	}
+	return func() {
+		in.mu.Lock()
+		defer in.mu.Unlock()
+		in.onEnd, in.wanted = nil, false
+	}
+}
+
 func (in *inbox) stopReadingAhead() {
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -107,7 +126,7 @@ func (in *inbox) stopReadingAhead() {
 }
 
 func (in *inbox) run() {
-	buf := make([]byte, readAheadSize)
+	buf := make([]byte, minReadAhead)
 	for more := true; more; {
 		n, err := in.account.conn.Read(buf)
 		in.mu.Lock()
@@ -117,7 +136,13 @@ func (in *inbox) run() {
 		}
 		more = err == nil && in.wanted && in.hasRoom()
 		in.err, in.reading = err, more
+		if in.onEnd != nil && !more {
+			in.onEnd()
+		}
 		in.mu.Unlock()
 		signal(in.arrived)
+		if n == len(buf) && n < maxReadAhead {
+			buf = make([]byte, 2*n)
+		}
 	}
 }

@@ -70,7 +70,7 @@ func (s *session) ownInfo() map[string]string {
 		"uptime_in_days":             int64(uptime / (24 * time.Hour)),
 		"ring_uptime_usec":           uptime.Microseconds(),
 		"connected_clients":          p.clients.Load(),
-		"blocked_clients":            0,
+		"blocked_clients":            int64(p.blocked.count()),
 		"mem_clients_normal":         int64(p.budget.charged()),
 		"loading":                    0,
 		"total_connections_received": p.lastID.Load(),

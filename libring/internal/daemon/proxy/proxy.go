@@ -14,6 +14,7 @@
 //   - A client's commands on one slot take effect in the order sent.
 //   - A write is sent again only if it certainly had no effect.
 //   - A client's requests run as its own user, never as the proxy's.
+//   - A blocking command never waits on a shared link.
 //   - Redirects never reach a client.
 //   - What the sessions hold is charged to one budget.
 package proxy
@@ -31,11 +32,13 @@ import (
 
 // proxy is what the sessions share.
 type proxy struct {
-	options  Cmd
-	routes   *router.Routes
-	links    *linkPool
-	budget   *budget
-	commands commandTable
+	options Cmd
+	routes  *router.Routes
+	links   *linkPool
+	budget  *budget
+	blocked blockedSessions
+	// commands is replaced whole when the proxy learns of another.
+	commands atomic.Pointer[commandTable]
 	// nodeInfo is one node's INFO at the start, and version the version of
 	// Redis that it presents.
 	nodeInfo, version string

@@ -325,7 +325,7 @@ func FuzzNodeReplies(f *testing.F) {
 		}
 		table, _ := parseCommands(v)
 		for _, cmd := range table {
-			cmd.slotOf([][]byte{[]byte("x"), []byte("a"), []byte("b")})
+			cmd.Keys.Slot([][]byte{[]byte("x"), []byte("a"), []byte("b")})
 		}
 		if v.Kind == resp.Array && len(elements(data[:n])) != len(v.Elems) {
 			t.Fatal("elements disagrees with the decoder")

@@ -9,6 +9,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/ringkv/ring/libring/internal/net/router"
 	"github.com/ringkv/ring/libring/resp"
 )
 
@@ -54,6 +55,7 @@ type session struct {
 	protocol resp.Protocol
 	multi    transaction
 	watch    watch
+	standby  router.Standby
 	quitting bool
 
 	// login is the latest that a node accepted. A session that is loggedOut may
@@ -109,6 +111,7 @@ func (s *session) run() {
 func (s *session) close() {
 	s.stopLoginTimer()
 	s.watch.disconnect()
+	s.standby.Close()
 	s.in, s.args, s.out, s.multi = nil, nil, nil, transaction{}
 	complete := s.outbox.close()
 	s.account.close()
@@ -201,6 +204,9 @@ func (s *session) chargeBudget() {
 	if s.watch.link != nil {
 		n += linkBytes
 	}
+	if s.standby.Routes != nil {
+		n += standbyBytes
+	}
 	s.account.setWorking(n)
 }
 
@@ -227,37 +233,43 @@ func (s *session) send(replies []byte) []byte {
 }
 
 func (s *session) dispatch(args [][]byte, raw []byte) {
-	cmd := s.proxy.commands.find(args[0])
+	cmd := s.proxy.resolve(args)
+	if cmd == nil && !s.loggedOut {
+		cmd = s.learnCommand(args)
+	}
 	switch {
 	case s.loggedOut && (cmd == nil || !cmd.open):
 		s.refuse(errNoAuth)
-		if cmd != nil && (cmd.name == "exec" || cmd.name == "discard") {
+		if cmd != nil && (cmd.Name == "exec" || cmd.Name == "discard") {
 			s.endTransaction()
 		}
 	case cmd == nil && s.multi.open:
 		s.refuse(fmt.Sprintf("ERR unknown command %.64q", args[0]))
 	case cmd == nil:
-		// The node's error says best what is not supported.
-		s.forward(resp.AppendCommand(nil, args[0][:min(len(args[0]), 128)]), anySlot, false)
-	case !cmd.accepts(len(args)):
-		s.refuse(wrongArity(cmd.name))
+		s.forwardUnknown(args)
+	case !cmd.Accepts(len(args)):
+		s.refuse(wrongArity(cmd.Name))
 	case s.multi.open && !cmd.immediate:
 		s.enqueue(cmd, args)
 	case cmd.handle != nil:
 		cmd.handle(s, args)
 	default:
-		slot, single := cmd.slotOf(args)
+		slot, single := cmd.Keys.Slot(args)
 		if !single {
 			s.split(cmd, args)
+			return
+		}
+		if cmd.MayBlock(args) {
+			s.block(cmd, args, slot)
 			return
 		}
 		if raw[0] != '*' {
 			from := len(s.batch.wire)
 			s.batch.wire = resp.AppendCommand(s.batch.wire, args...)
-			s.batch.add(from, 1, slot, cmd.write)
+			s.batch.add(from, 1, slot, cmd.Write)
 			return
 		}
-		s.forward(raw, slot, cmd.write)
+		s.forward(raw, slot, cmd.Write)
 	}
 }
 

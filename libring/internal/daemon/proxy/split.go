@@ -28,22 +28,22 @@ type piece struct {
 
 // cut divides a request by slot. If it cannot, it returns the error reply.
 func cut(cmd *command, args [][]byte) (pieces []piece, problem string) {
-	if joiners[cmd.name] == nil {
-		return nil, fmt.Sprintf("CROSSSLOT Keys in request don't hash to the same slot, and '%s' must be atomic; give the keys one {hash tag}", cmd.name)
+	if joiners[cmd.Name] == nil {
+		return nil, fmt.Sprintf("CROSSSLOT Keys in request don't hash to the same slot, and '%s' must be atomic; give the keys one {hash tag}", cmd.Name)
 	}
-	if (len(args)-1)%cmd.step != 0 {
-		return nil, wrongArity(cmd.name)
+	if (len(args)-1)%cmd.Keys.Step != 0 {
+		return nil, wrongArity(cmd.Name)
 	}
 	index := map[int]int{}
-	for i := 1; i < len(args); i += cmd.step {
+	for i := 1; i < len(args); i += cmd.Keys.Step {
 		slot := slotOfKey(args[i])
 		at, ok := index[slot]
 		if !ok {
 			at, index[slot] = len(pieces), len(pieces)
 			pieces = append(pieces, piece{slot: slot, args: args[:1:1]})
 		}
-		pieces[at].args = append(pieces[at].args, args[i:i+cmd.step]...)
-		pieces[at].places = append(pieces[at].places, (i-1)/cmd.step)
+		pieces[at].args = append(pieces[at].args, args[i:i+cmd.Keys.Step]...)
+		pieces[at].places = append(pieces[at].places, (i-1)/cmd.Keys.Step)
 	}
 	return pieces, ""
 }
@@ -55,8 +55,8 @@ func (s *session) split(cmd *command, args [][]byte) {
 		s.fail(problem)
 		return
 	}
-	if cmd.write {
-		if failure := s.forbidden(cmd.appendKeys(nil, args)); failure != nil {
+	if cmd.Write {
+		if failure := s.forbidden(cmd.Keys.Append(nil, args)); failure != nil {
 			s.batch.answer(failure)
 			return
 		}
@@ -65,7 +65,7 @@ func (s *session) split(cmd *command, args [][]byte) {
 	for _, p := range pieces {
 		from := len(b.wire)
 		b.wire = resp.AppendCommand(b.wire, p.args...)
-		b.add(from, 1, p.slot, cmd.write)
+		b.add(from, 1, p.slot, cmd.Write)
 	}
 	first := &b.calls[len(b.calls)-len(pieces)]
 	first.parts = len(pieces)
@@ -96,10 +96,10 @@ func join(out []byte, cmd *command, pieces []piece, replies [][]byte) []byte {
 	if len(replies) == 1 {
 		return append(out, replies[0]...)
 	}
-	if failure := jointFailure(replies, cmd.write); failure != nil {
+	if failure := jointFailure(replies, cmd.Write); failure != nil {
 		return append(out, failure...)
 	}
-	return joiners[cmd.name](out, pieces, replies)
+	return joiners[cmd.Name](out, pieces, replies)
 }
 
 // jointFailure returns the error that stands for replies, if any is one. Most

@@ -76,9 +76,11 @@ func (p *proxy) learn(ctx context.Context, addr string, credentials router.Crede
 	if err != nil {
 		return err
 	}
-	if p.commands, err = parseCommands(replies[0]); err != nil {
+	table, err := commandTable{}.with(replies[0])
+	if err != nil {
 		return fmt.Errorf("%s: %w", addr, err)
 	}
+	p.commands.Store(&table)
 	p.nodeInfo = string(replies[1].Bytes)
 	p.version = infoField(p.nodeInfo, "redis_version")
 	if credentials.Password != "" {

@@ -55,10 +55,10 @@ func (s *session) discard([][]byte) {
 func (s *session) enqueue(cmd *command, args [][]byte) {
 	tx := &s.multi
 	if cmd.handle != nil && !cmd.queueable {
-		s.refuse(fmt.Sprintf("ERR '%s' cannot run inside MULTI through the proxy; send it on its own", cmd.name))
+		s.refuse(fmt.Sprintf("ERR '%s' cannot run inside MULTI through the proxy; send it on its own", cmd.Name))
 		return
 	}
-	slot, single := cmd.slotOf(args)
+	slot, single := cmd.Keys.Slot(args)
 	if tx.slot == anySlot {
 		tx.slot = slot
 	}
@@ -72,7 +72,7 @@ func (s *session) enqueue(cmd *command, args [][]byte) {
 	if !tx.failed {
 		tx.wire = resp.AppendCommand(tx.wire, args...)
 		tx.count++
-		tx.write = tx.write || cmd.write
+		tx.write = tx.write || cmd.Write
 	}
 	if len(tx.wire) > s.parser.MaxRequest {
 		tx.wire = nil
@@ -156,9 +156,9 @@ func (s *session) execBySlot() {
 	for rest := s.multi.wire; len(rest) > 0; {
 		args, n, _ := parser.Parse(nil, rest) // enqueue encoded it
 		rest = rest[n:]
-		q := queued{cmd: s.proxy.commands.find(args[0])}
-		keys = q.cmd.appendKeys(keys, args)
-		if slot, single := q.cmd.slotOf(args); single {
+		q := queued{cmd: s.proxy.resolve(args)}
+		keys = q.cmd.Keys.Append(keys, args)
+		if slot, single := q.cmd.Keys.Slot(args); single {
 			q.pieces = []piece{{slot: slot, args: args}}
 		} else {
 			q.pieces, _ = cut(q.cmd, args)
@@ -169,7 +169,7 @@ func (s *session) execBySlot() {
 				txs = append(txs, transaction{slot: p.slot})
 			}
 			tx := &txs[index[p.slot]]
-			tx.wire, tx.count, tx.write = resp.AppendCommand(tx.wire, p.args...), tx.count+1, tx.write || q.cmd.write
+			tx.wire, tx.count, tx.write = resp.AppendCommand(tx.wire, p.args...), tx.count+1, tx.write || q.cmd.Write
 		}
 		commands = append(commands, q)
 	}

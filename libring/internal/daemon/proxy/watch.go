@@ -3,6 +3,7 @@ package proxy
 import (
 	"bytes"
 
+	"github.com/ringkv/ring/libring/internal/net/catalog"
 	"github.com/ringkv/ring/libring/resp"
 )
 
@@ -38,7 +39,7 @@ func (s *session) startWatch(args [][]byte) {
 		s.fail("ERR WATCH inside MULTI is not allowed")
 		return
 	}
-	slot, single := (&command{first: 1, last: -1, step: 1}).slotOf(args)
+	slot, single := (&catalog.Keys{First: 1, Last: -1, Step: 1}).Slot(args)
 	if !single || w.on && slot != w.slot {
 		s.fail(errWatchSlots)
 		return

@@ -20,6 +20,7 @@ var (
 	ErrTooLarge    = errors.New("key or value too large")
 	ErrOutOfMemory = errors.New("out of memory")
 	ErrDenied      = errors.New("access denied")
+	ErrWrongType   = errors.New("the key holds another type")
 	ErrLost        = errors.New("data lost")
 )
 
@@ -59,6 +60,8 @@ func KindOf(text string) error {
 		return ErrDenied
 	case "OOM":
 		return ErrOutOfMemory
+	case "WRONGTYPE":
+		return ErrWrongType
 	case "LOST":
 		return ErrLost
 	case "ERR":

@@ -56,6 +56,8 @@ type Router struct {
 
 	mu    sync.RWMutex
 	conns map[string]*conn // nil once closed
+	// standbys are idle.
+	standbys []*Standby
 }
 
 // Request is one command.
@@ -86,8 +88,12 @@ func Dial(ctx context.Context, seeds []string, config Config) (*Router, error) {
 // Close fails all outstanding requests and waits for the Router's goroutines.
 func (r *Router) Close() {
 	r.mu.Lock()
-	r.conns = nil
+	idle := r.standbys
+	r.conns, r.standbys = nil, nil
 	r.mu.Unlock()
+	for _, s := range idle {
+		s.Close()
+	}
 	r.end()
 	r.routes.Close()
 	r.running.Wait()

@@ -55,6 +55,8 @@ type Routes struct {
 	// former coordinator usually comes back as a spare, which no table names.
 	former []string
 	silent []string
+	// doubted is when doubtAtMostEvery last asked for a refresh.
+	doubted time.Time
 }
 
 // Follow returns Routes once one of seeds has answered. The cluster need not
@@ -101,6 +103,16 @@ func (r *Routes) Doubt() {
 	select {
 	case r.doubt <- struct{}{}:
 	default:
+	}
+}
+
+// doubtAtMostEvery is Doubt for a crowd of callers that have seen nothing wrong.
+func (r *Routes) doubtAtMostEvery(gap time.Duration) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if time.Since(r.doubted) >= gap {
+		r.doubted = time.Now()
+		r.Doubt()
 	}
 }
 
