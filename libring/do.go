@@ -44,6 +44,9 @@ func (c *Client) do(ctx context.Context, args [][]byte) (resp.Value, error) {
 	if cmd.Keys.None() && !slices.Contains(anyNode, cmd.Name) {
 		return resp.Value{}, router.Fail(ErrInvalid, "it names no key, so Do cannot route it; use a Redis client")
 	}
+	if cmd.Name == "watch" {
+		return resp.Value{}, router.Fail(ErrInvalid, "calls share their connections, so Do has no transactions; use a Redis client")
+	}
 	// The node refuses a request whose keys are in several slots, or cannot be found.
 	slot, _ := cmd.Keys.Slot(args)
 	slot = max(slot, 0)

@@ -51,6 +51,9 @@ func (p *Proxy) start() {
 
 func (p *Proxy) kill() { _, _ = p.cmd.Process.Kill(), p.cmd.Wait() }
 
+// Addr is where the proxy listens.
+func (p *Proxy) Addr() string { return p.addr }
+
 // Restart kills the proxy and starts another at its address.
 func (p *Proxy) Restart() {
 	p.t.Helper()

@@ -323,7 +323,7 @@ func FuzzNodeReplies(f *testing.F) {
 		if reply, err := (&replyReader{src: bytes.NewReader(data)}).next(); err != nil || len(reply) != n {
 			t.Fatal("replyReader disagrees with the decoder")
 		}
-		table, _ := parseCommands(v)
+		table, _ := commandTable{}.with(v)
 		for _, cmd := range table {
 			cmd.Keys.Slot([][]byte{[]byte("x"), []byte("a"), []byte("b")})
 		}
