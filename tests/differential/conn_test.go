@@ -69,7 +69,8 @@ func (c *conn) do(args ...string) resp.Value {
 // startRedis runs a Redis Cluster of one node and returns its address.
 func startRedis(t *testing.T) string {
 	port := harness.Ports(t)
-	cmd := exec.Command("redis-server", "--bind", "127.0.0.1", "--port", fmt.Sprint(port), "--save", "",
+	// An idle Redis ends a blocking command only at a tick, of which there are 10 a second by default.
+	cmd := exec.Command("redis-server", "--bind", "127.0.0.1", "--port", fmt.Sprint(port), "--save", "", "--hz", "500",
 		"--dir", t.TempDir(), "--cluster-enabled", "yes", "--cluster-port", fmt.Sprint(port+1))
 	if err := harness.Spawn(cmd); err != nil {
 		t.Fatalf("%v; install Debian's redis-server", err)
