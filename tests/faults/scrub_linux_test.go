@@ -67,13 +67,14 @@ func awaitDamage(c *harness.Cluster, node string, blocks int64) {
 func TestDamageSurvivesNeitherCompactionNorFailover(t *testing.T) {
 	c := harness.Start(t, harness.Options{Leaders: 1, Spares: 1})
 	client := c.Dial()
-	value, coordinator := marked(t, client, "{a}value", "srs32")
 	const fillers = 400
 	filler := func(i int) string { return fmt.Sprint("{a}", i) }
 	each(t, fillers, func(i int) error {
 		_, err := client.Put(t.Context(), filler(i), make([]byte, 1000), ring.InMemgest("srs32"))
 		return err
 	})
+	// It comes last, so compaction must move it down once the others have gone.
+	value, coordinator := marked(t, client, "{a}value", "srs32")
 	flip(t, c.PID(coordinator), append([]byte("{a}value"), value...), len(value))
 	each(t, fillers, func(i int) error { return client.Delete(t.Context(), filler(i)) })
 	awaitDamage(c, coordinator, 1) // only compaction has looked at the record
@@ -150,7 +151,7 @@ func flip(t *testing.T, pid int, record []byte, offset int) {
 		return nil
 	})
 	if flipped != 1 {
-		t.Fatalf("found the record in %d places", flipped)
+		t.Fatalf("found %q in %d places", record, flipped)
 	}
 }
 
@@ -173,20 +174,53 @@ func damage(t *testing.T, pid int, arenasOnly bool, choose func(region []byte) [
 		if n, _ := fmt.Sscanf(line, "%x-%x", &from, &to); n == 2 {
 			start, end = from, to
 		}
-		// Arenas are the mappings that reserve no swap.
-		if !strings.HasPrefix(line, "VmFlags:") || !strings.Contains(line, " wr") || arenasOnly && !strings.Contains(line, " nr") || end-start > 64<<20 {
+		if !strings.HasPrefix(line, "VmFlags:") || !strings.Contains(line, " wr") {
 			continue
 		}
-		region := make([]byte, end-start)
-		if _, err := mem.ReadAt(region, start); err != nil {
-			t.Fatal(err)
+		// Arenas are the mappings that reserve no swap.
+		if arenasOnly && !strings.Contains(line, " nr") {
+			continue
 		}
-		for _, at := range choose(region) {
-			if _, err := mem.WriteAt([]byte{region[at] ^ 1}, start+int64(at)); err != nil {
+		for _, run := range residentRuns(t, pid, start, end) {
+			region := make([]byte, run.end-run.start)
+			if _, err := mem.ReadAt(region, run.start); err != nil {
 				t.Fatal(err)
 			}
-			flipped++
+			for _, at := range choose(region) {
+				if _, err := mem.WriteAt([]byte{region[at] ^ 1}, run.start+int64(at)); err != nil {
+					t.Fatal(err)
+				}
+				flipped++
+			}
 		}
 	}
 	return flipped
+}
+
+type addresses struct{ start, end int64 }
+
+// residentRuns returns the parts of a mapping that are in memory. Most of an arena's is not.
+func residentRuns(t *testing.T, pid int, start, end int64) (runs []addresses) {
+	t.Helper()
+	pagemap, err := os.Open(fmt.Sprintf("/proc/%d/pagemap", pid))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = pagemap.Close() }()
+	// Each page has a word there, whose top bit says whether it is present.
+	page := int64(os.Getpagesize())
+	words := make([]byte, (end-start)/page*8)
+	if _, err := pagemap.ReadAt(words, start/page*8); err != nil {
+		t.Fatal(err)
+	}
+	for at := start; at < end; at, words = at+page, words[8:] {
+		switch last := len(runs) - 1; {
+		case binary.NativeEndian.Uint64(words)>>63 == 0:
+		case last >= 0 && runs[last].end == at:
+			runs[last].end += page
+		default:
+			runs = append(runs, addresses{at, at + page})
+		}
+	}
+	return runs
 }

@@ -79,11 +79,11 @@ func (s *Shard) findRoom(overdraw bool) Outcome {
 
 // findRoomIn is findRoom for one primary. growth is what the others take on this node.
 func (s *Shard) findRoomIn(pr *primary, growth *int64) Outcome {
-	size, lane := pr.demand.bytes, arena.Hot
+	size, class := pr.demand.bytes, arena.Hot
 	if pr.demand.newKeys {
-		lane, s.room.recheck = arena.Cold, true
+		class, s.room.recheck = arena.Cold, true
 	}
-	pr.Arena.UseLane(lane)
+	pr.Arena.UseClass(class)
 	// A cache takes new keys meanwhile, since shrinking outruns what they add.
 	if pr.demand.newKeys && pr.overfull != 0 && !s.canEvict(pr.overfull) {
 		if s.lowerable(pr.overfull) != nil {

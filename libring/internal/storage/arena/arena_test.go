@@ -70,7 +70,7 @@ func (r *rig) record(maxValue int) Record {
 
 func (r *rig) insert(maxValue int) uint64 {
 	rec := r.record(maxValue)
-	r.UseLane(Lane(r.rng.IntN(2)))
+	r.UseClass(Class(r.rng.IntN(2)))
 	reach := r.Reach(rec.Size())
 	addr := r.Insert(&rec, 0)
 	if r.Top() > reach {
@@ -307,12 +307,12 @@ func TestABatchCarriesARepeatedKeyOnce(t *testing.T) {
 
 func TestHotAndColdRecordsShareNoBlock(t *testing.T) {
 	r := newRig(t, 1, 256)
-	lanes := map[int]Lane{}
+	classes := map[int]Class{}
 	for range 2000 {
 		block := r.blockOf(r.insert(20))
-		if lane, ok := lanes[block]; ok && lane != r.lane {
-			t.Fatalf("block %d has records of both lanes", block)
+		if class, ok := classes[block]; ok && class != r.class {
+			t.Fatalf("block %d has records of both classes", block)
 		}
-		lanes[block] = r.lane
+		classes[block] = r.class
 	}
 }

@@ -9,10 +9,10 @@ package arena
 // popularity: records that are replaced once tend to be replaced again, so their
 // blocks empty by themselves and compaction has little to move.
 type batching struct {
-	lane Lane
-	// parked is the frontier of the other lane.
+	class Class
+	// parked is the frontier of the other class.
 	parked extent
-	// levels are the blocks that each lane should catch up with.
+	// levels are the blocks that each class should catch up with.
 	levels [2]int
 	// deltas finds the open batch's delta for a record, by the record's address.
 	deltas      map[uint64]span
@@ -22,29 +22,29 @@ type batching struct {
 // span is part of the open batch.
 type span struct{ start, size int }
 
-// Lane is a frontier of a batched arena.
-type Lane uint8
+// Class says which of its two frontiers a batched arena appends a record at.
+type Class uint8
 
 // New keys are Cold; replacements are Hot.
 const (
-	Cold Lane = iota
+	Cold Class = iota
 	Hot
 )
 
-// zone is how many blocks a lane keeps to itself.
+// zone is how many blocks a class keeps to itself.
 const zone = 8
 
-// UseLane chooses the frontier for the inserts that follow.
-func (a *Arena) UseLane(lane Lane) {
-	if a.Batched && lane != a.lane {
-		a.lane, a.frontier, a.parked = lane, a.parked, a.frontier
+// UseClass chooses the frontier for the inserts that follow.
+func (a *Arena) UseClass(class Class) {
+	if a.Batched && class != a.class {
+		a.class, a.frontier, a.parked = class, a.parked, a.frontier
 	}
 }
 
-// Frontiers returns the blocks that the lanes have reached.
+// Frontiers returns the blocks that the classes have reached.
 func (a *Arena) Frontiers() (cold, hot int) {
 	cold, hot = a.blockOf(a.frontier.start), a.blockOf(a.parked.start)
-	if a.lane == Hot {
+	if a.class == Hot {
 		return hot, cold
 	}
 	return cold, hot
@@ -67,20 +67,20 @@ func (a *Arena) placeLevel(n uint64) uint64 {
 	cursor := a.frontier.start
 	next := a.blocksFor(cursor)
 	// A skip may use up the allowance of waste, but not go far beyond it.
-	level := min(a.levels[a.lane], a.Top()+a.Top()/16+2*zone)
+	level := min(a.levels[a.class], a.Top()+a.Top()/16+2*zone)
 	endsBlock := a.frontier.end != 0 && a.frontier.end >= a.addrOf(next)
-	if endsBlock && level <= next && a.suitsLane(next, a.blocksFor(cursor+n)-next) {
+	if endsBlock && level <= next && a.suitsClass(next, a.blocksFor(cursor+n)-next) {
 		return cursor
 	}
 	b := max(next, level)
-	for !a.suitsLane(b, a.blocksFor(n)) {
+	for !a.suitsClass(b, a.blocksFor(n)) {
 		b++
 	}
 	return a.addrOf(b)
 }
 
-// suitsLane reports whether n blocks are closed and outside the other lane's zone.
-func (a *Arena) suitsLane(first, n int) bool {
+// suitsClass reports whether n blocks are closed and outside the other class's zone.
+func (a *Arena) suitsClass(first, n int) bool {
 	other := a.blockOf(a.parked.end-1) / zone
 	inOtherZone := a.parked.end != 0 && first/zone <= other && other <= (first+n-1)/zone
 	return !inOtherZone && a.allClosed(first, n)
