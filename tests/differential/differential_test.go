@@ -75,8 +75,11 @@ func difference(want, got []byte) string {
 
 // equivalent allows the differences that some family says are not faults.
 func (p *pair) equivalent(args []string, want, got resp.Value) bool {
-	if want.Kind != got.Kind || want.Kind == resp.Error {
+	if want.Kind != got.Kind {
 		return false
+	}
+	if want.Kind == resp.Error {
+		return reworded[string(got.Bytes)] == string(want.Bytes)
 	}
 	if args[0] != "EXEC" {
 		compare := comparisons[strings.ToUpper(args[0])]

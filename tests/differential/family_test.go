@@ -28,6 +28,8 @@ type family struct {
 	audit func(key string) [][]string
 	// compare is asked, by a command's name in upper case, about replies that differ.
 	compare map[string]comparison
+	// reworded maps an error of later versions, which Ring follows, to that of Debian's Redis.
+	reworded map[string]string
 	// newer names, in lower case, the commands that Debian's Redis lacks.
 	newer []string
 	// pipelines is the length of a run. Zero means defaultPipelines.
@@ -48,6 +50,7 @@ var (
 	families     []*family
 	placeholders = map[string]placeholder{}
 	comparisons  = map[string]comparison{}
+	reworded     = map[string]string{}
 )
 
 func register(f *family) {
@@ -60,6 +63,7 @@ func register(f *family) {
 		placeholders[name] = p
 	}
 	maps.Copy(comparisons, f.compare)
+	maps.Copy(reworded, f.reworded)
 }
 
 // one makes a placeholder for a single argument.

@@ -54,6 +54,8 @@ type generator struct {
 	// watching: a deadline in the past is left out. Redis stores such a key and
 	// Ring does not, which only WATCH could tell.
 	watching bool
+	// streamTime is the first part of the newest stream ID.
+	streamTime int
 }
 
 func (g *generator) pick(choices ...string) string { return choices[g.IntN(len(choices))] }

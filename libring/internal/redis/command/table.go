@@ -17,6 +17,7 @@ func table() []*Family {
 		{"Strings", "string", "@string", stringCommands()},
 		{"Hashes", "hash", "@hash", hashCommands()},
 		{"Lists", "list", "@list", slices.Concat(listCommands(), blockingListCommands())},
+		{"Streams", "stream", "@stream", streamCommands()},
 		{"Keys", "generic", "@keyspace", slices.Concat(keyCommands(), expiryCommands(), keyspaceCommands())},
 		{"Transactions", "transactions", "@transaction", transactionCommands()},
 		{"Connection", "connection", "@connection", connectionCommands()},

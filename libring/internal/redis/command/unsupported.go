@@ -9,7 +9,6 @@ var Unsupported = []struct{ Feature, Reason, Names string }{
 	{"Lists", "it stores strings, not lists", "sort sort_ro"},
 	{"Sets", "it stores strings, not sets", "sadd scard sdiff sdiffstore sinter sintercard sinterstore sismember smembers smismember smove spop srandmember srem sscan sunion sunionstore"},
 	{"Sorted sets", "it stores strings, not sorted sets", "bzmpop bzpopmax bzpopmin zadd zcard zcount zdiff zdiffstore zincrby zinter zintercard zinterstore zlexcount zmpop zmscore zpopmax zpopmin zrandmember zrange zrangebylex zrangebyscore zrangestore zrank zrem zremrangebylex zremrangebyrank zremrangebyscore zrevrange zrevrangebylex zrevrangebyscore zrevrank zscan zscore zunion zunionstore"},
-	{"Streams", "it stores strings, not streams", "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup xrevrange xsetid xtrim"},
 	{"Geospatial indexes", "it stores strings, not geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember georadiusbymember_ro geosearch geosearchstore"},
 	{"Bitmaps and other string algorithms", "it treats values as plain bytes; use GETRANGE and SETRANGE", "bitcount bitfield bitfield_ro bitop bitpos getbit lcs pfadd pfcount pfdebug pfmerge pfselftest setbit"},
 	{"Scripts", "it runs no Lua; use SET with IFEQ, DELIFEQ, or WATCH and MULTI", "eval eval_ro evalsha evalsha_ro fcall fcall_ro function script"},
