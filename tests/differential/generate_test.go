@@ -193,7 +193,7 @@ func (g *generator) command() []string {
 	}
 	args := g.fill(cmp.Or(template, "TYPE $key"))
 	switch n := g.IntN(60); {
-	case n == 0 && len(args) > 1:
+	case n == 0 && len(args) > 1 && args[0] != "SPOP": // With no count it would pop at random.
 		return args[:len(args)-1]
 	case n == 1:
 		return append(args, "{t}extra")
