@@ -2,6 +2,7 @@ package node
 
 import (
 	"github.com/ringkv/ring/libring/internal/engine/redundancy"
+	"github.com/ringkv/ring/libring/internal/engine/shard"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
 )
 
@@ -134,6 +135,19 @@ func (n *Node) Images() []Image {
 	}
 	return images
 }
+
+// CheckTrees is Shard.CheckTrees for all of the node's shards.
+func (n *Node) CheckTrees() (err error) {
+	for _, m := range n.members {
+		if m.shard != nil && err == nil {
+			err = m.shard.CheckTrees()
+		}
+	}
+	return err
+}
+
+// PageEvents returns the counts for all the shards that the node has had.
+func (n *Node) PageEvents() shard.PageEvents { return n.clock.PageEvents }
 
 // Pages returns how many pages of collections the node's shards have, garbage included.
 func (n *Node) Pages() (pages int) {

@@ -49,7 +49,7 @@ func (s *Shard) keepUpPages() {
 	if len(s.copies.running) > 0 {
 		s.runCopies()
 	}
-	if len(s.garbage.trees) > 0 && s.collectGarbage() {
+	if len(s.garbage.trees) > 0 && (s.collectGarbage() || len(s.garbage.trees) == 0) {
 		s.env.Progress++ // a write may be waiting for the room
 	}
 	s.searchOrphans()

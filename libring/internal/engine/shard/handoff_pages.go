@@ -117,6 +117,7 @@ func (s *Shard) takePage(k *wire.KeyState) bool {
 		return false
 	}
 	s.insertPage(pr, name, v.Value)
+	s.clock.PageEvents.Received++
 	pr.Boundary()
 	return true
 }

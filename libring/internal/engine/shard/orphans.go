@@ -90,6 +90,7 @@ func (s *Shard) searchNextHash() bool {
 			o.markLive(treeOf(&r))
 		} else if name := pageNamed(r.Key); s.isOrphan(name.tree) {
 			s.removePage(name, storedPage{place: at, hash: hash})
+			s.clock.PageEvents.OrphansFreed++
 			at.pr.Boundary()
 			return true // The run has changed; the next call looks at the rest of it.
 		}
@@ -141,6 +142,7 @@ func (s *Shard) dropBrokenTrees(pr *primary) {
 	})
 	for _, h := range broken {
 		s.remove(place{pr, h.addr}, h.hash)
+		s.clock.PageEvents.BrokenTrees++
 	}
 	for _, c := range slices.Clone(s.copies.running) {
 		s.abandonCopy(c)

@@ -73,6 +73,7 @@ func (tx *Tx) storedPage(name pageName) storedPage {
 	}
 	page, known := tx.s.findPage(name)
 	if !known {
+		tx.s.clock.PageEvents.Awaited++
 		tx.retry = true
 		panic(unwind{})
 	}
@@ -180,13 +181,15 @@ func (tx *Tx) admitPages() (logged int) {
 	return logged
 }
 
-// patchPages applies the drafts. It comes before any insert, which may move an
-// arena's memory.
+// patchPages applies the drafts.
 func (tx *Tx) patchPages() {
+	var stored arena.Record
 	p := &tx.pages
 	for i, name := range p.staged.keys {
 		if page := &p.staged.values[i]; page.draft != nil && !page.freed && p.kept.find(name.tree) != nil {
-			for offset, changed := range page.draft.Changes(page.stored.bytes) {
+			// Finding room may have moved the arena's memory since the page was read.
+			page.stored.pr.Arena.Read(page.stored.addr, &stored)
+			for offset, changed := range page.draft.Changes(stored.Value) {
 				page.stored.pr.Arena.PatchValue(page.stored.addr, offset, changed)
 			}
 			tx.s.pageChanged(name, page.stored.hash)
@@ -218,6 +221,7 @@ func (tx *Tx) finishPages() {
 	for _, c := range p.claimed {
 		if p.kept.find(c.copy) != nil {
 			s.copies.remove(c)
+			s.clock.PageEvents.CopiesFinished++
 		}
 	}
 }

@@ -44,6 +44,7 @@ type Clock struct {
 	Expired, Evicted int64
 	// CheckedBytes adds up the large values whose checksums were tested for a command.
 	CheckedBytes int
+	PageEvents   PageEvents
 	// KeyChanged, if set, hears of each key that is written, deleted or collected.
 	KeyChanged func(key []byte)
 }

@@ -53,17 +53,17 @@ func (s *Shard) load() {
 		if len(lists) > 0 {
 			s.env.WakeAt(s.env.Now)
 		}
-		s.ready = s.ready && located && len(lists) == 0
-	}
-	if !s.ready {
-		return
-	}
-	s.env.Progress++
-	for _, pr := range s.primaries {
-		if pr.mayLackPages {
+		indexed := located && len(lists) == 0
+		// This must not wait for the other memgests. The holders would meanwhile be given
+		// heads that lack pages, and a later coordinator would not know to look for them.
+		if indexed && pr.mayLackPages {
 			pr.mayLackPages = false
 			s.dropBrokenTrees(pr)
 		}
+		s.ready = s.ready && indexed
+	}
+	if s.ready {
+		s.env.Progress++
 	}
 }
 

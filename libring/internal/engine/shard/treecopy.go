@@ -33,10 +33,20 @@ type treeCopy struct {
 	moving []byte
 }
 
-type treeCopies struct{ running []*treeCopy }
+type treeCopies struct {
+	running []*treeCopy
+	// Upkeep starts no copy before restUntil, since its last one found no room.
+	restUntil time.Duration
+}
 
-// unwantedAfter is how long a copy is kept up with no command asking for it.
-const unwantedAfter = 15 * time.Second
+const (
+	// unwantedAfter is how long a copy is kept up with no command asking for it.
+	unwantedAfter = 15 * time.Second
+	// Upkeep starts no copy while busyCopies are running. Each takes as much memory as
+	// its source, and a rule may find thousands of large keys to move.
+	busyCopies = 16
+	restBeats  = 20
+)
 
 // copyBudget is the bytes that one step copies, and that a command may copy by itself.
 func (s *Shard) copyBudget() int { return 4 * s.env.BlockSize }
@@ -116,25 +126,41 @@ func (tx *Tx) isWhollyStaged(w *write, changed int) bool {
 
 // awaitCopy leaves the work to the background, and unwinds.
 func (tx *Tx) awaitCopy(c *treeCopy, w *write, start bool) {
-	if start {
-		// The transaction's own changes will be dropped, so the stored pages that it has
-		// touched are starting points too: the staged head may not lead to them.
-		c.unvisited = slices.Collect(btree.HeadReferences(w.Value))
-		for _, name := range tx.pages.staged.keys {
-			if name.tree == c.source {
-				c.unvisited = append(c.unvisited, name.number)
-			}
-		}
-		if tx.upkeep {
-			c.moving = slices.Clone(w.Key)
-		}
-		tx.s.copies.running = append(tx.s.copies.running, c)
-	} else if tx.s.nearlyDone(c) {
-		c.unvisited = slices.AppendSeq(c.unvisited, btree.HeadReferences(w.Value))
-	}
-	tx.s.env.WakeAt(tx.s.env.Now)
+	s := tx.s
 	tx.retry = true
+	if start && tx.upkeep {
+		if len(s.copies.running) >= busyCopies || s.env.Now < s.copies.restUntil {
+			panic(unwind{})
+		}
+		c.moving = slices.Clone(w.Key)
+	}
+	if start {
+		s.copies.running = append(s.copies.running, c)
+	}
+	// A copy that already has work goes on by itself. It may be waiting for a holder, and
+	// then waking the node for it would make upkeep spin.
+	if s.nearlyDone(c) {
+		c.unvisited = tx.startingPoints(w)
+		s.env.WakeAt(s.env.Now)
+	}
 	panic(unwind{})
+}
+
+// startingPoints returns pages from which all the stored pages of a write's tree can be
+// reached. The transaction's changes will be dropped, so its head is not enough: the way
+// from there may lead through a page that it has made, or around one that it has changed.
+func (tx *Tx) startingPoints(w *write) []btree.PageNumber {
+	pages := slices.Collect(btree.HeadReferences(w.Value))
+	for _, name := range tx.pages.staged.keys {
+		if name.tree != w.tree {
+			continue
+		}
+		pages = append(pages, name.number)
+		if page := tx.readPage(name); page != nil && !name.number.IsBlob() {
+			pages = slices.AppendSeq(pages, btree.References(page))
+		}
+	}
+	return pages
 }
 
 // copyPage makes one page of the copy equal to the source's, and appends the pages
@@ -187,7 +213,7 @@ func (s *Shard) runCopies() {
 		if !s.nearlyDone(c) && c.moving != nil && !c.refused {
 			c.wanted = s.env.Now
 		}
-		if c.to.deleted || !s.owns(c.source.slot) || s.env.Now-c.wanted > unwantedAfter {
+		if c.to.deleted || !s.owns(c.source.slot) || s.unwanted(c) {
 			s.abandonCopy(c)
 		} else if c.moving != nil && s.nearlyDone(c) {
 			s.finishMoving(c)
@@ -206,20 +232,34 @@ func (s *Shard) runCopies() {
 	}
 }
 
+// unwanted reports whether nobody is coming back for a copy. One that was refused has
+// filled a node, so it waits only briefly for its command to learn of that.
+func (s *Shard) unwanted(c *treeCopy) bool {
+	if c.refused {
+		return c.moving != nil || s.env.Now-c.wanted > s.env.Beat
+	}
+	return s.env.Now-c.wanted > unwantedAfter
+}
+
 // finishMoving moves the key for which upkeep began a copy, if it still has that tree.
 func (s *Shard) finishMoving(c *treeCopy) {
 	var r arena.Record
 	at := s.tx.find(c.moving, s.Hash(c.moving), &r, false)
 	s.tx.Abort()
-	if at.pr != nil && treeOf(&r) == c.source && !c.to.Closing {
-		s.relocate(at.place, c.to)
+	if at.pr == nil || treeOf(&r) != c.source || c.to.Closing {
+		return
 	}
+	if at.kept.pr != nil && at.kept.pr.Closing {
+		at.place = at.kept // It was the fallback that had to move.
+	}
+	s.relocate(at.place, c.to)
 }
 
 // copyStep reports whether it got further.
 func (s *Shard) copyStep(c *treeCopy) bool {
 	tx := &s.tx
 	tx.upkeep = true
+	tx.limited++ // The memory limit applies, though there is no Put.
 	var stale, unvisited []btree.PageNumber
 	tx.Guard(func() {
 		unvisited = slices.Clone(c.unvisited)
@@ -244,7 +284,10 @@ func (s *Shard) copyStep(c *treeCopy) bool {
 	case Retry:
 		return false
 	default:
-		c.refused = true
+		c.refused, c.wanted = true, s.env.Now
+		if c.moving != nil {
+			s.copies.restUntil = s.env.Now + restBeats*s.env.Beat
+		}
 	}
 	if c.refused || s.nearlyDone(c) {
 		s.env.Progress++
