@@ -174,7 +174,11 @@ func (c *client) sendBatch() {
 	w := c.w
 	for range 1 + w.rng.IntN(w.plan.depth) {
 		row := weighted(w.rng, len(commands), func(i int) int { return w.plan.weights[i] })
-		if o := commands[row].draw(w); o != nil {
+		draw := commands[row].draw
+		if len(w.load.families) > 0 && w.oneIn(2) {
+			draw = (*world).collectionCommand
+		}
+		if o := draw(w); o != nil {
 			c.try(o)
 		}
 	}

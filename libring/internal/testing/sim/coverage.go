@@ -63,6 +63,11 @@ const (
 	fallbackServed
 	upgradeRefused
 	upgradeFinished
+	treeCopied
+	orphanFreed
+	pageAwaited
+	pageHandedOff
+	brokenTreeDropped
 	situations
 )
 
@@ -121,6 +126,11 @@ var situationNames = [situations]string{
 	fallbackServed:      "fallback served",
 	upgradeRefused:      "upgrade refused",
 	upgradeFinished:     "upgrade finished under faults",
+	treeCopied:          "background copy finished",
+	orphanFreed:         "orphaned page freed",
+	pageAwaited:         "page decoded on demand",
+	pageHandedOff:       "page handed off",
+	brokenTreeDropped:   "broken tree dropped",
 }
 
 // Coverage counts how often each situation arose.

@@ -23,6 +23,12 @@ func (w *world) judge() {
 		stats := p.node.Stats()
 		w.reached[expired] += int(stats.Expired)
 		w.reached[evicted] += int(stats.Evicted)
+		pages := p.node.PageEvents()
+		w.reached[treeCopied] += pages.CopiesFinished
+		w.reached[orphanFreed] += pages.OrphansFreed
+		w.reached[pageAwaited] += pages.Awaited
+		w.reached[pageHandedOff] += pages.Received
+		w.reached[brokenTreeDropped] += pages.BrokenTrees
 	}
 }
 

@@ -23,10 +23,15 @@ const (
 	expire    verb = "expire"
 	increment verb = "increment"
 	extend    verb = "append"
+	// These are for collections. A transfer is a rename or a copy.
+	grow        verb = "grow"
+	shrink      verb = "shrink"
+	transferOut verb = "transfer-out"
+	transferIn  verb = "transfer-in"
 )
 
 // frees reports whether the verb must work when memory is full.
-func (v verb) frees() bool { return v == read || v == remove || v == removeIf }
+func (v verb) frees() bool { return v == read || v == remove || v == removeIf || v == shrink }
 
 // effect is a verb and its arguments.
 type effect struct {
@@ -36,6 +41,8 @@ type effect struct {
 	deadline int64
 	version  uint64
 	keep     bool
+	// step, if set, is what it does to a collection.
+	step *step
 }
 
 // untold is the number in a reply that does not speak of one key alone.
@@ -50,6 +57,8 @@ type outcome struct {
 	memgest  string
 	deadline int64
 	number   int64
+	// unmoved: the move that was to follow a step was refused.
+	unmoved bool
 }
 
 // event is one entry in a key's history.
@@ -68,6 +77,9 @@ func (e *event) String() string {
 	s := fmt.Sprintf("@%d-%d maps %d-%d %s", e.start, e.end, e.firstMap, e.lastMap, e.verb)
 	if e.verb != read && e.verb != remove {
 		s += fmt.Sprintf(" %s memgest %d deadline %d if %x", brief(e.value), e.memgest, e.deadline, e.version)
+	}
+	if e.step != nil {
+		s += fmt.Sprint(" ", e.step.commands)
 	}
 	if e.keep {
 		s += " keep"
@@ -163,7 +175,7 @@ func (m model) meanwhile(list []state, s state, e *event) []state {
 	if !s.present || s.deadline != 0 && s.deadline < e.wall {
 		return m.fallBack(append(list, s.absent()), s, e)
 	}
-	gone := s.deadline != 0 && s.deadline <= e.latestWall
+	gone := s.deadline != 0 && s.deadline <= e.latestWall || s.value == unknownContents
 	list = append(list, s)
 	for i := 0; i < len(list); i++ {
 		s := list[i]
@@ -192,13 +204,16 @@ func (m model) mayVanish(s state, e *event) bool {
 	}
 	return slices.ContainsFunc(m.wipes, func(x wipe) bool {
 		// Before a loss is accepted, only a blind write may pass over it.
-		admitted := x.accepted != 0 && x.accepted <= e.lastMap || e.verb == put && x.since <= e.lastMap
+		admitted := x.accepted != 0 && x.accepted <= e.lastMap || (e.verb == put || e.verb == transferIn) && x.since <= e.lastMap
 		return x.memgest == s.memgest && s.seen < x.since && admitted
 	})
 }
 
 // homes lists where a write may have put a key that was, or was sent to, in.
 func (m model) homes(in memgestRef, e *event) (homes []memgestRef) {
+	if e.verb == transferIn {
+		return m.transferHomes(e)
+	}
 	if in != noMemgest {
 		homes = append(homes, in)
 	} else {
@@ -226,6 +241,9 @@ func (w *world) downstream(refs []memgestRef, version uint64) []memgestRef {
 // apply runs e on s, and reports whether that changes the key and whether the
 // reply agrees. A new key that names no memgest is left with noMemgest.
 func (m model) apply(s state, e *event) (_ state, written, ok bool) {
+	if e.step != nil || e.verb == transferIn {
+		return m.applyToCollection(s, e)
+	}
 	o := &e.outcome
 	write := func(value string, deadline int64) {
 		if e.memgest != noMemgest || !s.present {
@@ -237,6 +255,9 @@ func (m model) apply(s state, e *event) (_ state, written, ok bool) {
 	matches := s.present && s.exact && s.version == e.version
 	switch e.verb {
 	case read:
+		if s.value == unknownContents {
+			s.value = o.value
+		}
 		ok = o.ok == s.present && o.value == s.value && s.learn(o.version)
 		if ok && o.memgest != "" {
 			ok = o.memgest == m.w.ledger.memgests[s.memgest].name && o.deadline == s.deadline

@@ -47,6 +47,8 @@ type plan struct {
 	hot, bulk      int
 	// weights has one entry for each row of commands.
 	weights []int
+	// families has an index into collectionTypes for each family of collections.
+	families []int
 
 	// faults are rows of the table of faults; strikes of them are drawn.
 	faults        []int
@@ -134,6 +136,7 @@ func newPlan(seed uint64) plan {
 		p.maxMemory = cmp.Or(p.maxMemory, int64(256*p.settings.BlockSize))
 	}
 	p.drawLimits()
+	p.drawCollections()
 	return p
 }
 

@@ -58,7 +58,10 @@ func (s *scanner) takePage(k *call) {
 	for _, item := range k.reply.Elems[1].Elems {
 		key := w.keyNamed(string(item.Elems[0].Bytes))
 		s.scan.found = append(s.scan.found, key)
-		// Each item is also a read.
+		if key.collection != nil {
+			continue
+		}
+		// Each string is also a read.
 		key.history = append(key.history, &event{effect: effect{verb: read}, span: k.span, outcome: outcome{
 			ok: true, value: string(item.Elems[1].Bytes), memgest: string(item.Elems[2].Bytes), deadline: item.Elems[3].Int,
 		}})

@@ -92,6 +92,7 @@ func (w *world) play() {
 	w.stopClients()
 	w.scrubAfterFlips()
 	w.readEverything()
+	w.auditPages()
 	w.audit()
 	if w.plan.flip {
 		w.flipAndScrub()

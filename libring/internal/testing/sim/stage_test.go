@@ -57,6 +57,7 @@ func underLoad(t *testing.T, p plan, script func(w *world)) {
 		script(w)
 		w.stopClients()
 		w.readEverything()
+		w.auditPages()
 		w.audit()
 		w.judge()
 	})

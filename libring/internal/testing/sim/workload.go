@@ -16,11 +16,13 @@ type workload struct {
 	hot, bulk, counters, keepers []*key
 	// The keys of a bundle share a slot and are only ever written together.
 	bundles [][]*key
-	clients []*client
-	scanner scanner
-	running bool
-	// sent counts commands, and values those drawn.
-	sent, values int
+	// families are the collections, if the run has any.
+	families []family
+	clients  []*client
+	scanner  scanner
+	running  bool
+	// sent counts commands, and values and elements those drawn.
+	sent, values, elements int
 	// The checks that are made at the end, when all that may be lost is known.
 	torn  []tornRead
 	scans []scan
@@ -32,6 +34,8 @@ type key struct {
 	history []*event
 	// version is the latest that any client has been told.
 	version uint64
+	// collection is nil for a string.
+	collection *collectionType
 }
 
 // operation is a command, what it means, and how to read its answer.
@@ -42,6 +46,8 @@ type operation struct {
 	effect  effect
 	// decode fills in what the reply says of keys[i].
 	decode func(reply resp.Value, i int, o *outcome)
+	// sideEffect, if set, enters what a call that was not refused did to another key.
+	sideEffect func(k *call, f fate)
 }
 
 // commands is what clients draw from. A seed multiplies each weight, by no
@@ -79,6 +85,7 @@ func (w *world) makeKeys() {
 	l.hot, l.bulk, l.counters = some("hot%d", w.plan.hot), some("bulk%d", w.plan.bulk), some("count%d", 2)
 	l.keepers = some("keep%d", 3)
 	l.bundles = [][]*key{some("{a}%d", 3), some("{b}%d", 2)}
+	w.makeCollectionKeys()
 }
 
 func (w *world) preload() {
@@ -86,7 +93,7 @@ func (w *world) preload() {
 	for _, k := range w.load.bulk {
 		ops = append(ops, w.putOf(k, w.someMemgest(1), 0))
 	}
-	(&client{w: w}).insist(ops)
+	(&client{w: w}).insist(append(ops, w.preloadCollections()...))
 }
 
 func (w *world) readEverything() {
@@ -198,6 +205,9 @@ func decodeNumber(r resp.Value, _ int, o *outcome) { o.ok, o.number = true, r.In
 func decodeNothing(_ resp.Value, _ int, o *outcome) { o.ok, o.number = true, untold }
 
 func getOf(k *key) *operation {
+	if k.collection != nil {
+		return readCollection(k)
+	}
 	return single(k, effect{verb: read}, func(r resp.Value, _ int, o *outcome) {
 		if o.ok = r.Kind != resp.Null; o.ok {
 			o.value, o.version = string(r.Elems[0].Bytes), uint64(r.Elems[1].Int)
@@ -308,6 +318,12 @@ func (w *world) bundleCommand() *operation {
 	return o
 }
 
+// mayNeedRoom reports whether an operation that frees memory may yet be refused for lack
+// of it. A pop can give a collection's head another size, which the system must map.
+func (o *operation) mayNeedRoom(w *world) bool {
+	return o.sideEffect != nil || o.effect.verb == shrink && w.plan.unmappable
+}
+
 // callFor returns a call that enters o in its keys' histories when it ends.
 // A refused one is left out: if it had an effect, nothing will explain that.
 func (c *client) callFor(o *operation) *call {
@@ -317,8 +333,11 @@ func (c *client) callFor(o *operation) *call {
 			k.reply = k.reply.Elems[0]
 		}
 		f := c.classify(k, o.keys[0].slot)
-		if k.code() == "OOM" && o.effect.verb.frees() {
+		if k.code() == "OOM" && o.effect.verb.frees() && !o.mayNeedRoom(w) {
 			w.failf("%v answered OOM to %q", k.by, k.request)
+		}
+		if f != refused && o.sideEffect != nil {
+			o.sideEffect(k, f)
 		}
 		if f == refused || f == doubtful && o.effect.verb == read {
 			return
