@@ -1,6 +1,9 @@
 package shard
 
-import "github.com/ringkv/ring/libring/internal/storage/arena"
+import (
+	"github.com/ringkv/ring/libring/internal/model/keytype"
+	"github.com/ringkv/ring/libring/internal/storage/arena"
+)
 
 // checked remembers the large records that have passed their checksums in this turn. A
 // check takes time in proportion to the value, and one command may name a key a million times.
@@ -17,15 +20,15 @@ func (tx *Tx) fetch(at place, r *arena.Record) bool {
 	if size > arena.Front && !tx.keyOnly {
 		s.warmNext(at)
 	}
-	if size <= s.env.BlockSize {
-		return at.pr.fetch(at.addr, r)
-	}
-	if tx.keyOnly && a.SoundKey(at.addr) {
+	if tx.keyOnly && size > tx.largeString && a.SoundKey(at.addr) {
 		// An expired record joins the transaction's writes, and may be overwritten.
 		a.Read(at.addr, r)
-		if !s.expired(r) {
+		if r.Type == keytype.String && len(r.Value) > tx.largeString && !s.expired(r) {
 			return true
 		}
+	}
+	if size <= s.env.BlockSize {
+		return at.pr.fetch(at.addr, r)
 	}
 	c := &tx.checked
 	if c.places == nil {

@@ -79,6 +79,10 @@ func (tx *Tx) admit() Outcome {
 		if len(w.Key) > MaxKey || len(w.Value) > MaxValue {
 			return OOM
 		}
+		if w.patched() {
+			total += tx.loggedSize(w)
+			continue
+		}
 		total += w.Size()
 		if !w.fits() {
 			pr.demand.bytes += w.Size()
@@ -138,6 +142,9 @@ func (tx *Tx) apply() Ticket {
 	s := tx.s
 	s.lease.usedTurn = s.clock.Turn
 	t := Ticket{s: s, turn: s.clock.Turn}
+	if len(tx.lists) > 0 {
+		tx.patchStrings()
+	}
 	paged := len(tx.pages.kept.keys) > 0
 	if paged {
 		tx.patchPages()
@@ -188,10 +195,12 @@ func (s *Shard) put(w *write, t *Ticket) {
 	old, stays := w.old, w.retainsOld()
 	dropsFallback := w.dropsFallback()
 	fits, addr := w.fits(), old.addr
-	if fits {
+	switch {
+	case w.patched(): // patchStrings has written it
+	case fits:
 		s.releaseTree(old.place)
 		w.to.Arena.Overwrite(addr, &w.Record)
-	} else {
+	default:
 		addr = w.to.Arena.Insert(&w.Record, w.hash)
 		w.to.keys++
 	}

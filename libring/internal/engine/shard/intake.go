@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/keytype"
 	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/internal/storage/arena"
 )
@@ -80,6 +81,9 @@ func (s *Shard) take(k *wire.KeyState) bool {
 	var records [2]arena.Record
 	for i, v := range k.Versions {
 		records[i] = arena.Record{Key: k.Key, Value: v.Value, Version: v.Version, Deadline: v.Deadline, Kept: v.Kept, Type: v.Type}
+		if v.Type == keytype.String {
+			records[i].Capacity = s.tx.capacityFor(v.Value)
+		}
 		pr := s.byID[v.Memgest%(cluster.MaxMemgests+1)]
 		if pr == nil {
 			return false // the leader ends a handoff when the memgests change

@@ -58,6 +58,7 @@ type Tx struct {
 	// sawAll makes the reply wait for every change so far.
 	sawAll bool
 
+	stringPatches
 	pages pageChanges
 	// collections are used again; the running command has the first opened of them.
 	collections []*Collection
@@ -82,6 +83,10 @@ type write struct {
 	expiry bool
 	// revives marks a new key in the place of one that was deleted or expired.
 	revives bool
+	// private says that nothing else points into Value, so String.Write may change it.
+	private bool
+	// patchList, unless zero, numbers the write's patches; see stringPatches.
+	patchList int32
 	// sameHash is the previous write with this hash, or -1.
 	sameHash int
 	// tree is that of a collection with pages, and pagesIn is as in Item.
@@ -138,6 +143,11 @@ func (tx *Tx) read(key []byte, use bool) (item Item, ok, staged bool) {
 		if w.to == nil {
 			return Item{}, false, true
 		}
+		if !tx.keyOnly {
+			if w.private = false; w.patched() {
+				tx.flatten(w)
+			}
+		}
 		item = holding{place: place{pr: w.to}}.item(&w.Record)
 		item.pagesIn = w.pagesIn
 		return item, true, true
@@ -182,7 +192,9 @@ func (tx *Tx) PutItem(key []byte, item Item, memgest cluster.MemgestID) (version
 	if version = tx.put(w, item.Value, memgest, item.Deadline, item.pagesIn); version == 0 {
 		return 0
 	}
-	w.Type = item.Type
+	if w.Type = item.Type; w.Type != keytype.String {
+		w.Capacity = 0
+	}
 	if w.tree = treeOf(&w.Record); w.tree.id != 0 {
 		tx.pages.paged, tx.pages.renamed = true, tx.pages.renamed || !bytes.Equal(key, item.Key)
 	}
@@ -212,6 +224,7 @@ func (tx *Tx) put(w *write, value []byte, memgest cluster.MemgestID, deadline in
 	if version = tx.nextVersion(); version != 0 {
 		w.Value, w.Version, w.Deadline, w.expiry = tx.hold(value), version, deadline, false
 		w.Type, w.tree, w.pagesIn = keytype.String, treeName{}, pagesIn
+		w.Capacity, w.private = tx.capacityFor(value), false
 	}
 	return version
 }
@@ -245,7 +258,7 @@ func (tx *Tx) AllowWhenFull() { tx.limited-- }
 // Delete stages the removal of a key.
 func (tx *Tx) Delete(key []byte) {
 	w := tx.open(key)
-	w.to, w.Value = nil, nil
+	w.to, w.Value, w.Capacity, w.private = nil, nil, 0, false
 }
 
 // open returns the staged write for a key, making one if need be. Its to is
@@ -253,6 +266,9 @@ func (tx *Tx) Delete(key []byte) {
 func (tx *Tx) open(key []byte) *write {
 	hash := tx.s.Hash(key)
 	if w := tx.staged(key, hash); w != nil {
+		if w.patched() {
+			tx.flatten(w)
+		}
 		return w
 	}
 	var r arena.Record
@@ -341,6 +357,9 @@ func (tx *Tx) Abort() {
 	clear(tx.writes)
 	if tx.full = false; !tx.pages.untouched() {
 		tx.pages.reset()
+	}
+	if len(tx.lists) > 0 {
+		tx.stringPatches.reset()
 	}
 	if len(tx.collections) > 64 {
 		tx.collections = nil

@@ -24,9 +24,11 @@ func (tx *Tx) Watch(key []byte) *Watch {
 	s := tx.s
 	w := &Watch{s: s, hash: s.Hash(key), handoffs: s.handedOff}
 	var r arena.Record
+	tx.keyOnly = true
 	if tx.find(key, w.hash, &r, false).pr != nil && !s.expired(&r) {
 		w.deadline = r.Deadline
 	}
+	tx.keyOnly = false
 	if s.watches == nil {
 		s.watches = map[uint32]*watched{}
 	}

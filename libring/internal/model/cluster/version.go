@@ -17,6 +17,7 @@ const (
 	// Version2 adds the frames with which a scrub checks locators, a holder says that
 	// its memory is damaged, and a quorum leaves a silent holder behind.
 	// It also adds collections: records of new types, and their pages.
+	// Large strings are stored in padded records, which can be changed in place.
 	Version2 Version = 2
 
 	// Latest is the highest that this program speaks. A new cluster starts there.

@@ -8,6 +8,9 @@ type Type uint8
 // The types. All but String need cluster version 2.
 const (
 	String Type = 0
+	// PaddedString is no key's type. It marks a string that is stored with room to
+	// change in place, which only package arena sees.
+	PaddedString Type = 1
 
 	// The value of each of these is the head of a btree.
 	Hash      Type = 2

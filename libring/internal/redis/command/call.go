@@ -107,15 +107,18 @@ func (c *Call) PutItem(key []byte, item shard.Item, memgest cluster.MemgestID) (
 
 func (c *Call) countWrite(key []byte) {
 	item, _ := c.Tx.Peek(key)
+	c.countWriteTo(item.Memgest)
+}
+
+func (c *Call) countWriteTo(memgest cluster.MemgestID) {
 	c.Traffic.Writes++
-	c.Writes.Memgests |= 1 << item.Memgest
+	c.Writes.Memgests |= 1 << memgest
 }
 
 // Delete removes an item's key.
 func (c *Call) Delete(item shard.Item) {
 	c.Tx.Delete(item.Key)
-	c.Traffic.Writes++
-	c.Writes.Memgests |= 1 << item.Memgest
+	c.countWriteTo(item.Memgest)
 }
 
 // ExpireAt gives an item a deadline, or deletes it if that has already passed.
@@ -123,8 +126,8 @@ func (c *Call) ExpireAt(item shard.Item, deadline int64) {
 	if deadline != 0 && deadline <= c.Now() {
 		c.Delete(item)
 	} else {
-		item.Deadline = deadline
-		c.PutItem(item.Key, item, 0)
+		c.countWriteTo(c.Tx.SetDeadline(item, deadline))
+		c.Spend(ItemWork)
 		c.Tx.AllowWhenFull()
 	}
 }

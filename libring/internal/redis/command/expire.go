@@ -131,7 +131,7 @@ func expire(unit expiry, name string) Handler {
 			c.Fail(errExpireTime(name))
 			return
 		}
-		item, found := c.Tx.Get(args[1])
+		item, found := c.Tx.Use(args[1])
 		applies := found && o.allows(item.Deadline, deadline)
 		if applies {
 			// Zero would mean no deadline, not one long past.
@@ -164,7 +164,7 @@ func timeToLive(unit expiry) Handler {
 }
 
 func persist(c *Call, args [][]byte) {
-	item, _ := c.Tx.Get(args[1])
+	item, _ := c.Tx.Use(args[1])
 	if item.Deadline != 0 {
 		c.ExpireAt(item, 0)
 	}

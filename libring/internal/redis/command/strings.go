@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 
+	"github.com/ringkv/ring/libring/internal/engine/shard"
 	"github.com/ringkv/ring/libring/internal/model/keytype"
 )
 
@@ -118,8 +119,8 @@ func delifeq(c *Call, args [][]byte) {
 }
 
 func strlen(c *Call, args [][]byte) {
-	if item, _ := c.Read(args[1]); c.isString(item.Type) {
-		c.Int(int64(len(item.Value)))
+	if s, ok := c.readString(args[1]); ok {
+		c.Int(int64(s.Len()))
 	}
 }
 
@@ -132,11 +133,11 @@ func getrange(c *Call, args [][]byte) {
 	if !ok {
 		return
 	}
-	item, _ := c.Read(args[1])
-	if !c.isString(item.Type) {
+	s, ok := c.readString(args[1])
+	if !ok {
 		return
 	}
-	n := int64(len(item.Value))
+	n := int64(s.Len())
 	reversed := last < first && first < 0
 	if first < 0 {
 		first = max(first+n, 0)
@@ -147,13 +148,13 @@ func getrange(c *Call, args [][]byte) {
 	if last = min(last, n-1); reversed || first > last {
 		c.Bulk(nil)
 	} else {
-		c.Bulk(item.Value[first : last+1])
+		c.Bulk(s.Read(int(first), int(last+1)))
 	}
 }
 
 func appendValue(c *Call, args [][]byte) {
-	if item, _ := c.Tx.Get(args[1]); c.isString(item.Type) {
-		splice(c, args[1], item.Value, len(item.Value), args[2], item.Deadline)
+	if s, ok := c.openString(args[1]); ok && c.writeRange(&s, s.Len(), args[2]) {
+		c.Int(int64(s.Len()))
 	}
 }
 
@@ -166,28 +167,38 @@ func setrange(c *Call, args [][]byte) {
 		c.Fail("ERR offset is out of range")
 		return
 	}
-	item, _ := c.Tx.Get(args[1])
-	switch {
-	case !c.isString(item.Type):
+	switch s, ok := c.openString(args[1]); {
+	case !ok:
 	case len(args[3]) == 0:
-		c.Int(int64(len(item.Value)))
+		c.Int(int64(s.Len()))
 	case offset > math.MaxInt32:
 		c.Fits(int(offset))
-	default:
-		splice(c, args[1], item.Value, int(offset), args[3], item.Deadline)
+	case c.writeRange(&s, int(offset), args[3]):
+		c.Int(int64(s.Len()))
 	}
 }
 
-// splice stores old with patch written over it at offset, padded with zeros if
-// need be, and replies with the new length.
-func splice(c *Call, key, old []byte, offset int, patch []byte, deadline int64) {
-	n := max(len(old), offset+len(patch))
-	if !c.Fits(n) {
-		return
+// openString returns the string at a key, for a command that uses only parts of it. If
+// the key holds another type, it replies with the error and reports false.
+func (c *Call) openString(key []byte) (shard.String, bool) {
+	s := c.Tx.OpenString(key)
+	return s, c.isString(s.Type)
+}
+
+// readString is openString for the commands that INFO counts as hits and misses.
+func (c *Call) readString(key []byte) (shard.String, bool) {
+	s, ok := c.openString(key)
+	c.countLookup(s.Exists)
+	return s, ok
+}
+
+// writeRange writes data at an offset, as String.Write does, and counts that as the
+// command's one write. If the string would be too long, it replies with the error.
+func (c *Call) writeRange(s *shard.String, offset int, data []byte) bool {
+	if !c.Fits(max(s.Len(), offset+len(data))) {
+		return false
 	}
-	value := c.Scratch(n)
-	clear(value[copy(value, old):])
-	copy(value[offset:], patch)
-	c.Put(key, value, 0, deadline)
-	c.Int(int64(n))
+	c.Spend(s.Write(offset, data))
+	c.countWriteTo(s.Memgest)
+	return true
 }

@@ -39,12 +39,15 @@ type member struct {
 	inbox [8][2][]byte
 	// A cut node runs, but nothing reaches it or leaves it. A dead one stops.
 	cut, dead bool
+	// received counts the bytes that its peers have sent it.
+	received int
 }
 
 func (m *member) Send(to cluster.NodeID, lane wire.Lane, frames []byte) {
 	if peer := m.c.members[to-1]; !m.cut && !peer.cut && !peer.dead {
 		queue := &peer.inbox[m.Identity().ID][lane]
 		*queue = append(*queue, frames...)
+		peer.received += len(frames)
 	}
 }
 

@@ -92,7 +92,7 @@ func TestCostlyPipelineYields(t *testing.T) {
 	k := newCluster(t, Config{}).dial("k")
 	k.do("SET", "k", strings.Repeat("v", 1<<20), "MEMGEST", "rep1")
 	const count = 30
-	k.send(strings.Repeat("PEXPIRE k 1000000\r\n", count))
+	k.send(strings.Repeat("COPY k {k}copy REPLACE\r\n", count))
 	if len(k.input) == 0 || !k.Stalled() || !k.Busy() {
 		t.Errorf("after one Feed: %d bytes left, stalled %v, busy %v", len(k.input), k.Stalled(), k.Busy())
 	}

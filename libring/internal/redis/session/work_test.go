@@ -76,16 +76,16 @@ func TestRequestsThatAreTooMuchWork(t *testing.T) {
 	k.run("GET k -> _")
 }
 
-// A value is checked for damage before any use, however little of it the command needs.
+// Checking a large value for damage is work, and a command does it at most once.
 func TestCheckingLargeValuesIsBounded(t *testing.T) {
 	const size = 3 << 20
 	k := newCluster(t, Config{}).dial("k")
-	var strlens []byte
+	var touches []byte
 	for i := range 12 {
 		k.do("SET", fmt.Sprint("{k}", i), strings.Repeat("v", size))
-		strlens = resp.AppendCommand(strlens, "STRLEN", fmt.Sprint("{k}", i))
+		touches = resp.AppendCommand(touches, "TOUCH", fmt.Sprint("{k}", i))
 	}
-	for command, want := range map[string]int{"EXISTS": 0, "TOUCH": size} {
+	for command, want := range map[string]int{"EXISTS": 0, "WATCH": 0, "TOUCH": size} {
 		before := k.sv.host.Node.CheckedBytes()
 		k.do(append([]string{command}, slices.Repeat([]string{"{k}0"}, 1000)...)...)
 		if got := k.sv.host.Node.CheckedBytes() - before; got != want {
@@ -93,7 +93,7 @@ func TestCheckingLargeValuesIsBounded(t *testing.T) {
 		}
 	}
 	before := k.sv.Traffic().Commands
-	k.input = strlens
+	k.input = touches
 	if k.feed(); k.sv.Traffic().Commands-before > 4 {
 		t.Errorf("one Feed checked %d values", k.sv.Traffic().Commands-before)
 	}

@@ -31,15 +31,20 @@ func (a *Arena) patch(at uint64, changed []byte) {
 // patchRecord is Overwrite for a record that is mostly as it was, such as the head of a
 // collection. It journals only the ranges that differ.
 func (a *Arena) patchRecord(addr uint64, r *Record) {
+	a.image = append(a.image[:0], make([]byte, r.Size())...)
+	r.encode(a.image)
+	a.patchDifferences(addr, a.image)
+}
+
+// patchDifferences makes the bytes at addr equal to image.
+func (a *Arena) patchDifferences(addr uint64, image []byte) {
 	// An operation costs more than a gap of this many bytes would.
 	const shortGap = 32
-	n := r.Size()
-	a.image = append(a.image[:0], make([]byte, n)...)
-	r.encode(a.image)
-	image, mem := a.image, a.mem.Bytes()[addr:][:n]
+	n := len(image)
+	mem := a.mem.Bytes()[addr:][:n]
 	from, to := 0, 0
 	for at := 0; at < n; at += align {
-		if le.Uint64(image[at:]) == le.Uint64(mem[at:]) {
+		if at+align <= n && le.Uint64(image[at:]) == le.Uint64(mem[at:]) {
 			continue
 		}
 		if from < to && at-to >= shortGap {
@@ -49,7 +54,7 @@ func (a *Arena) patchRecord(addr uint64, r *Record) {
 		if from == to {
 			from = at
 		}
-		to = at + align
+		to = min(at+align, n)
 	}
 	if from < to {
 		a.patch(addr+uint64(from), image[from:to])

@@ -25,6 +25,8 @@ type Record struct {
 	// Kept marks a reliable version that stands behind a weaker, newer one.
 	Kept bool
 	Type keytype.Type
+	// Capacity, unless zero, is the length that a string can reach in place; see padded.go.
+	Capacity uint32
 }
 
 const (
@@ -43,6 +45,9 @@ func (r *Record) short() bool {
 
 // Size returns the bytes that the record takes in an arena.
 func (r *Record) Size() int {
+	if r.Capacity != 0 {
+		return (paddedOverhead + align - 1 + len(r.Key) + int(r.Capacity)) &^ (align - 1)
+	}
 	n := 8 + len(r.Key) + len(r.Value)
 	if !r.short() {
 		n += 8
@@ -55,6 +60,10 @@ func (r *Record) Size() int {
 
 // encode fills b, which is Size bytes long.
 func (r *Record) encode(b []byte) {
+	if r.Capacity != 0 {
+		r.encodePadded(b)
+		return
+	}
 	le.PutUint64(b[len(b)-8:], 0)
 	word, n := uint64(len(r.Key))<<3, 8
 	if r.short() {
@@ -118,4 +127,7 @@ func (r *Record) decode(b []byte) {
 	}
 	end := header + key + value
 	r.Key, r.Value = b[header:header+key:header+key], b[header+key:end:end]
+	if r.Capacity = 0; r.Type == keytype.PaddedString {
+		r.unpad(b[:end:end])
+	}
 }

@@ -3,6 +3,7 @@ package arena
 import (
 	"bytes"
 
+	"github.com/ringkv/ring/libring/internal/model/keytype"
 	"github.com/ringkv/ring/libring/internal/storage/checksum"
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
 )
@@ -173,9 +174,15 @@ func (a *Arena) SoundKey(addr uint64) bool {
 	return a.sound(addr, addr+align) && addr+uint64(a.Size(addr)) <= a.addrOf(a.Top()) && a.sound(addr, a.keyEnd(addr))
 }
 
+// keyEnd returns the end of all that says what a record is, short of its value's bytes.
 func (a *Arena) keyEnd(addr uint64) uint64 {
-	header, key, _ := lengths(le.Uint64(a.mem.Bytes()[addr:]))
-	return min(addr+header+key, a.addrOf(a.Top()))
+	word := le.Uint64(a.mem.Bytes()[addr:])
+	header, key, _ := lengths(word)
+	end := addr + header + key
+	if typeIn(word) == keytype.PaddedString {
+		end = addr + paddedFront(word)
+	}
+	return min(end, a.addrOf(a.Top()))
 }
 
 // Damaged reports whether block b fails its checksums, and does nothing about it. The

@@ -1,0 +1,115 @@
+package session
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/ringkv/ring/libring/resp"
+)
+
+// smallChanges are requests on the key k, by their number in a series.
+var smallChanges = map[string]func(i int) string{
+	"APPEND":   func(int) string { return "APPEND k 0123456789abcdef" },
+	"SETRANGE": func(i int) string { return fmt.Sprintf("SETRANGE k %d %016d", i%7*13, i) },
+	"EXPIRE":   func(i int) string { return fmt.Sprint("EXPIRE k ", 1000+i) },
+	"PERSIST":  func(i int) string { return []string{"EXPIRE k 1000", "PERSIST k"}[i%2] },
+}
+
+// sentToBusiest returns the most bytes that any one node was sent during f.
+func (c *testCluster) sentToBusiest(f func()) (most int) {
+	for _, m := range c.members {
+		m.received = 0
+	}
+	f()
+	for _, m := range c.members {
+		most = max(most, m.received)
+	}
+	return most
+}
+
+func TestSmallChangesToALargeStringSendAndCheckLittle(t *testing.T) {
+	const size, changes = 10 << 20, 50
+	for _, memgest := range []string{"rep3", "srs32"} {
+		c := newCluster(t, Config{})
+		k := c.dial("k")
+		k.do("SET", "k", strings.Repeat("v", size), "MEMGEST", memgest)
+		cheap := func(name string, request func(i int) string) {
+			checked := k.sv.host.Node.CheckedBytes()
+			sent := c.sentToBusiest(func() {
+				for i := range changes {
+					k.send(request(i))
+					for range strings.Lines(request(i)) {
+						if v := k.reply(); v.Kind == resp.Error {
+							t.Fatalf("%s: %s", name, show(v))
+						}
+					}
+				}
+			})
+			checked = k.sv.host.Node.CheckedBytes() - checked
+			t.Logf("%s, %s: %d bytes sent and %d checked for each", memgest, name, sent/changes, checked/changes)
+			if sent > changes<<10 || checked > changes<<10 {
+				t.Errorf("%s, %s: %d requests sent a holder %d bytes and checked %d", memgest, name, changes, sent, checked)
+			}
+		}
+		cheap("a first deadline", smallChanges["EXPIRE"])
+		k.do("APPEND", "k", "this one makes room for the others")
+		c.pass(c.m.Settings.Beat())
+		for name, request := range smallChanges {
+			cheap(name, request)
+		}
+		cheap("reads", func(int) string { return "STRLEN k\nGETRANGE k 5000000 5000009" })
+		cheap("MULTI", func(int) string { return "WATCH k\nMULTI\nAPPEND k a\nGETRANGE k -3 -1\nEXPIRE k 99\nEXEC" })
+	}
+}
+
+func TestPatchesAreSeenInsideMultiAndOutliveTheirCoordinator(t *testing.T) {
+	c := newCluster(t, Config{})
+	k, other, dots := c.dial("k"), c.dial("k"), strings.Repeat(".", 200_000)
+	k.do("SET", "k", dots, "MEMGEST", "srs32")
+	k.run("APPEND k a -> :200001")
+	other.run("WATCH k -> +OK")
+	k.send("MULTI", "SETRANGE k 1 bcd", "SETRANGE k 2 X", "SETRANGE k 200003 e", "EXPIRE k 1000", "GETRANGE k 0 4", "GETRANGE k -4 -1", "TTL k", "EXEC")
+	for range 8 {
+		k.reply()
+	}
+	k.expect("[:200001 :200001 :200004 :1 .bXd. a\x00\x00e :1000]")
+	other.run("MULTI -> +OK\nEXEC -> _")
+	k.send("MULTI", "APPEND k f", "COPY k {k}copy", "APPEND k g", "SETRANGE k 0 h", "EXEC")
+	for range 5 {
+		k.reply()
+	}
+	k.expect("[:200005 :1 :200006 :200006]")
+	k.run("APPEND k i -> :200007")
+
+	dead := c.owner("k")
+	c.kill(dead)
+	c.until("a takeover", func() bool { return c.owner("k") != dead })
+	k = c.dial("k")
+	k.run("SETRANGE k 100000 j -> :200007\nPERSIST k -> :1")
+	for key, want := range map[string]string{
+		"k":       "hbXd" + dots[4:100_000] + "j" + dots[100_001:] + "a\x00\x00efgi",
+		"{k}copy": ".bXd" + dots[4:] + "a\x00\x00ef",
+	} {
+		if got := show(k.do("GET", key)); got != want {
+			t.Errorf("%s has %d bytes, from %.8q to %q", key, len(got), got, got[max(len(got)-8, 0):])
+		}
+	}
+}
+
+// BenchmarkSmallChange takes each change through the coordinator and both parities.
+func BenchmarkSmallChange(b *testing.B) {
+	for name, request := range smallChanges {
+		for _, size := range []int{128, 10 << 20} {
+			b.Run(fmt.Sprintf("%s/%d", name, size), func(b *testing.B) {
+				k := newCluster(b, Config{}).dial("k")
+				k.do("SET", "k", strings.Repeat("v", size), "MEMGEST", "srs32")
+				k.do("APPEND", "k", "v")
+				for i := 0; b.Loop(); i++ {
+					k.send(request(i))
+					k.reply()
+				}
+			})
+		}
+	}
+}
