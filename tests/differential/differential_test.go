@@ -229,6 +229,9 @@ func compareTables(t *testing.T, redis, ring *conn) {
 			t.Errorf("Redis has no command %s", name)
 			continue
 		}
+		if slices.ContainsFunc(families, func(f *family) bool { return slices.Contains(f.longer, name) }) {
+			want.Elems[1].Int *= -1 // a fixed arity has become a minimum
+		}
 		for _, i := range []int{1, 3, 4, 5} {
 			if want.Elems[i].Int != got.Elems[i].Int {
 				t.Errorf("%s: element %d is %d in Redis and %d in Ring", name, i, want.Elems[i].Int, got.Elems[i].Int)

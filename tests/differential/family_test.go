@@ -32,6 +32,8 @@ type family struct {
 	reworded map[string]string
 	// newer names, in lower case, the commands that Debian's Redis lacks.
 	newer []string
+	// longer names, in lower case, those that have since come to take more arguments.
+	longer []string
 	// pipelines is the length of a run. Zero means defaultPipelines.
 	pipelines int
 }

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 )
 
@@ -195,7 +196,7 @@ func (g *generator) command() []string {
 	switch n := g.IntN(60); {
 	case n == 0 && len(args) > 1 && args[0] != "SPOP": // With no count it would pop at random.
 		return args[:len(args)-1]
-	case n == 1:
+	case n == 1 && !slices.Contains(g.family.longer, strings.ToLower(args[0])):
 		return append(args, "{t}extra")
 	}
 	return args

@@ -74,32 +74,35 @@ type listPop struct {
 }
 
 // listPopArgs reads LMPOP's arguments from numkeys on, or replies with the error.
-func listPopArgs(c *Call, args [][]byte) (pop listPop, ok bool) {
+func listPopArgs(c *Call, args [][]byte) (listPop, bool) {
+	keys, right, count, ok := multiPopArgs(c, args, "left", "right")
+	return listPop{keys, listEnd(right), count}, ok
+}
+
+// multiPopArgs reads "numkeys key [key ...] front | back [COUNT n]" for LMPOP and ZMPOP,
+// which have their own words for the two ends, or replies with the error.
+func multiPopArgs(c *Call, args [][]byte, front, back string) (keys [][]byte, fromBack bool, count int64, ok bool) {
 	n, ok := parseInt(args[0])
 	if !ok || n <= 0 {
 		c.Fail("ERR numkeys should be greater than 0")
-		return pop, false
+		return nil, false, 0, false
 	}
-	if n >= int64(len(args)-1) {
+	if n >= int64(len(args)-1) || (!is(args[1+n], front) && !is(args[1+n], back)) {
 		c.Fail(errSyntax)
-		return pop, false
+		return nil, false, 0, false
 	}
-	pop.keys, pop.count = args[1:1+n], 1
-	if pop.end, ok = listEndArg(c, args[1+n]); !ok {
-		return pop, false
-	}
-	options := args[2+n:]
+	options, count := args[2+n:], 1
 	if len(options) >= 2 && is(options[0], "count") {
-		if pop.count, ok = parseInt(options[1]); !ok || pop.count <= 0 {
+		if count, ok = parseInt(options[1]); !ok || count <= 0 {
 			c.Fail("ERR count should be greater than 0")
-			return pop, false
+			return nil, false, 0, false
 		}
 		options = options[2:]
 	}
 	if len(options) > 0 {
 		c.Fail(errSyntax)
 	}
-	return pop, len(options) == 0
+	return args[1 : 1+n], is(args[1+n], back), count, len(options) == 0
 }
 
 // run replies with a key and what it took from there, or with an error, unless none of

@@ -12,11 +12,16 @@ import (
 
 // This file has what hashes, sets and sorted sets share: scans and random picks.
 
-// memberTable is a collection's members by rank. members.Table is one.
-type memberTable interface {
+// rankedMembers is a collection's members by rank.
+type rankedMembers interface {
 	Len() int
 	At(rank int) (member, value []byte)
 	Ascend(first, end int) iter.Seq2[[]byte, []byte]
+}
+
+// memberTable is rankedMembers in the order of a scan. members.Table is one.
+type memberTable interface {
+	rankedMembers
 	Page(cursor uint64, count int) (first, end int, next uint64)
 }
 
@@ -78,7 +83,7 @@ func scanCountArg(c *Call, arg []byte) (int, bool) {
 	return int(min(n, maxScanCount)), ok && n >= 1
 }
 
-// scanMembers replies to HSCAN, SSCAN or ZSCAN. Redis checks the cursor, then the key's
+// scanMembers replies to HSCAN or SSCAN. Redis checks the cursor, then the key's
 // type, and only then the options, if the key exists.
 func scanMembers(c *Call, args [][]byte, cursor uint64, table memberTable, writeValue valueWriter) {
 	var s memberScan
@@ -142,7 +147,7 @@ func randomCountArgs(c *Call, args [][]byte, word string) (count int64, withValu
 }
 
 // replyRandomMember replies with one member, or a null if there is none.
-func replyRandomMember(c *Call, table memberTable) {
+func replyRandomMember(c *Call, table rankedMembers) {
 	if length := table.Len(); length == 0 {
 		c.Null()
 	} else {
@@ -153,7 +158,7 @@ func replyRandomMember(c *Call, table memberTable) {
 
 // replyRandomMembers replies with up to count different members, or with -count
 // members that may repeat.
-func replyRandomMembers(c *Call, table memberTable, count int64, writeValue valueWriter) {
+func replyRandomMembers(c *Call, table rankedMembers, count int64, writeValue valueWriter) {
 	length := table.Len()
 	if count < -maxRepeatedPicks && length > 0 {
 		c.Fail(fmt.Sprintf("ERR value is out of range: a negative count may ask for at most %d members; ask several times", maxRepeatedPicks))

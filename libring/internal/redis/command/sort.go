@@ -3,12 +3,11 @@ package command
 import (
 	"bytes"
 	"cmp"
-	"math"
 	"math/bits"
 	"slices"
-	"strconv"
 
 	"github.com/ringkv/ring/libring/internal/engine/collection/members"
+	"github.com/ringkv/ring/libring/internal/engine/collection/zset"
 	"github.com/ringkv/ring/libring/internal/model/keytype"
 )
 
@@ -129,6 +128,10 @@ func elementsToSort(c *Call, key []byte) (list []sortable, t keytype.Type, ok bo
 		for member := range source.Ascend(0, source.Len()) {
 			list = append(list, sortable{element: member})
 		}
+	case item.Type == keytype.SortedSet:
+		for member := range zset.Of(&c.Tx.Open(item).Tree).All() {
+			list = append(list, sortable{element: member})
+		}
 	default:
 		c.Fail(errWrongType)
 		return nil, item.Type, false
@@ -161,17 +164,5 @@ func sortNumber(element []byte) (float64, bool) {
 	if len(text) == 0 {
 		return 0, true
 	}
-	text = bytes.TrimLeft(text, " \t\n\v\f\r")
-	if n, ok := parseInt(text); ok {
-		return float64(n), true
-	}
-	exact, ok := parseFloat(text)
-	if !ok {
-		return 0, false
-	}
-	number, err := strconv.ParseFloat(string(text), 64)
-	if err != nil { // Go reads no hexadecimal number without an exponent.
-		number, _ = exact.Float64()
-	}
-	return number, math.IsInf(number, 0) == exact.IsInf() && (number == 0) == (exact.Sign() == 0)
+	return parseDouble(bytes.TrimLeft(text, " \t\n\v\f\r"))
 }

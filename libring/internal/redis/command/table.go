@@ -18,6 +18,8 @@ func table() []*Family {
 		{"Hashes", "hash", "@hash", hashCommands()},
 		{"Lists", "list", "@list", slices.Concat(listCommands(), blockingListCommands())},
 		{"Sets", "set", "@set", setCommands()},
+		{"Sorted sets", "sorted-set", "@sortedset", sortedSetCommands()},
+		{"Geospatial indexes", "geo", "@geo", geoCommands()},
 		{"Streams", "stream", "@stream", streamCommands()},
 		{"Keys", "generic", "@keyspace", slices.Concat(keyCommands(), sortCommands(), expiryCommands(), keyspaceCommands())},
 		{"Transactions", "transactions", "@transaction", transactionCommands()},

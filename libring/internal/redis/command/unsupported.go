@@ -6,8 +6,6 @@ import "strings"
 // their error can tell them from a typing mistake.
 var Unsupported = []struct{ Feature, Reason, Names string }{
 	{"Hash commands of Redis 8", "it follows Redis 7.4; use HGET, HSET, HDEL and HEXPIRE in a MULTI", "hgetdel hgetex hsetex hexpire hexpireat hexpiretime hpersist hpexpire hpexpireat hpexpiretime hpttl httl"},
-	{"Sorted sets", "it stores strings, not sorted sets", "bzmpop bzpopmax bzpopmin zadd zcard zcount zdiff zdiffstore zincrby zinter zintercard zinterstore zlexcount zmpop zmscore zpopmax zpopmin zrandmember zrange zrangebylex zrangebyscore zrangestore zrank zrem zremrangebylex zremrangebyrank zremrangebyscore zrevrange zrevrangebylex zrevrangebyscore zrevrank zscan zscore zunion zunionstore"},
-	{"Geospatial indexes", "it stores strings, not geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember georadiusbymember_ro geosearch geosearchstore"},
 	{"Bitmaps and other string algorithms", "it treats values as plain bytes; use GETRANGE and SETRANGE", "bitcount bitfield bitfield_ro bitop bitpos getbit lcs pfadd pfcount pfdebug pfmerge pfselftest setbit"},
 	{"Scripts", "it runs no Lua; use SET with IFEQ, DELIFEQ, or WATCH and MULTI", "eval eval_ro evalsha evalsha_ro fcall fcall_ro function script"},
 	{"Pub/Sub", "it has no Pub/Sub", "psubscribe publish pubsub punsubscribe spublish ssubscribe subscribe sunsubscribe unsubscribe"},
