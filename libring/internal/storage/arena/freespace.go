@@ -23,6 +23,7 @@ type freeSpace struct {
 	// longest has, for each block, at least the length of the longest usable hole that
 	// starts there, in units of 8 bytes. A search that it misleads corrects it.
 	longest maxTree
+	short   shortHoles
 }
 
 func newFreeSpace(source offheap.Source) freeSpace {
@@ -99,6 +100,10 @@ func (a *Arena) vacate(addr uint64) {
 func (a *Arena) addHole(start, end uint64) {
 	a.holes.add(start)
 	a.longest.raise(a.blockOf(start), inUnits(end-start))
+	// The frontier shortens with every record, so it is listed only when it is left.
+	if start != a.frontier.start {
+		a.listIfShort(extent{start, end})
+	}
 }
 
 // relist lets searches find the holes that lie in block b, which usable had ruled out.
@@ -109,8 +114,28 @@ func (a *Arena) relist(b int) {
 	}
 }
 
-// findHole returns the lowest hole below the tail with n usable bytes.
+// findHole returns a hole below the tail with n usable bytes, if there is any.
 func (a *Arena) findHole(n uint64) (extent, bool) {
+	if hole, ok := a.shortHoleFor(n); ok {
+		return hole, true
+	}
+	return a.lowestHole(n)
+}
+
+// findGoodHole is findHole for an arena that can afford to grow. It passes over holes
+// whose remainder would be of little use, since a record of just their size may come.
+func (a *Arena) findGoodHole(n uint64) (extent, bool) {
+	if hole, ok := a.shortHoleOf(n); ok {
+		return hole, true
+	}
+	if hole, ok := a.shortHoleFor(2 * n); ok {
+		return hole, true
+	}
+	return a.lowestHole(max(n, a.shortLimit()))
+}
+
+// lowestHole returns the lowest hole below the tail with n usable bytes.
+func (a *Arena) lowestHole(n uint64) (extent, bool) {
 	for {
 		b, ok := a.longest.first(inUnits(n))
 		if !ok {

@@ -6,10 +6,10 @@ import (
 	"github.com/ringkv/ring/libring/internal/storage/checksum"
 )
 
-// New records go into the frontier, a free extent that they fill from its start. When
-// it runs out, the next frontier is the lowest hole that is long enough, and the tail
-// only if there is none. Low addresses matter because a holder promises room, and a
-// parity takes it, up to the highest block in use.
+// New records go into the frontier, a free extent that they fill from its start. When it
+// runs out, the next frontier is a short hole that fits well, or else the lowest long one,
+// and the tail only if there is none. Low addresses matter because a holder promises room,
+// and a parity takes it, up to the highest block in use.
 
 // Reach finds room for records of n bytes in all, and returns what Top will be once
 // they are inserted. It takes no memory.
@@ -26,7 +26,7 @@ func (a *Arena) ReachLowest(n int) int {
 	if w := &a.widening; w.active() && !w.forWrite() && a.holeAround(w.at).length() >= uint64(n) {
 		a.stopWidening()
 	}
-	a.setFrontier(a.lowestRoom(uint64(n)))
+	a.setFrontier(a.room(uint64(n), true))
 	return a.topWith(uint64(n))
 }
 
@@ -53,15 +53,21 @@ func (a *Arena) allocate(n uint64) uint64 {
 	return addr
 }
 
+// choosySlack is the waste up to which an arena grows rather than take a hole that fits badly.
+const choosySlack = 16
+
 func (a *Arena) moveFrontier(n uint64) {
 	if a.appendsLevel() {
 		a.setFrontier(a.toBlockEnd(a.placeLevel(n), n))
 	} else {
-		a.setFrontier(a.lowestRoom(n))
+		a.setFrontier(a.room(n, a.wasteful(choosySlack, a.blockSize())))
 	}
 }
 
 func (a *Arena) setFrontier(e extent) {
+	if left := a.frontier.start; left != e.start && a.holes.has(left) {
+		a.listIfShort(a.holeAround(left))
+	}
 	a.claim(e)
 	a.frontier = e
 }
@@ -83,16 +89,21 @@ func (a *Arena) dropFrontiers(e extent) {
 	}
 }
 
-// lowestRoom returns the lowest free extent that a write of n bytes may use.
-func (a *Arena) lowestRoom(n uint64) extent {
+// room returns a free extent that a write of n bytes may use. With anyHole set, that is
+// the tail only if no hole is long enough.
+func (a *Arena) room(n uint64, anyHole bool) extent {
 	if hole, ok := a.widenedFor(n); ok {
 		return a.toBlockEnd(hole.start, n).upTo(hole.end)
 	}
-	if hole, ok := a.findHole(n); ok {
+	hole, ok := a.findGoodHole(n)
+	if !ok && anyHole {
+		hole, ok = a.findHole(n)
+	}
+	if ok {
 		return hole
 	}
-	if room := a.toBlockEnd(a.tail, n); a.usable(room) == room {
-		return room
+	if tail := a.toBlockEnd(a.tail, n); a.usable(tail) == tail {
+		return tail
 	}
 	return a.toBlockEnd(a.addrOf(a.Top()), n)
 }

@@ -193,7 +193,7 @@ func (a *Arena) Fits(n int) bool {
 	if w := &a.widening; w.forWrite() && uint64(n) >= w.need {
 		return a.holeAround(w.at).upTo(a.addrOf(a.Top())).length() >= uint64(n)
 	}
-	return a.lowestRoom(uint64(n)).start+uint64(n) <= a.addrOf(a.Top())
+	return a.room(uint64(n), true).start+uint64(n) <= a.addrOf(a.Top())
 }
 
 func (a *Arena) mayWiden(n uint64) bool {

@@ -134,6 +134,10 @@ func TestCachesOfIdleShardsMakeRoom(t *testing.T) {
 					w.failf("after writes to %s, shard %d has only %d keys left in its cache", other, shard, keys)
 				}
 			}
+			// Now the largest cache borrows, and that is also the first to be told to shrink.
+			for i := range 8 {
+				w.expect("OK", "SET", fmt.Sprint("large", i), w.value(3000), "MEMGEST", "m1")
+			}
 			w.audit()
 		})
 	}
