@@ -97,8 +97,12 @@ func replyPoint(c *Call, p geo.Point) {
 
 func geoadd(c *Call, args [][]byte) {
 	var o zaddOptions
-	triples := o.parse(args[2:])
-	if len(triples) == 0 || len(triples)%3 != 0 || (o.nx && o.xx) || o.gt || o.lt || o.incr {
+	triples := args[2:]
+	for len(triples) > 0 && (is(triples[0], "nx") || is(triples[0], "xx") || is(triples[0], "ch")) {
+		o.parse(triples[:1])
+		triples = triples[1:]
+	}
+	if len(triples) == 0 || len(triples)%3 != 0 || (o.nx && o.xx) {
 		c.Fail(errSyntax)
 		return
 	}
