@@ -59,6 +59,15 @@ func (s *Shard) CheckTrees() error {
 	return nil
 }
 
+// inKeyOrder is false for a list, and for a small hash or set, which has no meta and
+// keeps its members in the order in which they came.
+func inKeyOrder(c *Collection) bool {
+	if c.Type == keytype.Hash || c.Type == keytype.Set {
+		return len(c.Meta()) > 0
+	}
+	return c.Type != keytype.List
+}
+
 // checkTree checks the tree of one head, of which the shard has so many pages.
 func (s *Shard) checkTree(at place, head *arena.Record, pages int64) error {
 	tx := &s.tx
@@ -66,7 +75,7 @@ func (s *Shard) checkTree(at place, head *arena.Record, pages int64) error {
 	err := errors.New("a page is missing") // unless Check returns
 	tx.Guard(func() {
 		c := tx.Open(holding{place: at}.item(head))
-		if err = c.Check(head.Type != keytype.List); err == nil && c.Header().Pages != pages {
+		if err = c.Check(inKeyOrder(c)); err == nil && c.Header().Pages != pages {
 			err = fmt.Errorf("it refers to %d pages, and the shard has %d", c.Header().Pages, pages)
 		}
 	})

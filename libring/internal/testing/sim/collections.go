@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"bytes"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -30,7 +31,7 @@ type collectionType struct {
 }
 
 // collectionTypes is what seeds draw from.
-var collectionTypes = []*collectionType{&listType}
+var collectionTypes = []*collectionType{listType, hashType, setType, sortedSetType, streamType}
 
 // step is some commands on one key, and what they should do. Their arguments and the
 // words name elements; see element.
@@ -110,6 +111,7 @@ func joined(words []string) string { return strings.Join(words, " ") }
 func (p *plan) drawCollections() {
 	if rng := rand.New(rand.NewPCG(p.seed, 4)); !p.upgrading && rng.IntN(5) < 2 {
 		p.families = []int{rng.IntN(len(collectionTypes)), rng.IntN(len(collectionTypes))}
+		p.damagesPage = rng.IntN(10) == 0
 	}
 }
 
@@ -139,10 +141,30 @@ func (w *world) preloadCollections() (ops []*operation) {
 	for _, f := range w.load.families {
 		for _, k := range []*key{f.single, f.pair[0]} {
 			s := k.collection.grow(w, k.name, 1+w.rng.IntN(20+w.plan.settings.BlockSize/16))
-			ops = append(ops, w.change(k, grow, s, w.someMemgest(1), false))
+			to := w.someMemgest(1)
+			if w.plan.damagesPage && k == f.single {
+				to = w.ledger.named("rep1")
+			}
+			ops = append(ops, w.change(k, grow, s, to, false))
 		}
 	}
 	return ops
+}
+
+// damagePage flips a bit where a collection has only one copy. Other faults seldom take
+// a page and leave its head.
+func (w *world) damagePage() {
+	if !w.plan.damagesPage {
+		return
+	}
+	m := w.raft.current()
+	slice := m.SliceOf(w.load.families[0].single.slot)
+	for _, i := range w.images() {
+		used := len(bytes.TrimRight(i.Bytes, "\x00"))
+		if i.Primary && i.Group == slice.Group && i.Shard == slice.Shard && m.Memgest(i.Memgest).Name == "rep1" && used > 0 {
+			w.flip(i, w.rng.IntN(used), w.rng.IntN(8))
+		}
+	}
 }
 
 // collectionCommand draws a command on a collection. It returns nil if it has sent one itself.

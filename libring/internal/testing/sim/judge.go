@@ -23,6 +23,8 @@ func (w *world) judge() {
 		stats := p.node.Stats()
 		w.reached[expired] += int(stats.Expired)
 		w.reached[evicted] += int(stats.Evicted)
+	}
+	for _, p := range w.processes {
 		pages := p.node.PageEvents()
 		w.reached[treeCopied] += pages.CopiesFinished
 		w.reached[orphanFreed] += pages.OrphansFreed

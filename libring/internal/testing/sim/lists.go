@@ -8,7 +8,7 @@ import (
 )
 
 // listType's words are its elements, in order.
-var listType = collectionType{
+var listType = &collectionType{
 	name:     "list",
 	readAll:  func(key string) [][]string { return [][]string{{"LRANGE", key, "0", "-1"}} },
 	contents: func(replies []resp.Value) []string { return wordsOf(replies...) },

@@ -48,7 +48,8 @@ type plan struct {
 	// weights has one entry for each row of commands.
 	weights []int
 	// families has an index into collectionTypes for each family of collections.
-	families []int
+	families    []int
+	damagesPage bool
 
 	// faults are rows of the table of faults; strikes of them are drawn.
 	faults        []int

@@ -86,6 +86,7 @@ func (w *world) play() {
 	w.preload()
 	w.startClients()
 	w.squeeze()
+	w.damagePage()
 	w.injectFaults()
 	w.converge()
 	w.homecoming()

@@ -11,7 +11,7 @@ import (
 // only to pages that it has not stored yet.
 func TestAPushAndAMoveInOneTransactionEndAtEverySize(t *testing.T) {
 	scenario(t, standard(0), func(w *world) {
-		k := &key{name: "list", slot: keyslot.Of([]byte("list")), collection: &listType}
+		k := &key{name: "list", slot: keyslot.Of([]byte("list")), collection: listType}
 		for i := range 40 {
 			to := w.ledger.named([]string{"rep3", "srs32"}[i%2])
 			(&client{w: w}).insist([]*operation{w.change(k, grow, growList(w, k.name, 30), to, false)})
