@@ -17,7 +17,7 @@ import (
 func init() {
 	const add, read = "XADD $stream $newID $entry", "XREADGROUP GROUP $group $consumer [$readOption] STREAMS $groupStream >"
 	register(&family{
-		name: "streams", keyType: "stream", create: "XADD $key $newID $entry", pipelines: 200,
+		name: "streams", keyType: "stream", create: "XADD $key $newID $entry", pipelines: 300,
 		templates: slices.Concat(slices.Repeat([]string{add}, 14), slices.Repeat([]string{read}, 4), []string{
 			"XADD $key [NOMKSTREAM] [$trim] $newID|$newID|$id $entry", "XTRIM $stream $trim [$trimExtra]",
 			"XLEN $key", "XRANGE|XREVRANGE $stream $bound $bound [$countOption]", "XDEL $stream $id [$id] [$id]",

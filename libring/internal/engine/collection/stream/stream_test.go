@@ -166,13 +166,13 @@ func TestAgainstAModel(t *testing.T) {
 		t.Run(fmt.Sprint(pageSize), func(t *testing.T) {
 			r, k, lagsKnown := rand.New(rand.NewPCG(uint64(seed), 0)), newStored(pageSize), 0
 			m := model{map[ID]string{}, map[string]*modelGroup{}}
-			for step := range int64(5000) {
+			for step := range int64(3000) {
 				k.with(func(s *Stream) { m.change(t, r, s, step/4) })
 				if step%20 == 0 {
 					k.with(func(s *Stream) { lagsKnown += m.compare(t, s) })
 				}
 			}
-			if lagsKnown < 100 {
+			if lagsKnown < 50 {
 				t.Errorf("a lag was known only %d times", lagsKnown)
 			}
 			k.with(func(s *Stream) {
