@@ -89,7 +89,7 @@ func (inv *inventory) stock(g int, mg *cluster.Memgest, without func(cluster.Pla
 	for _, place := range group.Places() {
 		if r := inv.lastReport(g, place); r != nil && r.Epoch >= valid && inv.nodes.fresh(place.Node) && !without(place) {
 			mr := memgestReport(r, mg.ID)
-			stock = append(stock, scheme.Stock{Seat: place.Seat, Domain: inv.nodes.byID[place.Node].Domain, Whole: mr.Whole, Holds: mr.Holds})
+			stock = append(stock, scheme.Stock{Seat: place.Seat, Domain: inv.nodes.byID[place.Node].Domain, Whole: mr.Whole, Holds: mr.Holds, Refilling: mr.Refilling})
 		}
 	}
 	return stock

@@ -42,6 +42,7 @@ func (m *member) report(current *cluster.Map) cluster.SeatReport {
 		for _, s := range m.stores {
 			if s.Memgest == mg.ID {
 				mr.Holds |= s.Holds()
+				mr.Refilling |= s.Refilling()
 				mr.Bytes += s.Bytes()
 			}
 		}

@@ -58,3 +58,13 @@ func (s *Store) restart(t *track, after uint64) {
 	t.cursor, t.ackDue, s.jobs, s.env.News = 0, true, nil, true
 	t.tail.restart(after)
 }
+
+// Refilling returns the set of shards that are being filled again after a Restart.
+func (s *Store) Refilling() (shards uint64) {
+	for shard, t := range s.tracks {
+		if t != nil && t.refilling {
+			shards |= 1 << shard
+		}
+	}
+	return shards
+}

@@ -57,6 +57,9 @@ type MemgestReport struct {
 	// Holds has bit i set if the member's copy or parity of shard i is complete.
 	Holds uint64 `msgpack:"holds"`
 	Bytes int64  `msgpack:"bytes"`
+	// Refilling has bit i set while its copy of shard i is filled again, after a quorum
+	// left it behind.
+	Refilling uint64 `msgpack:"refilling,omitempty"`
 
 	// The rest is about a coordinator's own shard.
 

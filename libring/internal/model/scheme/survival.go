@@ -13,6 +13,9 @@ type Stock struct {
 	Whole bool
 	// Holds is the set of shards of which it is a complete holder.
 	Holds uint64
+	// Refilling is the set of shards whose copy a quorum left behind, and is filling again.
+	// Such a holder has no data to give, but still knows how far the log had come.
+	Refilling uint64
 }
 
 // Recoverable returns the set of shards that these members are sure to be
@@ -20,7 +23,7 @@ type Stock struct {
 // cautious, never too hopeful.
 func (l *Layout) Recoverable(stock []Stock) uint64 {
 	var known uint64
-	var copies [MaxShards]uint64
+	var copies, refilling [MaxShards]uint64
 	var parities [MaxRedundant]uint64
 	for _, st := range stock {
 		if row, ok := l.Row(st.Seat); ok {
@@ -35,11 +38,13 @@ func (l *Layout) Recoverable(stock []Stock) uint64 {
 				known |= 1 << shard // an heir's copy has every commit
 			} else if holds {
 				copies[shard] |= 1 << st.Seat
+			} else if shard != st.Seat && st.Refilling>>shard&1 != 0 {
+				refilling[shard] |= 1 << st.Seat
 			}
 		}
 	}
 	for shard := range l.Shards {
-		if bits.OnesCount64(copies[shard]) >= l.Witnesses() {
+		if copies[shard] != 0 && bits.OnesCount64(copies[shard]|refilling[shard]) >= l.Witnesses() {
 			known |= 1 << shard
 		}
 	}

@@ -29,7 +29,7 @@ func TestQuorumWritesGoOnPastASilentHolder(t *testing.T) {
 				}
 				return false
 			})
-			w.owner(0).kill()
+			w.owner(0).die() // with no proof, so the leader must know that it can be spared
 		},
 	}
 	for name, ending := range endings {
