@@ -25,7 +25,7 @@ func init() {
 		templates: []string{
 			"ZADD $key $scoredMembers", "ZADD $key $scoredMembers", "ZADD $key $scored [$scored]", "ZADD $key [NX|XX] [gt|LT|xx] [CH] [INCR] $score $element [$scored]",
 			"ZADD $key XX|GT|LT CH $scoredMembers", "ZINCRBY $key $score $element", "ZREM $key $element [$element]", "ZREM $key $elements",
-			"SORT $key BY nosort [DESC]", "ZCARD $key", "ZSCORE $key $element", "ZMSCORE $key $elements", "ZRANK|ZREVRANK $key $element",
+			"SORT {t}lex BY nosort [DESC]", "ZCARD $key", "ZSCORE $key $element", "ZMSCORE $key $elements", "ZRANK|ZREVRANK $key $element",
 			"ZRANDMEMBER $key", "ZRANDMEMBER $key 0|1|5|-7|200|1000|x [WITHSCORES|withscores|x]", "ZSCAN $key 0|0|0|x COUNT 10000|10000|0 [$scoredMatch]",
 			"ZCOUNT|ZREMRANGEBYSCORE $key $scoreEnd $scoreEnd", "ZREMRANGEBYRANK $key $index $index",
 			"ZRANGE|ZREVRANGE $key $index $index [REV] [WITHSCORES]", "ZRANGE $key $scoreEnd $scoreEnd BYSCORE [rev] [$rangeLimit] [WITHSCORES]",
