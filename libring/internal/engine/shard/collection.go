@@ -57,9 +57,13 @@ func (tx *Tx) Open(item Item) *Collection {
 		return c
 	}
 	c := tx.nextCollection(item.Key, item.Type)
+	c.load(&item)
+	return c
+}
+
+func (c *Collection) load(item *Item) {
 	c.Exists, c.Deadline, c.pagesIn = true, item.Deadline, item.pagesIn
 	c.Open(&c.store, item.Value)
-	return c
 }
 
 // OpenAbsent is Open for a key that does not exist. The collection is empty.

@@ -187,7 +187,7 @@ func (tx *Tx) apply() Ticket {
 }
 
 func (s *Shard) put(w *write, t *Ticket) {
-	s.changed(w.Key, w.hash, true)
+	s.changed(w.Key, w.hash, !w.expiry)
 	s.earnCompaction(w)
 	if w.to.Evictable && !w.to.agesByTime() {
 		s.cache.toAge += agedPerWrite

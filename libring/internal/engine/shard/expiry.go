@@ -16,7 +16,8 @@ type expiryPass struct {
 // collectExpired does a step of the pass.
 func (s *Shard) collectExpired(pr *primary) {
 	const (
-		step = 2048
+		step         = 2048
+		maxDueHashes = 1024
 		// restPerRecord keeps the passes to a few percent of a core.
 		restPerRecord = 500 * time.Nanosecond
 	)
@@ -25,11 +26,14 @@ func (s *Shard) collectExpired(pr *primary) {
 		return
 	}
 	for stop := pass.looked + step; pass.block < pr.Arena.Top(); pass.block++ {
+		if len(s.dueHashes.keys) >= maxDueHashes {
+			return // expireFields asks for the next turn
+		}
 		if pass.looked >= stop {
 			s.env.WakeAt(s.env.Now)
 			return
 		}
-		pass.looked += pr.Arena.Expired(pass.block, s.clock.Wall, func(addr uint64) bool { return s.discard(place{pr, addr}, true) })
+		pass.looked += pr.Arena.Expired(pass.block, s.clock.Wall, func(addr uint64) bool { return s.discard(place{pr, addr}, true) }, s.dueHashes.add)
 	}
 	*pass = expiryPass{due: s.env.Now + max(s.env.Beat, time.Duration(pass.looked)*restPerRecord)}
 }

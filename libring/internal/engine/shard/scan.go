@@ -67,11 +67,12 @@ func (tx *Tx) visitHash(hash uint32, visit func(*Tx, Item) bool) (cost int, more
 	tx.retry = tx.retry || !ok
 	cost, more = max(len(records), 1), true
 	for i := range records {
-		switch r := &records[i]; {
+		r := &records[i]
+		switch item := r.item(&r.Record); {
 		case r.behind || !s.mine(r.Key):
 			cost += len(r.Key) / bytesPerKey
-		case !s.expired(&r.Record):
-			more = visit(tx, r.item(&r.Record)) && more
+		case !s.expired(&r.Record) && !tx.allFieldsDue(&item):
+			more = visit(tx, item) && more
 		case tx.staged(r.Key, hash) == nil:
 			tx.stage(r.Key, hash, r.holding).expiry = true
 			cost += r.Size() / bytesPerKey

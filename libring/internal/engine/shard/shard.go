@@ -86,6 +86,8 @@ type collections struct {
 	copies  treeCopies
 	garbage garbage
 	orphans orphanSearch
+	// dueHashes are keys whose fields upkeep should expire.
+	dueHashes keyQueue
 }
 
 // New returns the shard of the member at env, which must then be configured.

@@ -79,7 +79,7 @@ type write struct {
 	old  holding
 	// keep asks for the old record to stay, if the new one is less reliable.
 	keep bool
-	// expiry marks a delete that only collects an expired record.
+	// expiry marks a write that only collects an expired record, or expired fields.
 	expiry bool
 	// revives marks a new key in the place of one that was deleted or expired.
 	revives bool
@@ -162,7 +162,10 @@ func (tx *Tx) read(key []byte, use bool) (item Item, ok, staged bool) {
 		tx.stage(key, hash, at).expiry = true
 		return Item{}, false, true
 	}
-	return at.item(&r), true, false
+	if item = at.item(&r); item.Type == keytype.Hash && !tx.upkeep && tx.s.hasDueFields(&item) {
+		return tx.readWithoutDueFields(item, tx.keyOnly && !use)
+	}
+	return item, true, false
 }
 
 func (h holding) item(r *arena.Record) Item {
@@ -258,6 +261,7 @@ func (tx *Tx) AllowWhenFull() { tx.limited-- }
 // Delete stages the removal of a key.
 func (tx *Tx) Delete(key []byte) {
 	w := tx.open(key)
+	w.expiry = w.expiry && w.to == nil
 	w.to, w.Value, w.Capacity, w.private = nil, nil, 0, false
 }
 

@@ -12,7 +12,7 @@ func (s *Shard) keepUp() {
 	compacting := false
 	for _, pr := range s.primaries {
 		compacting = s.compact(pr) || compacting
-		if pr.Arena.Expiring() > 0 {
+		if pr.Arena.HasDeadlines() {
 			s.collectExpired(pr)
 		}
 		if pr.Closing {
@@ -21,6 +21,9 @@ func (s *Shard) keepUp() {
 		if pr.thermostat != nil {
 			s.regulate(pr)
 		}
+	}
+	if len(s.dueHashes.keys) > 0 {
+		s.expireFields()
 	}
 	if !compacting {
 		s.earned = 0

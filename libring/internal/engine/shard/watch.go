@@ -1,6 +1,9 @@
 package shard
 
-import "github.com/ringkv/ring/libring/internal/storage/arena"
+import (
+	"github.com/ringkv/ring/libring/internal/model/keytype"
+	"github.com/ringkv/ring/libring/internal/storage/arena"
+)
 
 // Watch tells whether a key has changed. Keys with the same hash count as one,
 // which can only make a transaction abort needlessly.
@@ -28,7 +31,9 @@ func (tx *Tx) Watch(key []byte) *Watch {
 	if tx.find(key, w.hash, &r, false).pr != nil && !s.expired(&r) {
 		w.deadline = r.Deadline
 	}
-	tx.keyOnly = false
+	if tx.keyOnly = false; r.Type == keytype.Hash {
+		w.deadline = tx.nextExpiry(key)
+	}
 	if s.watches == nil {
 		s.watches = map[uint32]*watched{}
 	}

@@ -121,14 +121,15 @@ func replyWholeHash(c *Call, key []byte, fields, values bool) {
 	} else {
 		c.Array(length)
 	}
-	for field, value := range h.All() {
+	h.Fields().Each(0, length, func(field, value []byte) bool {
 		if fields {
 			c.Bulk(field)
 		}
 		if values {
 			c.Bulk(value)
 		}
-	}
+		return true
+	})
 	c.Spend(length * elementWork)
 }
 

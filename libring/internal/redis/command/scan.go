@@ -17,14 +17,13 @@ type scanRequest struct {
 	pattern    *glob
 	count      int
 	withValues bool
-	// otherType: TYPE named something that no key here is.
-	otherType bool
+	// onlyType, unless nil, is the name of the type that is wanted.
+	onlyType []byte
 }
 
 // scanArgs parses a scan, or replies with the error.
 func scanArgs(c *Call, args [][]byte, ring bool) (r scanRequest, ok bool) {
-	if r.cursor, ok = parseUint(args[1]); !ok {
-		c.Fail("ERR invalid cursor")
+	if r.cursor, ok = cursorArg(c, args[1]); !ok {
 		return r, false
 	}
 	r.count = 10
@@ -38,14 +37,9 @@ func scanArgs(c *Call, args [][]byte, ring bool) (r scanRequest, ok bool) {
 		case hasNext && is(word, "match"):
 			match = rest[1]
 		case hasNext && is(word, "type"):
-			r.otherType = !is(rest[1], "string")
+			r.onlyType = append([]byte{}, rest[1]...)
 		case hasNext && is(word, "count"):
-			var n int64
-			if n, ok = intArg(c, rest[1]); ok && n < 1 {
-				c.Fail(errSyntax)
-				ok = false
-			}
-			r.count = int(min(n, maxScanCount))
+			r.count, ok = scanCountArg(c, rest[1])
 		default:
 			c.Fail(errSyntax)
 			ok = false
@@ -64,7 +58,7 @@ func scanArgs(c *Call, args [][]byte, ring bool) (r scanRequest, ok bool) {
 func scanPage(c *Call, shards []*shard.Tx, r scanRequest, first, last uint16, p *Progress) (done bool) {
 	p.Position = uint32(r.cursor)
 	return visit(c, shards, p, r.count, r.pattern, func(_ *shard.Tx, item shard.Item) {
-		if r.otherType {
+		if r.onlyType != nil && !is(r.onlyType, item.Type.String()) {
 			return
 		}
 		if last-first < keyslot.Count-1 {

@@ -15,13 +15,13 @@ type Family struct {
 func table() []*Family {
 	return []*Family{
 		{"Strings", "string", "@string", stringCommands()},
-		{"Hashes", "hash", "@hash", hashCommands()},
+		{"Hashes", "hash", "@hash", slices.Concat(hashCommands(), fieldExpiryCommands())},
 		{"Lists", "list", "@list", slices.Concat(listCommands(), blockingListCommands())},
 		{"Sets", "set", "@set", setCommands()},
 		{"Sorted sets", "sorted-set", "@sortedset", sortedSetCommands()},
 		{"Geospatial indexes", "geo", "@geo", geoCommands()},
 		{"Streams", "stream", "@stream", streamCommands()},
-		{"Keys", "generic", "@keyspace", slices.Concat(keyCommands(), sortCommands(), expiryCommands(), keyspaceCommands())},
+		{"Keys", "generic", "@keyspace", slices.Concat(keyCommands(), sortCommands(), expiryCommands(), keyspaceCommands(), objectCommands())},
 		{"Transactions", "transactions", "@transaction", transactionCommands()},
 		{"Connection", "connection", "@connection", connectionCommands()},
 		{"Server", "server", "", serverCommands()},

@@ -5,7 +5,7 @@ import "strings"
 // Unsupported lists the Redis commands that Ring knows of and lacks, so that
 // their error can tell them from a typing mistake.
 var Unsupported = []struct{ Feature, Reason, Names string }{
-	{"Hash commands of Redis 8", "it follows Redis 7.4; use HGET, HSET, HDEL and HEXPIRE in a MULTI", "hgetdel hgetex hsetex hexpire hexpireat hexpiretime hpersist hpexpire hpexpireat hpexpiretime hpttl httl"},
+	{"Hash commands of Redis 8", "it follows Redis 7.4; use HGET, HSET, HDEL and HEXPIRE in a MULTI", "hgetdel hgetex hsetex"},
 	{"Bitmaps and other string algorithms", "it treats values as plain bytes; use GETRANGE and SETRANGE", "bitcount bitfield bitfield_ro bitop bitpos getbit lcs pfadd pfcount pfdebug pfmerge pfselftest setbit"},
 	{"Scripts", "it runs no Lua; use SET with IFEQ, DELIFEQ, or WATCH and MULTI", "eval eval_ro evalsha evalsha_ro fcall fcall_ro function script"},
 	{"Pub/Sub", "it has no Pub/Sub", "psubscribe publish pubsub punsubscribe spublish ssubscribe subscribe sunsubscribe unsubscribe"},
@@ -13,9 +13,10 @@ var Unsupported = []struct{ Feature, Reason, Names string }{
 	{"Persistence", "it keeps no Redis files; use ring-client dump, load and import", "bgrewriteaof bgsave dump lastsave migrate restore restore-asking save waitaof"},
 	{"Replication", "its memgests provide the redundancy; see ring-client status", "failover psync replconf replicaof sentinel slaveof sync " +
 		"cluster|addslots cluster|addslotsrange cluster|bumpepoch cluster|count-failure-reports cluster|delslots cluster|delslotsrange cluster|failover cluster|flushslots cluster|forget cluster|links cluster|meet cluster|myshardid cluster|replicas cluster|replicate cluster|reset cluster|saveconfig cluster|set-config-epoch cluster|setslot cluster|slaves"},
-	{"Administration", "it is run through its flags and ring-client", "acl debug latency lolwut memory module monitor object shutdown slowlog " +
+	{"Administration", "it is run through its flags and ring-client", "acl debug latency lolwut module monitor shutdown slowlog " +
 		"client|caching client|getredir client|kill client|no-evict client|no-touch client|pause client|reply client|trackinginfo client|unpause " +
-		"cluster|countkeysinslot cluster|getkeysinslot command|getkeysandflags config|resetstat config|rewrite config|set"},
+		"cluster|countkeysinslot cluster|getkeysinslot command|getkeysandflags config|resetstat config|rewrite config|set " +
+		"memory|doctor memory|malloc-stats memory|purge memory|stats"},
 }
 
 // reasonByName indexes Unsupported.

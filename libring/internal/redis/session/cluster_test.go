@@ -59,7 +59,9 @@ func (m *member) Heartbeat(beat cluster.Heartbeat) {
 }
 
 // unformed returns three coordinators and two parities that have had no turn.
-func unformed(t testing.TB, cfg Config) *testCluster {
+func unformed(t testing.TB, cfg Config) *testCluster { return unformedWithMemory(t, cfg, 1<<30) }
+
+func unformedWithMemory(t testing.TB, cfg Config, maxMemory int64) *testCluster {
 	log := slog.New(slog.DiscardHandler)
 	c := &testCluster{TB: t, now: time.Second}
 	c.m = control.Found(7, cluster.Settings{Shards: 3, Redundant: 2, Groups: 1, BlockSize: cluster.DefaultBlockSize, FailureTimeout: cluster.DefaultFailureTimeout})
@@ -71,7 +73,7 @@ func unformed(t testing.TB, cfg Config) *testCluster {
 				ID: cluster.NodeID(i + 1), Name: name, Role: role, Domain: name,
 				ClientAddr: fmt.Sprintf("client.test:%d", 7400+i), PeerAddr: fmt.Sprintf("peer.test:%d", 7500+i),
 			},
-			MaxMemory: 1 << 30, Memory: offheap.System, Log: log,
+			MaxMemory: maxMemory, Memory: offheap.System, Log: log,
 		})
 		t.Cleanup(func() { n.Close() })
 		n.Advance(c.time())
@@ -81,8 +83,9 @@ func unformed(t testing.TB, cfg Config) *testCluster {
 }
 
 // newCluster returns a cluster in which srs32, the default, survives two failures.
-func newCluster(t testing.TB, cfg Config) *testCluster {
-	c := unformed(t, cfg)
+func newCluster(t testing.TB, cfg Config) *testCluster { return unformed(t, cfg).form() }
+
+func (c *testCluster) form() *testCluster {
 	c.until("the cluster serves", func() bool {
 		for _, m := range c.members[:3] {
 			if len(m.Slots()) == 0 {

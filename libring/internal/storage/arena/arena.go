@@ -23,6 +23,7 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/invariant"
 	"github.com/ringkv/ring/libring/internal/model/keytype"
 	"github.com/ringkv/ring/libring/internal/model/wire"
+	"github.com/ringkv/ring/libring/internal/storage/btree"
 	"github.com/ringkv/ring/libring/internal/storage/checksum"
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
 	"github.com/ringkv/ring/libring/internal/storage/prefetch"
@@ -60,6 +61,8 @@ type Arena struct {
 	live    int64
 	// expiring counts the records that have a deadline.
 	expiring int64
+	// fieldDeadlines is set once some hash has had a field with a deadline.
+	fieldDeadlines bool
 }
 
 type block struct {
@@ -73,7 +76,7 @@ type block struct {
 	live   int32 // bytes of live records that lie in the block
 	// written is the offset from which the block is still all zeros.
 	written int32
-	// soonest is at most their earliest deadline, or zero if they have none.
+	// soonest is at most their or their fields' earliest deadline, or zero if they have none.
 	soonest int64
 }
 
@@ -147,6 +150,9 @@ func (a *Arena) ExtentAt(top int) int64 { return int64(a.addrOf(top) / 64 * (64 
 
 // Live returns the size of the live records.
 func (a *Arena) Live() int64 { return a.live }
+
+// HasDeadlines reports whether Expired may ever find something, as the records are now.
+func (a *Arena) HasDeadlines() bool { return a.expiring > 0 || a.fieldDeadlines }
 
 // Expiring returns the number of live records that have a deadline.
 func (a *Arena) Expiring() int64 { return a.expiring }
@@ -305,6 +311,14 @@ func (a *Arena) account(addr uint64, sign int32) {
 			first.expiresBy(r.Deadline)
 		}
 	}
+	if sign > 0 && typeIn(le.Uint64(mem)) == keytype.Hash {
+		var r Record
+		r.decode(mem)
+		if due := r.fieldDeadline(); due != 0 {
+			a.fieldDeadlines = true
+			first.expiresBy(due)
+		}
+	}
 	a.live += int64(sign) * int64(n)
 	for end := addr + n; addr < end; {
 		b := a.blockOf(addr)
@@ -312,6 +326,14 @@ func (a *Arena) account(addr uint64, sign int32) {
 		a.blocks[b].live += sign * int32(part)
 		addr += part
 	}
+}
+
+// fieldDeadline returns the soonest deadline of a hash's fields, or zero.
+func (r *Record) fieldDeadline() int64 {
+	if r.Type != keytype.Hash {
+		return 0
+	}
+	return btree.DueOf(r.Value)
 }
 
 func (b *block) expiresBy(deadline int64) {
@@ -334,8 +356,9 @@ func (a *Arena) Records(b int) iter.Seq[uint64] {
 
 // Expired calls expire for each record that starts in block b and is past its
 // deadline, and returns how many records it looked at. expire reports whether
-// it killed the record.
-func (a *Arena) Expired(b int, now int64, expire func(addr uint64) bool) (looked int) {
+// it killed the record. fieldsDue is called for each other hash that has a field past its
+// deadline, and must not change the arena.
+func (a *Arena) Expired(b int, now int64, expire func(addr uint64) bool, fieldsDue func(key []byte)) (looked int) {
 	if soonest := a.blocks[b].soonest; soonest == 0 || soonest > now || !a.Counted() || !a.SoundKeys(b) {
 		return 0
 	}
@@ -343,9 +366,17 @@ func (a *Arena) Expired(b int, now int64, expire func(addr uint64) bool) (looked
 	var r Record
 	for addr := range a.Records(b) {
 		looked++
-		if a.Read(addr, &r); r.Deadline == 0 || r.Deadline > now || !expire(addr) {
-			a.blocks[b].expiresBy(r.Deadline)
+		a.Read(addr, &r)
+		due := r.fieldDeadline()
+		if r.Deadline != 0 && r.Deadline <= now {
+			if expire(addr) {
+				continue
+			}
+		} else if due != 0 && due <= now {
+			fieldsDue(r.Key)
 		}
+		a.blocks[b].expiresBy(r.Deadline)
+		a.blocks[b].expiresBy(due)
 	}
 	return looked
 }

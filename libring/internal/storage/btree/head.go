@@ -14,6 +14,8 @@ const (
 	flagDue
 )
 
+const pagedFieldsSize = 26
+
 // MaxMeta bounds what a tree's user may keep in the head.
 const MaxMeta = 255
 
@@ -46,7 +48,7 @@ func splitHead(head []byte) (h Header, meta, root []byte) {
 	flags, rest := head[0], head[1:]
 	if flags&flagPaged != 0 {
 		h.ID, h.created, h.Pages, h.Bytes = le.Uint64(rest), uint48(rest[8:]), int64(uint48(rest[14:])), int64(uint48(rest[20:]))
-		rest = rest[26:]
+		rest = rest[pagedFieldsSize:]
 	}
 	if flags&flagDue != 0 {
 		h.Due, rest = int64(le.Uint64(rest)), rest[8:]
@@ -59,6 +61,22 @@ func splitHead(head []byte) (h Header, meta, root []byte) {
 func HeaderOf(head []byte) Header {
 	h, _, _ := splitHead(head)
 	return h
+}
+
+// DueOf returns a head's Header.Due. It accepts any bytes, for callers that use the
+// result as a hint and have not checked them.
+func DueOf(head []byte) int64 {
+	if len(head) == 0 || head[0]&flagDue == 0 {
+		return 0
+	}
+	at := 1
+	if head[0]&flagPaged != 0 {
+		at += pagedFieldsSize
+	}
+	if len(head) < at+8 {
+		return 0
+	}
+	return int64(le.Uint64(head[at:]))
 }
 
 // SetID changes, in place, which tree's pages a head with pages refers to.

@@ -25,7 +25,7 @@ const (
 
 	deadlineSize = 6
 	// MaxDeadline is the latest deadline, in Unix milliseconds. It is Redis's too.
-	MaxDeadline = 1<<(8*deadlineSize) - 1
+	MaxDeadline = 1<<46 - 1
 )
 
 // Hash is a view of a tree. Its slices last as long as the tree's do.

@@ -169,12 +169,15 @@ func (t Table) At(rank int) (member, value []byte) {
 
 // Ascend yields the members whose ranks are from first up to end, and their values.
 func (t Table) Ascend(first, end int) iter.Seq2[[]byte, []byte] {
-	return func(yield func(member, value []byte) bool) {
-		offset := t.memberOffset()
-		for key, value := range t.tree.Ascend(first, end) {
-			if !yield(key[offset:], value) {
-				return
-			}
+	return func(yield func(member, value []byte) bool) { t.Each(first, end, yield) }
+}
+
+// Each is Ascend for callers that must not allocate, as a loop over nested iterators does.
+func (t Table) Each(first, end int, yield func(member, value []byte) bool) {
+	offset := t.memberOffset()
+	for key, value := range t.tree.Ascend(first, end) {
+		if !yield(key[offset:], value) {
+			return
 		}
 	}
 }
