@@ -43,6 +43,9 @@ func (tx *Tx) OpenString(key []byte) String {
 // Len returns the string's length.
 func (s *String) Len() int { return len(s.value) }
 
+// Deadline returns the key's deadline, which writes keep.
+func (s *String) Deadline() int64 { return s.deadline }
+
 // Read returns the bytes from up to to. They are valid until the transaction is next
 // used. If they cannot be known yet they are arbitrary, and the commit fails.
 func (s *String) Read(from, to int) []byte {

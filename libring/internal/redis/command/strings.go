@@ -29,6 +29,7 @@ func stringCommands() []*Command {
 		onKeys("getrange", 4, ReadOnly, oneKey, getrange, "key start end", "Returns part of a value."),
 		onKeys("substr", 4, ReadOnly, oneKey, getrange, "key start end", "The same as GETRANGE."),
 		onKeys("setrange", 4, grow, oneKey, setrange, "key offset value", "Overwrites part of a value."),
+		onKeys("lcs", -3, ReadOnly, keysAt(1, 2, 1), lcs, "key key [LEN | IDX] [MINMATCHLEN n] [WITHMATCHLEN]", "Finds the longest common subsequence of two values."),
 		onKeys("incr", 2, grow|Fast, oneKey, incr, "key", "Adds one to an integer."),
 		onKeys("decr", 2, grow|Fast, oneKey, decr, "key", "Subtracts one from an integer."),
 		onKeys("incrby", 3, grow|Fast, oneKey, incrby, "key n", "Adds to an integer."),

@@ -15,6 +15,8 @@ type Family struct {
 func table() []*Family {
 	return []*Family{
 		{"Strings", "string", "@string", stringCommands()},
+		{"Bitmaps", "bitmap", "@bitmap", bitmapCommands()},
+		{"HyperLogLog", "hyperloglog", "@hyperloglog", hyperLogLogCommands()},
 		{"Hashes", "hash", "@hash", slices.Concat(hashCommands(), fieldExpiryCommands())},
 		{"Lists", "list", "@list", slices.Concat(listCommands(), blockingListCommands())},
 		{"Sets", "set", "@set", setCommands()},

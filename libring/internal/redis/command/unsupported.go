@@ -6,7 +6,7 @@ import "strings"
 // their error can tell them from a typing mistake.
 var Unsupported = []struct{ Feature, Reason, Names string }{
 	{"Hash commands of Redis 8", "it follows Redis 7.4; use HGET, HSET, HDEL and HEXPIRE in a MULTI", "hgetdel hgetex hsetex"},
-	{"Bitmaps and other string algorithms", "it treats values as plain bytes; use GETRANGE and SETRANGE", "bitcount bitfield bitfield_ro bitop bitpos getbit lcs pfadd pfcount pfdebug pfmerge pfselftest setbit"},
+	{"HyperLogLog debugging", "it is a tool for Redis's developers; use GET to see a HyperLogLog's bytes", "pfdebug pfselftest"},
 	{"Scripts", "it runs no Lua; use SET with IFEQ, DELIFEQ, or WATCH and MULTI", "eval eval_ro evalsha evalsha_ro fcall fcall_ro function script"},
 	{"Pub/Sub", "it has no Pub/Sub", "psubscribe publish pubsub punsubscribe spublish ssubscribe subscribe sunsubscribe unsubscribe"},
 	{"Databases", "it has only database 0", "move swapdb"},

@@ -12,6 +12,8 @@ import (
 var smallChanges = map[string]func(i int) string{
 	"APPEND":   func(int) string { return "APPEND k 0123456789abcdef" },
 	"SETRANGE": func(i int) string { return fmt.Sprintf("SETRANGE k %d %016d", i%7*13, i) },
+	"SETBIT":   func(i int) string { return fmt.Sprintf("SETBIT k 777 %d", i%2) },
+	"BITFIELD": func(int) string { return "BITFIELD k INCRBY u13 5 1 INCRBY i64 #9 -1" },
 	"EXPIRE":   func(i int) string { return fmt.Sprint("EXPIRE k ", 1000+i) },
 	"PERSIST":  func(i int) string { return []string{"EXPIRE k 1000", "PERSIST k"}[i%2] },
 }
@@ -52,13 +54,17 @@ func TestSmallChangesToALargeStringSendAndCheckLittle(t *testing.T) {
 				t.Errorf("%s, %s: %d requests sent a holder %d bytes and checked %d", memgest, name, changes, sent, checked)
 			}
 		}
+		k.do("SET", "{k}dense", "HYLL"+strings.Repeat("\x00", 12+12288), "MEMGEST", memgest)
+		cheap("PFADD", func(i int) string { return fmt.Sprint("PFADD {k}dense ", i) })
 		cheap("a first deadline", smallChanges["EXPIRE"])
 		k.do("APPEND", "k", "this one makes room for the others")
 		c.pass(c.m.Settings.Beat())
 		for name, request := range smallChanges {
 			cheap(name, request)
 		}
-		cheap("reads", func(int) string { return "STRLEN k\nGETRANGE k 5000000 5000009" })
+		cheap("reads", func(int) string {
+			return "STRLEN k\nGETRANGE k 5000000 5000009\nGETBIT k 40000000\nBITPOS k 1\nBITCOUNT k 7 9"
+		})
 		cheap("MULTI", func(int) string { return "WATCH k\nMULTI\nAPPEND k a\nGETRANGE k -3 -1\nEXPIRE k 99\nEXEC" })
 	}
 }
