@@ -150,6 +150,29 @@ func TestBlockingAtANodeAndThroughTheProxy(t *testing.T) {
 	}
 }
 
+func TestEveryTypeThroughTheProxy(t *testing.T) {
+	c := harness.Start(t, harness.Options{Spares: harness.None, Leaders: 1})
+	proxy := history.StartProxy(t, c).Addr()
+	s, other := dialScript(t, proxy).send("HELLO 3"), dialScript(t, proxy)
+	s.expect("%")
+	s.send("HSET h f v; HGETALL h; SADD s m; SMEMBERS s; SUNION s h; OBJECT ENCODING s").expect(":1", "% f v", ":1", "~ m", "-CROSSSLOT", "listpack")
+	s.send("ZADD z 1.5 m; ZSCORE z m; ZUNIONSTORE {z}2 1 z; ZUNION 2 z s; ZINTER 2 z {z}2 WITHSCORES").expect(":1", ",1.5", ":1", "-CROSSSLOT", "* * m ,3")
+	s.send("XADD x 1 f v; XGROUP CREATE x g $; XINFO GROUPS x; XREAD STREAMS x 0; XINFO NONESUCH x").expect("1-0", "+OK", "* % name g", "% x * * 1-0 * f v", "-ERR unknown subcommand")
+	for _, step := range []struct{ wait, wake, want string }{
+		{"BZPOPMIN empty 0", "ZADD empty 2.5 m", "* empty m ,2.5"},
+		{"XREAD BLOCK 0 STREAMS x $", "XADD x 2 f w", "% x * * 2-0 * f w"},
+		{"XGROUP SETID x g $; XREADGROUP GROUP g c BLOCK 0 STREAMS x >", "XADD x 3 f y", "% x * * 3-0 * f y"},
+		{"XREADGROUP GROUP g c BLOCK 0 STREAMS x >", "DEL x", "-NOGROUP"},
+	} {
+		if s.send(step.wait); strings.Contains(step.wait, ";") {
+			s.expect("+OK")
+		}
+		awaitBlocked(t, c.Addr(coordinatorOf(c, strings.Fields(step.wake)[1])), 1)
+		other.send(step.wake).read()
+		s.expect(step.want)
+	}
+}
+
 // doAside makes a call on a goroutine, and delivers its reply or its error as text.
 func doAside(ctx context.Context, client *ring.Client, command string, args ...string) <-chan string {
 	result := make(chan string, 1)
@@ -219,8 +242,8 @@ func TestProxyAndGoClientWaitOnThroughFailovers(t *testing.T) {
 		t.Log("the coordinator is", fault)
 		victim := coordinatorOf(c, "q")
 		proxied, direct := dialScript(t, proxy).send("BLPOP q 0"), doAside(t.Context(), client, "BLPOP", "q", "0")
-		timed := dialScript(t, proxy).send("BLPOP {q}none 2")
-		awaitBlocked(t, c.Addr(victim), 3)
+		timed, reader := dialScript(t, proxy).send("BLPOP {q}none 3"), dialScript(t, proxy).send("XREAD BLOCK 0 STREAMS {q}log $")
+		awaitBlocked(t, c.Addr(victim), 4)
 		strike(victim)
 		if got := <-doAside(t.Context(), c.Dial(), "RPUSH", "q", "job", "job"); got != ":2" {
 			t.Fatalf("RPUSH: %s", got)
@@ -228,6 +251,8 @@ func TestProxyAndGoClientWaitOnThroughFailovers(t *testing.T) {
 		if proxied.expect("* q job"); <-direct != "* q job" {
 			t.Fatal("the Go client did not get its job")
 		}
+		id := <-doAside(t.Context(), client, "XADD", "{q}log", "*", "fault", fault)
+		reader.expect("* * {q}log * * " + id)
 		timed.expect("_")
 		c.Resume(victim)
 		c.WaitReady()

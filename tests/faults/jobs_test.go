@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -156,7 +157,7 @@ func (l *ledger) consume(send sender, consumer, queue, most int) (empty bool) {
 func (l *ledger) awaitEveryConsumer(t *testing.T) {
 	t.Helper()
 	var before []int
-	l.with(func() { before = append(before, l.taken...) })
+	l.with(func() { before = slices.Clone(l.taken) })
 	harness.Eventually(t, "every consumer to get a job", func() (err error) {
 		l.with(func() {
 			for consumer, n := range l.taken {
@@ -167,6 +168,27 @@ func (l *ledger) awaitEveryConsumer(t *testing.T) {
 		})
 		return err
 	})
+}
+
+// awaitEnd waits for workers, for as long as jobs are being delivered.
+func (l *ledger) awaitEnd(t *testing.T, workers *sync.WaitGroup) {
+	t.Helper()
+	ended := make(chan struct{})
+	go func() { workers.Wait(); close(ended) }()
+	for {
+		var before []int
+		l.with(func() { before = slices.Clone(l.taken) })
+		select {
+		case <-ended:
+			return
+		case <-time.After(harness.Patience):
+		}
+		l.with(func() {
+			if slices.Equal(before, l.taken) {
+				t.Fatalf("no job has been delivered for %v", harness.Patience)
+			}
+		})
+	}
 }
 
 func (l *ledger) check(t *testing.T) {
@@ -243,9 +265,9 @@ func TestJobsAreDeliveredOnceThroughKillsAndAPlan(t *testing.T) {
 	l.awaitEveryConsumer(t)
 
 	faultsOver.Store(true)
-	producers.Wait()
+	l.awaitEnd(t, &producers)
 	allPushed.Store(true)
-	consumers.Wait()
+	l.awaitEnd(t, &consumers)
 	l.check(t)
 	requireCleanScrub(t, c)
 }
