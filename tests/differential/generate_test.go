@@ -183,16 +183,21 @@ func (g *generator) fill(template string) (args []string) {
 	return args
 }
 
+// anyCreate returns the template that makes a key of some family, if that has one.
+func (g *generator) anyCreate() string {
+	return cmp.Or(families[g.IntN(len(families))].create, "TYPE $key")
+}
+
 // command returns a request that may stand in a MULTI, now and then with an
 // argument too few or too many.
 func (g *generator) command() []string {
 	template := g.pick(g.family.templates...)
 	if n := g.IntN(100); n == 0 {
-		template = families[g.IntN(len(families))].create
+		template = g.anyCreate()
 	} else if n < 8 {
 		template = g.pick(templates...)
 	}
-	args := g.fill(cmp.Or(template, "TYPE $key"))
+	args := g.fill(template)
 	switch n := g.IntN(60); {
 	case n == 0 && len(args) > 1 && args[0] != "SPOP": // With no count it would pop at random.
 		return args[:len(args)-1]

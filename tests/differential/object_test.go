@@ -21,7 +21,7 @@ func init() {
 		},
 		placeholders: map[string]placeholder{
 			"$samples": func(g *generator) []string { return g.fill("SAMPLES|samples|x 0|5|-1|x") },
-			"$anyType": func(g *generator) []string { return g.fill(families[g.IntN(len(families))].create) },
+			"$anyType": func(g *generator) []string { return g.fill(g.anyCreate()) },
 		},
 		// The figures and encodings depend on the version of Redis and on a value's past.
 		compare: map[string]comparison{"OBJECT": anyOfItsKind, "MEMORY": anyOfItsKind},
