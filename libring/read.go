@@ -19,7 +19,7 @@ type Item struct {
 	Deadline time.Time
 }
 
-// Get returns what is stored under key, or [ErrNotFound].
+// Get returns what is stored under key, or [ErrNotFound]. A collection gives [ErrWrongType].
 func (c *Client) Get(ctx context.Context, key string) (Item, error) {
 	reply, err := c.read(ctx, "RING.GET", key)
 	if err == nil && !startsWith(reply, resp.Bulk, resp.Int, resp.Bulk, resp.Int) {
@@ -37,7 +37,7 @@ type KeyInfo struct {
 	Memgest string
 	Scheme  string
 	Version uint64
-	// Size is the value's length.
+	// Size is a string's length, or the bytes that a collection takes.
 	Size int64
 	// TTL is the time left. Zero means that the key does not expire.
 	TTL  time.Duration
@@ -51,12 +51,14 @@ type KeyInfo struct {
 	Kept string
 	// Fallback means that a newer version was lost, and this is the one kept.
 	Fallback bool
+	// Type is string, hash, list, set, zset or stream.
+	Type string
 }
 
 // Stat describes key without fetching its value, or returns [ErrNotFound].
 func (c *Client) Stat(ctx context.Context, key string) (KeyInfo, error) {
 	reply, err := c.read(ctx, "RING.STAT", key)
-	var info KeyInfo
+	info := KeyInfo{Type: "string"} // A node of the first release has no other, and does not say.
 	for f := reply.Elems; len(f) >= 2; f = f[2:] {
 		info.set(string(f[0].Bytes), f[1])
 	}
@@ -75,6 +77,8 @@ func (info *KeyInfo) set(field string, v resp.Value) {
 	switch field {
 	case "memgest":
 		info.Memgest = string(v.Bytes)
+	case "type":
+		info.Type = string(v.Bytes)
 	case "scheme":
 		info.Scheme = string(v.Bytes)
 	case "version":

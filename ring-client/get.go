@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 
 	ring "github.com/ringkv/ring/libring"
 )
@@ -12,7 +13,7 @@ type getCmd struct {
 }
 
 func (*getCmd) Help() string {
-	return `The output is the value's exact bytes. A newline is added only on a terminal.
+	return `The output is the value's exact bytes. A newline is added only on a terminal. A collection is shown an element to a line, with tabs between its parts.
 
 Examples:
 
@@ -31,6 +32,9 @@ type itemJSON struct {
 
 func (c *getCmd) Run(ctx context.Context, s *session, client *ring.Client) error {
 	item, err := client.Get(ctx, c.Key)
+	if errors.Is(err, ring.ErrWrongType) {
+		return c.showCollection(ctx, s, client)
+	}
 	if err != nil {
 		return err
 	}

@@ -68,7 +68,7 @@ type commandLine struct {
 
 	Dump   transfer.DumpCmd   `cmd:"" group:"Tools" help:"Write keys out as JSON Lines."`
 	Load   transfer.LoadCmd   `cmd:"" group:"Tools" help:"Store keys from a dump or other JSON Lines."`
-	Import transfer.ImportCmd `cmd:"" group:"Tools" help:"Copy the strings from a live Redis or Redis Cluster."`
+	Import transfer.ImportCmd `cmd:"" group:"Tools" help:"Copy the keys from a live Redis or Redis Cluster."`
 	Config configCmd          `cmd:"" group:"Tools" help:"Check the daemons' configuration file."`
 	Model  model.Cmd          `cmd:"" group:"Tools" help:"Work out reliability, memory, cost and placement."`
 }

@@ -14,6 +14,7 @@ type statCmd struct {
 
 type statJSON struct {
 	jsonKey
+	Type     string   `json:"type"`
 	Memgest  string   `json:"memgest"`
 	Scheme   string   `json:"scheme"`
 	Version  uint64   `json:"version"`
@@ -32,7 +33,7 @@ func (c *statCmd) Run(ctx context.Context, s *session, client *ring.Client) erro
 		return err
 	}
 	j := statJSON{
-		jsonKey: keyJSON(c.Key), Memgest: info.Memgest, Scheme: info.Scheme, Version: info.Version,
+		jsonKey: keyJSON(c.Key), Type: info.Type, Memgest: info.Memgest, Scheme: info.Scheme, Version: info.Version,
 		Size: info.Size, TTL: -1, Slot: info.Slot, Nodes: orEmpty(info.Nodes), Survives: info.Survives,
 		Kept: info.Kept, Fallback: info.Fallback,
 	}
@@ -42,6 +43,7 @@ func (c *statCmd) Run(ctx context.Context, s *session, client *ring.Client) erro
 	}
 	return c.print(s.out, j, func(p *page) {
 		p.row("key", showKey(c.Key))
+		p.row("type", info.Type)
 		p.row("memgest", info.Memgest)
 		p.row("scheme", info.Scheme)
 		p.row("version", info.Version)

@@ -136,7 +136,7 @@ func TestImportFromARedisCluster(t *testing.T) {
 	})
 	check(t, err)
 
-	const report = "imported 5001 keys from 3 primaries\nskipped 3 keys of other types: 2 hash, 1 list\n"
+	const report = "imported 5004 keys from 3 primaries\n"
 	for _, tc := range []struct {
 		source, variable, want string
 		code                   int
@@ -152,6 +152,9 @@ func TestImportFromARedisCluster(t *testing.T) {
 		if said := p.stderr.String(); p.ProcessState.ExitCode() != tc.code || !strings.Contains(said, tc.want) || strings.Contains(said, password) {
 			t.Errorf("%s: exit code %d after %q", tc.source, p.ProcessState.ExitCode(), said)
 		}
+	}
+	for _, key := range []string{"a", "b", "c"} {
+		c.MustClient("delete", key) // TestEveryTypeFromRedisToADumpToANewCluster looks inside such keys.
 	}
 	expectEqual(t, c, source, 5001)
 

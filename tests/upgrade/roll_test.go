@@ -1,6 +1,8 @@
 package upgrade
 
 import (
+	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/ringkv/ring/libring/admin"
@@ -49,8 +51,18 @@ func TestALoadedClusterRollsForwardAndBackWithNoFailedRequest(t *testing.T) {
 	c.runs["leader-1"] = newProgram
 	c.Start("leader-1")
 	c.awaitUpgrade("ready", 1)
+	if _, err := c.Dial().Do(t.Context(), "RPUSH", "list", "early"); err == nil || !strings.Contains(err.Error(), "ring-client upgrade finish") {
+		t.Errorf("a new feature before the upgrade was finished gave %v", err)
+	}
 	c.MustClient("upgrade", "finish")
 	c.awaitUpgrade("current", admin.LatestClusterVersion())
+	if reply, err := c.Dial().Do(t.Context(), "RPUSH", "list", "first"); err != nil || reply.Int != 1 {
+		t.Errorf("a new feature after the upgrade gave %v, %v", reply, err)
+	}
+	oldDump := harness.Run(t, nil, filepath.Join(c.oldBin, "ring-client"), "--addr", c.Addr("coord-1"), "dump")
+	if oldDump.Code == 0 || !strings.Contains(oldDump.Stderr, "use a newer ring-client") {
+		t.Errorf("the old dump, which cannot hold a list, exited with %d: %s", oldDump.Code, oldDump.Stderr)
+	}
 	c.MustClient("upgrade", "finish")
 	run.AwaitWrites()
 	c.requireIntact()

@@ -20,6 +20,8 @@ type decoder struct {
 	first []byte
 	sum   hash.Hash
 	count int64
+	// last is the latest record.
+	last record
 }
 
 func newDecoder(r io.Reader) (*decoder, error) {
@@ -44,8 +46,8 @@ func newDecoder(r io.Reader) (*decoder, error) {
 		d.first = line
 		return d, nil
 	}
-	if string(label.Version) != strconv.Itoa(formatVersion) {
-		return nil, d.at(fmt.Errorf("the dump has version %.20q and this ring-client reads version %d; use the ring-client that wrote it, or a newer one", []byte(label.Version), formatVersion))
+	if v, err := strconv.Atoi(string(label.Version)); err != nil || v < stringsOnlyVersion || v > formatVersion {
+		return nil, d.at(fmt.Errorf("the dump has version %.20q and this ring-client reads versions up to %d; use the ring-client that wrote it, or a newer one", []byte(label.Version), formatVersion))
 	}
 	if err := json.Unmarshal(line, &d.header); err != nil {
 		return nil, d.at(fmt.Errorf("the dump's header is damaged: %w", err))
@@ -73,6 +75,8 @@ func (d *decoder) next() (record, error) {
 		var err error
 		if line, err = d.lines.next(); errors.Is(err, io.EOF) && d.header != nil {
 			return record{}, d.at(errTruncated)
+		} else if errors.Is(err, io.EOF) && d.last.unfinished() {
+			return record{}, d.at(d.last.errUnfinished())
 		} else if err != nil {
 			return record{}, err
 		}
@@ -88,11 +92,16 @@ func (d *decoder) next() (record, error) {
 		return record{}, d.finish(line)
 	}
 	r, err := f.record()
+	if err == nil {
+		err = r.follows(d.last)
+	}
 	if err != nil {
 		return record{}, d.at(err)
 	}
 	r.line = d.lines.number
-	d.count++
+	if d.last = r; r.completesKey() {
+		d.count++
+	}
 	d.checksum(line)
 	return r, nil
 }
@@ -106,6 +115,8 @@ func (d *decoder) finish(line []byte) error {
 		return d.at(errors.New(`"end" belongs to a dump's trailer, and this line is not one`))
 	case d.header == nil:
 		return d.at(errors.New("a dump's trailer ends input that has no header, so its start is missing; " + wayOut))
+	case d.last.unfinished():
+		return d.at(d.last.errUnfinished())
 	case t.Keys != d.count:
 		return d.at(fmt.Errorf("the dump should have %s and has %d; %s", keys(t.Keys), d.count, wayOut))
 	case t.SHA256 != hex.EncodeToString(d.sum.Sum(nil)):

@@ -10,6 +10,7 @@ import (
 
 	ring "github.com/ringkv/ring/libring"
 	"github.com/ringkv/ring/libring/admin"
+	"github.com/ringkv/ring/ring-client/internal/collection"
 	"github.com/ringkv/ring/ring-client/internal/savefile"
 )
 
@@ -20,11 +21,13 @@ type DumpCmd struct {
 	File string `arg:"" optional:"" help:"A directory, which gets a new file each time, or a file to write or replace. Without it, or with -, standard output."`
 
 	console console
+	// cluster reads the collections that the scan finds.
+	cluster collection.Server
 }
 
 // Help returns the text under the command's summary.
 func (*DumpCmd) Help() string {
-	return `A dump is JSON Lines with every key, its value, memgest and expiry time. It is no snapshot: each key is as it was at some moment during the dump. Fallbacks that --keep left are not dumped, nor are the policy's rules.
+	return `A dump is JSON Lines with every key, its value, memgest and expiry time. It is no snapshot: each string is as it was at some moment during the dump, and a collection has every element that it had throughout. Fallbacks that --keep left are not dumped, nor are the policy's rules.
 
 For backups, name a directory: the path of the new file is printed, and no earlier one is touched. Do not redirect onto the last backup, since the shell empties it even if the dump then fails.
 
@@ -42,12 +45,13 @@ func (c *DumpCmd) Run(ctx context.Context, addrs []string, out io.Writer) error 
 		return err
 	}
 	defer func() { _ = client.Close() }()
-	return c.dump(ctx, client.Admin().Status, client.Scan(ctx, ring.ScanOptions{Values: true}), out)
+	c.cluster = client.Do
+	return c.dump(ctx, client.Admin().Status, client.ScanTypes(ctx, ""), out)
 }
 
 type statusFunc func(context.Context) (admin.Status, error)
 
-func (c *DumpCmd) dump(ctx context.Context, status statusFunc, items iter.Seq2[ring.Item, error], out io.Writer) error {
+func (c *DumpCmd) dump(ctx context.Context, status statusFunc, items iter.Seq2[ring.TypedItem, error], out io.Writer) error {
 	before, err := intact(ctx, status)
 	if err != nil {
 		return err
@@ -65,8 +69,14 @@ func (c *DumpCmd) dump(ctx context.Context, status statusFunc, items iter.Seq2[r
 			bar = c.console.progress("dumping", estimate)
 		}
 		defer bar.end()
-		e, err := newEncoder(w, memgests)
+		e, err := newEncoder(w, min(max(before.ClusterVersion, stringsOnlyVersion), formatVersion), memgests)
 		if err != nil {
+			return err
+		}
+		var collections []typedKey
+		writeCollections := func() error {
+			_, err := readCollections(ctx, c.cluster, collections, c.console, e.write)
+			collections = collections[:0]
 			return err
 		}
 		for item, err := range items {
@@ -80,10 +90,18 @@ func (c *DumpCmd) dump(ctx context.Context, status statusFunc, items iter.Seq2[r
 			if !item.Deadline.IsZero() {
 				r.deadline = item.Deadline.UnixMilli()
 			}
-			if err := e.write(r); err != nil {
+			if item.Type == "string" {
+				err = e.write(r)
+			} else if collections = append(collections, typedKey{r, item.Type}); len(collections) == pageKeys {
+				err = writeCollections()
+			}
+			if err != nil {
 				return err
 			}
 			bar.step()
+		}
+		if err := writeCollections(); err != nil {
+			return err
 		}
 		if _, err := intact(ctx, status); err != nil {
 			return err

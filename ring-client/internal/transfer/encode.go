@@ -6,14 +6,16 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"hash"
 	"io"
 	"unicode/utf8"
 )
 
 const (
-	formatName    = "ring-dump"
-	formatVersion = 1
+	formatName = "ring-dump"
+	// Version 2 adds collections. A cluster that can have none is dumped as version 1.
+	stringsOnlyVersion, formatVersion = 1, 2
 )
 
 // header is the first line of a dump.
@@ -45,28 +47,39 @@ type recordLine struct {
 	ValueBase64 []byte  `json:"value_base64,omitempty"`
 	Memgest     string  `json:"memgest,omitempty"`
 	ExpiresAtMS int64   `json:"expires_at_ms,omitempty"`
+	pieceLine
 }
 
 // encoder writes a dump.
 type encoder struct {
-	out   *bufio.Writer
-	json  *json.Encoder
-	sum   hash.Hash
-	count int64
+	out     *bufio.Writer
+	json    *json.Encoder
+	sum     hash.Hash
+	count   int64
+	version int
 }
 
-func newEncoder(w io.Writer, memgests []memgest) (*encoder, error) {
-	e := &encoder{out: bufio.NewWriterSize(w, 256<<10), sum: sha256.New()}
+func newEncoder(w io.Writer, version int, memgests []memgest) (*encoder, error) {
+	e := &encoder{out: bufio.NewWriterSize(w, 256<<10), sum: sha256.New(), version: version}
 	e.json = json.NewEncoder(io.MultiWriter(e.out, e.sum))
 	e.json.SetEscapeHTML(false)
-	return e, e.json.Encode(header{Format: formatName, Version: formatVersion, Memgests: memgests})
+	return e, e.json.Encode(header{Format: formatName, Version: version, Memgests: memgests})
 }
 
 func (e *encoder) write(r record) error {
 	line := recordLine{Memgest: r.memgest, ExpiresAtMS: r.deadline}
 	line.Key, line.KeyBase64 = textOrBinary([]byte(r.key))
-	line.Value, line.ValueBase64 = textOrBinary(r.value)
-	e.count++
+	switch {
+	case r.piece == nil:
+		line.Value, line.ValueBase64 = textOrBinary(r.value)
+	case e.version == stringsOnlyVersion:
+		return errors.New("an upgrade was finished during the dump; take it again")
+	default:
+		line.pieceLine = r.piece.line()
+	}
+	if r.completesKey() {
+		e.count++
+	}
 	return e.json.Encode(&line)
 }
 

@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
-	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/ringkv/ring/ring-client/internal/collection"
 )
 
 const (
@@ -19,7 +21,7 @@ const (
 
 var errSlotsMoved = errors.New("the Redis Cluster moved slots or failed over, so keys may have been missed; import again once it is steady")
 
-// read emits every string whose key matches pattern.
+// read emits every key that matches pattern.
 func (s *source) read(ctx context.Context, pattern string, emit func(record) error) error {
 	for _, primary := range s.primaries {
 		if err := s.readPrimary(ctx, primary, pattern, emit); err != nil {
@@ -47,7 +49,7 @@ func (s *source) readPrimary(ctx context.Context, primary *server, pattern strin
 	err := primary.PExpireTime(ctx, "").Err()
 	exact := err == nil || redis.HasErrorPrefix(err, "MOVED")
 	return primary.scan(ctx, pattern, func(page []string) error {
-		batches, err := s.planBatches(ctx, primary, page)
+		batches, collections, err := s.planBatches(ctx, primary, page)
 		if err != nil {
 			return err
 		}
@@ -56,27 +58,27 @@ func (s *source) readPrimary(ctx context.Context, primary *server, pattern strin
 				return err
 			}
 		}
-		return nil
+		return s.fetchCollections(ctx, primary, collections, exact, emit)
 	})
 }
 
-// planBatches counts the keys that are no strings, and divides the rest into batches
-// whose values are small enough to hold together.
-func (s *source) planBatches(ctx context.Context, primary *server, page []string) ([][]string, error) {
+// planBatches divides the strings into batches whose values are small enough to hold
+// together, lists the collections, and counts the keys of modules' types.
+func (s *source) planBatches(ctx context.Context, primary *server, page []string) (batches [][]string, collections []typedKey, _ error) {
 	pipe := primary.Pipeline()
 	sizes := make([]*redis.IntCmd, len(page))
 	for i, key := range page {
 		sizes[i] = pipe.StrLen(ctx, key)
 	}
 	if err := execute(ctx, pipe); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	var batches [][]string
+	var others []string
 	var types []*redis.StatusCmd
 	var room int64
 	for i, key := range page {
 		if sizes[i].Err() != nil {
-			types = append(types, pipe.Type(ctx, key))
+			types, others = append(types, pipe.Type(ctx, key)), append(others, key)
 			continue
 		}
 		if batches == nil || sizes[i].Val() > room {
@@ -86,9 +88,13 @@ func (s *source) planBatches(ctx context.Context, primary *server, page []string
 		batches[len(batches)-1] = append(batches[len(batches)-1], key)
 	}
 	if err := execute(ctx, pipe); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	for _, kind := range types {
+	for i, kind := range types {
+		if slices.Contains(collection.Types, kind.Val()) {
+			collections = append(collections, typedKey{record{key: others[i]}, kind.Val()})
+			continue
+		}
 		if kind.Val() == "none" || kind.Val() == "string" {
 			s.vanished++
 			continue
@@ -96,7 +102,7 @@ func (s *source) planBatches(ctx context.Context, primary *server, page []string
 		quoted := strconv.Quote(kind.Val())
 		s.skipped[quoted[1:len(quoted)-1]]++
 	}
-	return batches, nil
+	return batches, collections, nil
 }
 
 // What PTTL and PEXPIRETIME return in place of a time.
@@ -106,12 +112,7 @@ const (
 )
 
 func (s *source) fetch(ctx context.Context, primary *server, batch []string, exact bool, emit func(record) error) error {
-	expiry, origin := "PEXPIRETIME", int64(0)
-	if !exact {
-		// PTTL gives the time left. Adding that to a moment before the request
-		// errs early, so the copy never outlives the original.
-		expiry, origin = "PTTL", time.Now().UnixMilli()
-	}
+	expiry, origin := expiryCommand(exact)
 	pipe := primary.Pipeline()
 	values := make([]*redis.StringCmd, len(batch))
 	times := make([]*redis.IntCmd, len(batch))

@@ -41,6 +41,13 @@ type fields struct {
 	Memgest     field `json:"memgest"`
 	ExpiresAtMS field `json:"expires_at_ms"`
 
+	Type           field `json:"type"`
+	Elements       field `json:"elements"`
+	ElementsBase64 field `json:"elements_base64"`
+	Piece          field `json:"piece"`
+	More           field `json:"more"`
+	Abandoned      field `json:"abandoned"`
+
 	End    field `json:"end"`
 	Keys   field `json:"keys"`
 	SHA256 field `json:"sha256"`
@@ -71,7 +78,7 @@ func parseFields(line []byte) (*fields, error) {
 		if name == `"format"` {
 			return nil, errors.New("a dump's header must be the first line; load each dump on its own")
 		}
-		return nil, fmt.Errorf("unknown field %.60s; the fields are key, value, key_base64, value_base64, memgest and expires_at_ms", name)
+		return nil, fmt.Errorf("unknown field %.60s; the fields are key, value, key_base64, value_base64, memgest and expires_at_ms, and for a collection type and elements", name)
 	}
 	return nil, fmt.Errorf("%w; a line is JSON such as %s", err, lineExample)
 }
@@ -89,7 +96,15 @@ func (f *fields) record() (r record, err error) {
 		return r, err
 	}
 	r.key = string(key)
-	if r.value, err = content("value", f.Value, f.ValueBase64); err != nil {
+	switch {
+	case !f.Type.absent() && string(f.Type) != `"string"`:
+		r.piece, err = f.piece()
+	case f.Elements != nil || f.ElementsBase64 != nil || f.Piece != nil || f.More != nil || f.Abandoned != nil:
+		err = errors.New(`a collection's line needs a type, such as "type":"list"`)
+	default:
+		r.value, err = content("value", f.Value, f.ValueBase64)
+	}
+	if err != nil {
 		return r, err
 	}
 	if !f.Memgest.absent() {

@@ -42,7 +42,7 @@ func decodeAll(data []byte) (records []record, _ error) {
 
 func encodeAll(t testing.TB, records []record) []byte {
 	var buf bytes.Buffer
-	e, err := newEncoder(&buf, version1Memgests)
+	e, err := newEncoder(&buf, stringsOnlyVersion, version1Memgests)
 	for _, r := range records {
 		if err == nil {
 			err = e.write(r)
@@ -171,11 +171,11 @@ func TestErrorsNameTheLineAndCause(t *testing.T) {
 		}
 	}
 	for input, want := range map[string]string{
-		`{"format":"ring-dump","version":2,"memgests":7}`: `version "2"`,
-		string(version1(t)) + lineExample:                 "follows the dump's trailer",
-		"\x1f\x8b\x08\x00":                                "gunzip",
-		"REDIS0010":                                       "import",
-		"\n\n":                                            "empty",
+		`{"format":"ring-dump","version":99,"memgests":7}`: `version "99"`,
+		string(version1(t)) + lineExample:                  "follows the dump's trailer",
+		"\x1f\x8b\x08\x00":                                 "gunzip",
+		"REDIS0010":                                        "import",
+		"\n\n":                                             "empty",
 	} {
 		if _, err := decodeAll([]byte(input)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q: got %v, want %q", input, err, want)

@@ -30,7 +30,7 @@ type ImportCmd struct {
 
 // Help returns the text under the command's summary.
 func (*ImportCmd) Help() string {
-	return `Strings are copied with their expiry times, and other types are counted and skipped. Keys and values over the cluster's limits are listed and left out, and the import then fails. Redis is only read. Writes made meanwhile may be missed, so stop them first.
+	return `Keys of every built-in type are copied with their expiry times. Those of modules' types are counted and skipped. Keys and values over the cluster's limits are listed and left out, and the import then fails. Redis is only read. Writes made meanwhile may be missed, so stop them first.
 
 A password is taken from the URL, else from RING_IMPORT_PASSWORD, else from REDISCLI_AUTH. Other users of a machine can see a command line, so prefer the variables.
 
@@ -70,6 +70,7 @@ func (c *ImportCmd) copy(ctx context.Context, put putFunc) error {
 		return err
 	}
 	defer from.close()
+	from.console = c.console
 	if from.warning != "" {
 		c.console.say("warning: %s", from.warning)
 	}
@@ -82,7 +83,9 @@ func (c *ImportCmd) copy(ctx context.Context, put putFunc) error {
 	counts, err := storeAll(ctx, c.console, put, func(ctx context.Context, emit func(record) error) error {
 		return from.read(ctx, c.Match, func(r record) error {
 			r.memgest = c.Memgest
-			bar.step()
+			if r.completesKey() {
+				bar.step()
+			}
 			return emit(r)
 		})
 	})

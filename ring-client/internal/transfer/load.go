@@ -93,7 +93,9 @@ func (c *LoadCmd) check(ctx context.Context, in io.Reader) (found summary, _ err
 	bar := c.console.progress("checking", 0)
 	defer bar.end()
 	err = d.each(func(r record) error {
-		bar.step()
+		if r.completesKey() {
+			bar.step()
+		}
 		if r.memgest != "" && len(found.uses) < maxUses && !slices.ContainsFunc(found.uses, func(u record) bool { return u.memgest == r.memgest }) {
 			found.uses = append(found.uses, record{memgest: r.memgest, line: r.line})
 		}
@@ -143,7 +145,9 @@ func (c *LoadCmd) load(ctx context.Context, in *os.File, cluster catalog, put pu
 			if c.Memgest != "" {
 				r.memgest = c.Memgest
 			}
-			bar.step()
+			if r.completesKey() {
+				bar.step()
+			}
 			return emit(r)
 		})
 	})

@@ -17,7 +17,8 @@ import (
 
 // source is a Redis server, or the primaries of a Redis Cluster.
 type source struct {
-	addr string
+	console console
+	addr    string
 	// seed is the server that the user named.
 	seed      *server
 	primaries []*server

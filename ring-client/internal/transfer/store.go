@@ -31,7 +31,12 @@ const (
 type putFunc func(context.Context, record) error
 
 func putInto(client *ring.Client, ifAbsent bool) putFunc {
+	collections := &builder{client: client, ifAbsent: ifAbsent}
 	return func(ctx context.Context, r record) error {
+		// A deadline may pass between two pieces, so those go on to the end regardless.
+		if r.piece != nil && (r.piece.more || r.piece.number > 0 || !r.expired()) {
+			return collections.put(ctx, r)
+		}
 		switch expired := r.expired(); {
 		case expired && ifAbsent:
 			return nil
@@ -74,7 +79,18 @@ func connect(ctx context.Context, addrs []string, options []ring.Option, ifAbsen
 
 func (r record) expired() bool { return r.deadline != 0 && r.deadline <= time.Now().UnixMilli() }
 
-func (r record) weight() int64 { return int64(min(len(r.key)+len(r.value), bytesInFlight)) }
+func (r record) weight() int64 {
+	size := len(r.key) + len(r.value)
+	if r.piece != nil {
+		const wordOverhead = 32
+		for _, e := range r.piece.elements {
+			for _, word := range e {
+				size += wordOverhead + len(word)
+			}
+		}
+	}
+	return int64(min(size, bytesInFlight))
+}
 
 // counts says what became of the records.
 type counts struct {
@@ -170,6 +186,7 @@ func store(ctx context.Context, put putFunc, r record, counts *counts) (err erro
 		counts.unknown.Store(true)
 	}
 	switch {
+	case err == nil && r.unfinished(), errors.Is(err, errSkipped):
 	case err == nil && expired:
 		counts.expired.Add(1)
 	case err == nil:

@@ -22,10 +22,12 @@ import (
 	"golang.org/x/term"
 )
 
-// record is one key with all that is stored under it.
+// record is one key with all that is stored under it, or one piece of a collection.
 type record struct {
 	key   string
 	value []byte
+	// piece is nil for a string.
+	piece *piece
 	// memgest is empty if the cluster is to choose.
 	memgest string
 	// deadline is in Unix milliseconds. Zero means never.

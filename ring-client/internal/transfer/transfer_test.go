@@ -158,7 +158,9 @@ func TestFailedDumpNeverLooksWhole(t *testing.T) {
 		run := func(file string, out io.Writer) error {
 			next := tc.before
 			status := func(context.Context) (now admin.Status, _ error) { now, next = next, tc.after; return now, nil }
-			items := func(yield func(ring.Item, error) bool) { _ = yield(item, nil) && yield(tc.last, tc.err) }
+			items := func(yield func(ring.TypedItem, error) bool) {
+				_ = yield(ring.TypedItem{Item: item, Type: "string"}, nil) && yield(ring.TypedItem{Item: tc.last, Type: "string"}, tc.err)
+			}
 			return (&DumpCmd{File: file, console: console{io.Discard}}).dump(t.Context(), status, items, out)
 		}
 		path := filepath.Join(t.TempDir(), "dump")
@@ -191,7 +193,7 @@ func TestEmptyClusterNeverReplacesADumpWithKeys(t *testing.T) {
 	var printed strings.Builder
 	dump := func(file string) error {
 		status := func(context.Context) (admin.Status, error) { return admin.Status{Health: admin.OK}, nil }
-		return (&DumpCmd{File: file, console: console{io.Discard}}).dump(t.Context(), status, func(func(ring.Item, error) bool) {}, &printed)
+		return (&DumpCmd{File: file, console: console{io.Discard}}).dump(t.Context(), status, func(func(ring.TypedItem, error) bool) {}, &printed)
 	}
 	if err := dump(last); err == nil || !strings.Contains(err.Error(), "not replaced") {
 		t.Errorf("onto the last dump: %v", err)

@@ -56,6 +56,8 @@ type Progress struct {
 	wrapped bool
 	// cursor is what SCAN will return.
 	cursor uint64
+	// metCollection: RING.SCAN WITHVALUES has found a key that is no string.
+	metCollection bool
 }
 
 func (p *Progress) addKey(item shard.Item) {

@@ -16,9 +16,9 @@ func ringCommands() []*Command {
 		onKeys("ring.get", 2, ReadOnly|Fast, oneKey, ringGet, "key", "Returns value, version, memgest and deadline (Unix ms, or 0); or null."),
 		onKeys("ring.del", 4, Write|Fast, oneKey, ringDel, "key IFVERSION n", "Deletes a key of this version. Returns 1, 0 for no key, or -1 for another version."),
 		onKeys("ring.move", -3, Write|DenyOOM, oneKey, ringMove, "key memgest [KEEP]", "Moves a key, with its TTL, to a memgest. KEEP retains its last more reliable version as a fallback. Returns its version, or null."),
-		onKeys("ring.stat", 2, ReadOnly, oneKey, ringStat, "key", "Returns a map of memgest, scheme, version, size, ttl_ms, slot, nodes, survives, kept (the memgest of its fallback) and fallback (1 if that is being served); or null."),
-		routed("ring.scan", -2, ReadOnly, ringScan, "cursor [MATCH pattern] [COUNT n] [WITHVALUES]",
-			"Walks the whole cluster from cursor 0 to cursor 0, routed like a key in slot cursor >> 48. WITHVALUES gives key, value, memgest and deadline for each.").tip("request_policy:special"),
+		onKeys("ring.stat", 2, ReadOnly, oneKey, ringStat, "key", "Returns a map of memgest, scheme, version, size, ttl_ms, slot, nodes, survives, kept (the memgest of its fallback), fallback (1 if that is being served) and type; or null."),
+		routed("ring.scan", -2, ReadOnly, ringScan, "cursor [MATCH pattern] [COUNT n] [WITHVALUES [WITHTYPES]]",
+			"Walks the whole cluster from cursor 0 to cursor 0, routed like a key in slot cursor >> 48. WITHVALUES gives key, value, memgest and deadline for each, and fails at a collection unless WITHTYPES is given, which gives it a null value and adds its type.").tip("request_policy:special"),
 		routed("ring.admin", 2, Admin, ringAdmin, "payload", "Carries a request of ring-client or the Go admin package to the leader. Any user may ask for the status and the rules; the rest needs an admin."),
 	}
 }
@@ -172,7 +172,7 @@ func ringStat(c *Call, args [][]byte) {
 	if item.Deadline != 0 {
 		ttl = max(item.Deadline-c.Now(), 0)
 	}
-	c.Map(10)
+	c.Map(11)
 	c.TextField("memgest", memgest.Name)
 	c.TextField("scheme", memgest.Scheme.String())
 	c.IntField("version", int64(item.Version))
@@ -185,6 +185,7 @@ func ringStat(c *Call, args [][]byte) {
 	c.TextField("kept", memgestName(c.Host, item.Kept))
 	c.Text("fallback")
 	c.Bool(item.Fallback)
+	c.TextField("type", item.Type.String())
 }
 
 func ringAdmin(c *Call, args [][]byte) {

@@ -17,6 +17,8 @@ type scanRequest struct {
 	pattern    *glob
 	count      int
 	withValues bool
+	// withTypes says that the client can take a collection among the values.
+	withTypes bool
 	// onlyType, unless nil, is the name of the type that is wanted.
 	onlyType []byte
 }
@@ -33,6 +35,9 @@ func scanArgs(c *Call, args [][]byte, ring bool) (r scanRequest, ok bool) {
 		switch {
 		case ring && is(word, "withvalues"):
 			r.withValues, rest = true, rest[1:]
+			continue
+		case ring && is(word, "withtypes"):
+			r.withTypes, rest = true, rest[1:]
 			continue
 		case hasNext && is(word, "match"):
 			match = rest[1]
@@ -70,10 +75,24 @@ func scanPage(c *Call, shards []*shard.Tx, r scanRequest, first, last uint16, p 
 			p.addKey(item)
 			return
 		}
-		p.Count++
-		p.Found = resp.AppendBulk(resp.AppendBulk(resp.AppendArray(p.Found, 4), item.Key), item.Value)
-		p.Found = resp.AppendInt(resp.AppendBulk(p.Found, memgestName(c.Host, item.Memgest)), item.Deadline)
+		p.addItem(c, item)
 	})
+}
+
+// addItem adds an entry of WITHVALUES.
+func (p *Progress) addItem(c *Call, item shard.Item) {
+	p.Count++
+	collection := item.Type.IsCollection()
+	if collection {
+		p.metCollection = true
+		p.Found = c.Proto.AppendNull(resp.AppendBulk(resp.AppendArray(p.Found, 5), item.Key))
+	} else {
+		p.Found = resp.AppendBulk(resp.AppendBulk(resp.AppendArray(p.Found, 4), item.Key), item.Value)
+	}
+	p.Found = resp.AppendInt(resp.AppendBulk(p.Found, memgestName(c.Host, item.Memgest)), item.Deadline)
+	if collection {
+		p.Found = resp.AppendBulk(p.Found, item.Type.String())
+	}
 }
 
 func replyPage(c *Call, cursor uint64, p *Progress) {
@@ -143,9 +162,13 @@ func ringScan(c *Call, args [][]byte) {
 			last = end
 		}
 		var p Progress
-		if scanPage(c, []*shard.Tx{c.Tx}, r, first, last, &p) {
+		switch done := scanPage(c, []*shard.Tx{c.Tx}, r, first, last, &p); {
+		case p.metCollection && !r.withTypes:
+			// Leaving it out would make an old client's dump incomplete with no sign of that.
+			c.Fail("WRONGTYPE the cluster holds collections, which this scan for values cannot return; use a newer ring-client, or ScanTypes in Go")
+		case done:
 			replyPage(c, uint64((last+1)%keyslot.Count)<<48, &p)
-		} else {
+		default:
 			replyPage(c, uint64(first)<<48|uint64(last)<<32|uint64(p.Position), &p)
 		}
 	})
