@@ -5,6 +5,9 @@
 // checking a record loads nothing that reading it would not. Both are zero for memory
 // that is all zeros, and both always catch one flipped bit. A CRC or xxh3 would be
 // stronger, but a call to either costs more than all of the work here for a small record.
+//
+// A processor with AVX2 uses other functions than the rest, with the same promises; see
+// vector_amd64.go.
 package checksum
 
 import (
@@ -37,6 +40,10 @@ func Lines(from, to uint64) (first, end uint64) {
 // Seal sets each byte of sums to the checksum of the corresponding line of mem. Such a
 // checksum misses one in 256 of the changes that are larger than a bit.
 func Seal(mem, sums []byte) {
+	if useVectors {
+		vectorSeal(mem[:len(sums)*LineSize], sums)
+		return
+	}
 	for i := range sums {
 		sums[i] = byte(fold((*[LineSize]byte)(mem[i*LineSize:])) * scatter >> 56)
 	}
@@ -44,6 +51,9 @@ func Seal(mem, sums []byte) {
 
 // FirstBad returns the first line of mem that is not as Seal found it, or -1.
 func FirstBad(mem, sums []byte) int {
+	if useVectors {
+		return vectorFirstBad(mem[:len(sums)*LineSize], sums)
+	}
 	for i, sum := range sums {
 		if sum != byte(fold((*[LineSize]byte)(mem[i*LineSize:]))*scatter>>56) {
 			return i
@@ -56,6 +66,10 @@ func FirstBad(mem, sums []byte) int {
 // is the sum over all of its lines. A writer subtracts the Part before a change and adds
 // the Part after it. Damage that was there before therefore still shows afterwards.
 func Part(block []byte, from, to int) (sum uint64) {
+	if useVectors {
+		first, end := Lines(uint64(from), uint64(to))
+		return vectorPart(block[first*LineSize:end*LineSize], end)
+	}
 	for i := from / LineSize; i*LineSize < to; i++ {
 		x := fold((*[LineSize]byte)(block[i*LineSize:])) * (uint64(2*i+1) * scatter)
 		sum += x ^ x>>32

@@ -1,6 +1,7 @@
 package checksum
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"testing"
 )
@@ -61,5 +62,22 @@ func TestAWriteDoesNotHideDamage(t *testing.T) {
 		if (sum != Block(block)) != damaged {
 			t.Errorf("damaged=%v: the running sum is %x and the block's is %x", damaged, sum, Block(block))
 		}
+	}
+}
+
+func BenchmarkChecksums(b *testing.B) {
+	for _, lines := range []int{1, 2, 17, 33} {
+		mem, sums := random(1, lines*LineSize), make([]byte, lines)
+		Seal(mem, sums)
+		b.Run(fmt.Sprint("FirstBad/", lines), func(b *testing.B) {
+			for b.Loop() {
+				FirstBad(mem, sums)
+			}
+		})
+		b.Run(fmt.Sprint("Part/", lines), func(b *testing.B) {
+			for b.Loop() {
+				Block(mem)
+			}
+		})
 	}
 }
