@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Bugs in blocking commands. scripts/mutants reads this file.
 
-test_mutant pop-answered-early redis/session/blocked.go \
+test_mutant woken-pop-not-held redis/session/blocked.go \
 	'case outcome != answered:' \
 	'default:' \
 	TestAPopIsNotAnsweredBeforeItsCommit
