@@ -18,7 +18,7 @@ func (n *Node) foundDamage(d sched.Damage) {
 }
 
 // CheckedBytes adds up the large values whose checksums were tested for a command. That
-// takes time even if the command, like STRLEN, makes no use of the bytes.
+// takes time even if the command, like TOUCH, makes no use of the bytes.
 func (n *Node) CheckedBytes() int { return n.clock.CheckedBytes }
 
 // HeldLocators is what one copy or parity knows of where one shard's records lie.

@@ -150,6 +150,9 @@ func (n *Node) CheckTrees() (err error) {
 // PageEvents returns the counts for all the shards that the node has had.
 func (n *Node) PageEvents() shard.PageEvents { return n.clock.PageEvents }
 
+// PatchEvents returns the counts for all the shards that the node has had.
+func (n *Node) PatchEvents() shard.PatchEvents { return n.clock.PatchEvents }
+
 // Pages returns how many pages of collections the node's shards have, garbage included.
 func (n *Node) Pages() (pages int) {
 	for _, m := range n.members {

@@ -38,7 +38,7 @@ func (tx *Tx) find(key []byte, hash uint32, r *arena.Record, use bool) holding {
 			}
 		}
 	case len(run) > 1:
-		records, ok := s.readRun(hash)
+		records, ok := s.readRunWith(hash, tx)
 		tx.retry = tx.retry || !ok
 		for i := range records {
 			if f := &records[i]; !f.behind && bytes.Equal(f.Key, key) {
@@ -97,7 +97,11 @@ type found struct {
 //
 // If a crash cut a move short, a key has a record too many, and readRun finishes
 // that move. Both records are committed, since they survived a takeover.
-func (s *Shard) readRun(hash uint32) ([]found, bool) {
+func (s *Shard) readRun(hash uint32) ([]found, bool) { return s.readRunWith(hash, nil) }
+
+// readRunWith is readRun for a command's look-up, if tx is set. That may leave the bytes
+// of a large string unchecked; see Tx.Look.
+func (s *Shard) readRunWith(hash uint32, tx *Tx) ([]found, bool) {
 	if s.moves.has(hash) {
 		return nil, false
 	}
@@ -105,7 +109,11 @@ func (s *Shard) readRun(hash uint32) ([]found, bool) {
 	for _, e := range s.index.Find(hash) {
 		run = append(run, found{holding: holding{place: place{s.byID[e.Memgest()], e.Addr()}}})
 		f := &run[len(run)-1]
-		present = f.pr.fetch(f.addr, &f.Record) && present
+		if tx != nil {
+			present = tx.fetch(f.place, &f.Record) && present
+		} else {
+			present = f.pr.fetch(f.addr, &f.Record) && present
+		}
 	}
 	s.run = run
 	if !present {

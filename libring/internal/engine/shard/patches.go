@@ -25,6 +25,10 @@ type stringPatches struct {
 	lists [][]patch
 }
 
+// PatchEvents counts the strings that were changed in place, so that tests can tell that
+// they have reached that, and in which circumstances.
+type PatchEvents struct{ All, InRecovery, InHandoff int }
+
 type patch struct {
 	offset int
 	data   []byte
@@ -169,6 +173,18 @@ func (tx *Tx) patchStrings() {
 				w.to.Arena.PatchPadded(w.old.addr, p.offset, p.data)
 			}
 			w.to.Arena.OverwriteFront(w.old.addr, &w.Record)
+			tx.s.countPatch(w.to)
 		}
+	}
+}
+
+func (s *Shard) countPatch(pr *primary) {
+	events := &s.clock.PatchEvents
+	events.All++
+	if pr.Arena.Missing() > 0 {
+		events.InRecovery++
+	}
+	if s.export != nil {
+		events.InHandoff++
 	}
 }

@@ -45,6 +45,7 @@ type Clock struct {
 	// CheckedBytes adds up the large values whose checksums were tested for a command.
 	CheckedBytes int
 	PageEvents   PageEvents
+	PatchEvents  PatchEvents
 	// KeyChanged, if set, hears of each key that is written, deleted or collected.
 	KeyChanged func(key []byte)
 }

@@ -17,8 +17,17 @@ func (s *Shard) WarmRecord(hash uint32) {
 		pr.Arena.Prefetch(e.Addr())
 		s.tx.upcoming.add(e)
 		if s.ready && pr.Arena.Missing() > 0 {
-			pr.Demand(pr.Arena.Lacks(e.Addr()))
+			s.demandEarly(pr, e.Addr())
 		}
+	}
+}
+
+// demandEarly asks for a record's blocks, unless they are many. The command may need few
+// of those, and would have to wait behind the rest.
+func (s *Shard) demandEarly(pr *primary, addr uint64) {
+	const manyBlocks = 16
+	if !pr.Arena.SoundKey(addr) || pr.Arena.Size(addr) <= manyBlocks*s.env.BlockSize {
+		pr.Demand(pr.Arena.Lacks(addr))
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/ringkv/ring/libring/resp"
 )
@@ -66,6 +67,8 @@ func TestSmallChangesToALargeStringSendAndCheckLittle(t *testing.T) {
 			return "STRLEN k\nGETRANGE k 5000000 5000009\nGETBIT k 40000000\nBITPOS k 1\nBITCOUNT k 7 9"
 		})
 		cheap("MULTI", func(int) string { return "WATCH k\nMULTI\nAPPEND k a\nGETRANGE k -3 -1\nEXPIRE k 99\nEXEC" })
+		k.do("RING.MOVE", "k", "rep1", "KEEP")
+		cheap("with a fallback", smallChanges["SETRANGE"])
 	}
 }
 
@@ -100,6 +103,29 @@ func TestPatchesAreSeenInsideMultiAndOutliveTheirCoordinator(t *testing.T) {
 		if got := show(k.do("GET", key)); got != want {
 			t.Errorf("%s has %d bytes, from %.8q to %q", key, len(got), got, got[max(len(got)-8, 0):])
 		}
+	}
+}
+
+func TestASmallChangeNeedsOnlyItsOwnBlocksDecoded(t *testing.T) {
+	c := newCluster(t, Config{})
+	dots, dead := strings.Repeat(".", 10<<20), c.owner("k")
+	c.dial("k").do("SET", "k", dots, "MEMGEST", "srs32")
+	c.kill(dead)
+	c.until("a takeover", func() bool { return c.owner("k") != dead })
+	k := c.dial("k")
+	k.send("SETRANGE k 9000000 x")
+	// The clock runs fast, or all would be decoded before the dead node's lease had ended.
+	c.until("the reply", func() bool {
+		c.now += 100 * time.Millisecond
+		k.poll()
+		return len(k.received) > 0
+	})
+	k.expect(":10485760")
+	if k.sv.host.Node.PatchEvents().InRecovery == 0 {
+		t.Error("the change waited for the whole string to be decoded")
+	}
+	if show(k.do("GET", "k")) != dots[:9_000_000]+"x"+dots[9_000_001:] {
+		t.Error("the string is not as it was written")
 	}
 }
 

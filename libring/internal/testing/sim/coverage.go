@@ -68,6 +68,8 @@ const (
 	pageAwaited
 	pageHandedOff
 	brokenTreeDropped
+	stringPatched
+	patchedInHandoff
 	situations
 )
 
@@ -131,6 +133,8 @@ var situationNames = [situations]string{
 	pageAwaited:         "page decoded on demand",
 	pageHandedOff:       "page handed off",
 	brokenTreeDropped:   "broken tree dropped",
+	stringPatched:       "string changed in place",
+	patchedInHandoff:    "string changed in place in a handoff",
 }
 
 // Coverage counts how often each situation arose.

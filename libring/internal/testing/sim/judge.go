@@ -31,6 +31,9 @@ func (w *world) judge() {
 		w.reached[pageAwaited] += pages.Awaited
 		w.reached[pageHandedOff] += pages.Received
 		w.reached[brokenTreeDropped] += pages.BrokenTrees
+		patches := p.node.PatchEvents()
+		w.reached[stringPatched] += patches.All
+		w.reached[patchedInHandoff] += patches.InHandoff
 	}
 }
 
