@@ -4,9 +4,10 @@
 mutant skip-lease-check engine/shard/lease.go \
 	's.lease.until = max(s.lease.until, until)' \
 	's.lease.until = 1 << 62'
-mutant lease-before-read-only engine/shard/ticket.go \
+test_mutant lease-before-read-only engine/shard/ticket.go \
 	't.s.lease.covers(t.turn) && ' \
-	''
+	'' \
+	TestPausedCoordinatorServesNoStaleRead testing/sim
 mutant lift-fence-early control/fences.go \
 	'fe.now-since >= fe.m.Settings.LeaseWait()' \
 	'fe.now >= since'
