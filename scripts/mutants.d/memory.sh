@@ -33,3 +33,9 @@ test_mutant take-back-a-fresh-promise engine/redundancy/credit.go \
 	't.limit > len(t.blocks) && s.env.Now < t.grantedUntil' \
 	'false' \
 	TestCachesOfIdleShardsMakeRoom testing/sim
+test_mutant borrow-by-asking engine/shard/room.go \
+	'	if outcome == Done {
+		s.env.WillGrow(growth)
+	}' \
+	'	s.env.WillGrow(growth)' \
+	TestDrainThatMayBorrowDoesNotSpin testing/sim

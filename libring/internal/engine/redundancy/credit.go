@@ -88,9 +88,11 @@ func (s *Store) promise(t *track, limit int) bool {
 	if s.withdrawIfOverfull(t) {
 		return false
 	}
-	if cost := s.cost(limit); cost > 0 && !s.env.CanGrow(s.Memgest, cost) || !s.canMap(s.stripesFor(limit)) {
+	cost := s.cost(limit)
+	if cost > 0 && !s.env.CanGrow(s.Memgest, cost) || !s.canMap(s.stripesFor(limit)) {
 		return false
 	}
+	s.env.WillGrow(cost)
 	t.limit = max(t.limit, limit)
 	return true
 }

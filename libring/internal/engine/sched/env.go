@@ -47,7 +47,7 @@ type Env struct {
 	// Wake is when there is next work to do without any input.
 	Wake time.Duration
 
-	// Loans counts the times that CanGrow has let a memgest borrow against a cache.
+	// Loans counts the times that a memgest has borrowed against a cache.
 	Loans uint64
 	// Unreturned is the freed memory that regions have kept in this beat.
 	Unreturned int64

@@ -27,15 +27,17 @@ func (e *Env) Tolerance() int64 { return max(e.MaxMemory/128, 2*int64(e.BlockSiz
 // Overfull, which every one of those coordinators hears of.
 func (e *Env) CanGrow(id cluster.MemgestID, n int64) bool {
 	room := e.Room()
-	if n <= room {
-		return true
+	return n <= room || room >= -2*e.Tolerance() && n <= room+e.Caches(id).Others
+}
+
+// WillGrow says that n bytes which CanGrow allowed are about to be taken. If they are
+// borrowed, it asks for a turn in which the caches can shrink. Asking alone must not do
+// that: work that then waits for something else would ask again in that turn, for ever.
+func (e *Env) WillGrow(n int64) {
+	if n > 0 && n > e.Room() {
+		e.Loans++
+		e.WakeAt(e.Now)
 	}
-	if room < -2*e.Tolerance() || n > room+e.Caches(id).Others {
-		return false
-	}
-	e.Loans++
-	e.WakeAt(e.Now)
-	return true
 }
 
 // CanGrowSoon reports whether CanGrow refuses only until caches have shrunk.

@@ -74,6 +74,9 @@ func (s *Shard) findRoom(overdraw bool) Outcome {
 			outcome = Retry
 		}
 	}
+	if outcome == Done {
+		s.env.WillGrow(growth)
+	}
 	return outcome
 }
 

@@ -59,6 +59,24 @@ func TestDrainAwaitingRoomDoesNotSpin(t *testing.T) {
 	})
 }
 
+// The coordinator would lend the drain memory from its cache, but a parity is silent.
+func TestDrainThatMayBorrowDoesNotSpin(t *testing.T) {
+	p := standard(0)
+	p.maxMemory, p.schemes, p.evictable = 48<<10, []string{"rep(1)"}, true
+	scenario(t, p, func(w *world) {
+		key, value := w.keyIn(0, "k"), w.value(4000)
+		w.expect("OK", "SET", key, value, "MEMGEST", "rep1")
+		for i := range 100 {
+			w.expect("OK", "SET", w.keyIn(0, fmt.Sprint(i)), padded(i), "MEMGEST", "m1")
+		}
+		w.owner(0).linkTo(w.owner(3)).cut(w.timeouts(0.8), true)
+		w.submit(adminmsg.Request{Op: adminmsg.DeleteMemgest, Name: "rep1", MoveTo: "srs32"}, func(adminmsg.Reply) {})
+		w.expectIdle(w.owner(0))
+		w.await("the drain", func() bool { return w.raft.current().MemgestNamed("rep1") == nil })
+		w.expect(value, "GET", key)
+	})
+}
+
 // A node that stirs once between two stalls looks alive to the leader while its
 // peer still complains of it. That is no reason to cast the peer out.
 func TestFitfulNodeGetsNoHealthyOneCastOut(t *testing.T) {
