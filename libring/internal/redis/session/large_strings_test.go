@@ -136,7 +136,9 @@ func BenchmarkSmallChange(b *testing.B) {
 			b.Run(fmt.Sprintf("%s/%d", name, size), func(b *testing.B) {
 				k := newCluster(b, Config{}).dial("k")
 				k.do("SET", "k", strings.Repeat("v", size), "MEMGEST", "srs32")
+				// The first APPEND copies the string, and the old record's blocks are then freed.
 				k.do("APPEND", "k", "v")
+				k.c.pass(2 * k.c.m.Settings.Beat())
 				for i := 0; b.Loop(); i++ {
 					k.send(request(i))
 					k.reply()
