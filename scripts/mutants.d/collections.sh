@@ -6,7 +6,7 @@ mutant half-a-page-split engine/shard/pagetx.go \
 	'tx.s.pageChanged(name, page.stored.hash)' \
 	'tx.s.pageChanged(name, page.stored.hash); page.stored.pr.Flush()'
 # A write to a collection that is allowed on a full node, as a pop is, does not wait for its commit.
-mutant pop-answered-early engine/shard/commit.go \
+mutant pop-skips-its-commit engine/shard/commit.go \
 	't.wrote = t.wrote || !w.expiry' \
 	't.wrote = t.wrote || !w.expiry; if w.Type.IsCollection() && tx.limited == 0 { continue }'
 mutant orphans-never-collected engine/shard/orphans.go \
