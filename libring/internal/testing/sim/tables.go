@@ -12,12 +12,37 @@ import (
 // Hashes, sets and sorted sets are tables of members. A hash's word is "field=value", a
 // set's is the member, and a sorted set's is "member=score".
 
-var hashType = table{
-	name: "hash", add: "HSET", remove: "HDEL", count: "HLEN", all: []string{"HGETALL"}, compare: strings.Compare,
-	value:     (*world).newElement,
-	arguments: func(member, value string) []string { return []string{member, value} },
-	get:       "HGET",
-}.collectionType()
+var hashType = func() *collectionType {
+	t := table{
+		name: "hash", add: "HSET", remove: "HDEL", count: "HLEN", all: []string{"HGETALL"}, compare: strings.Compare,
+		value:     (*world).newElement,
+		arguments: func(member, value string) []string { return []string{member, value} },
+		get:       "HGET",
+	}.collectionType()
+	set := t.grow
+	t.grow = func(w *world, key string, n int) step {
+		if w.oneIn(4) {
+			return set(w, key, n).then(expireFieldsLater(key, w.someMembers(n)))
+		}
+		return set(w, key, n)
+	}
+	return t
+}()
+
+// expireFieldsLater gives fields a deadline that no run reaches. That adds tables to the
+// hash's tree, which every other command must then keep in step and out of sight.
+func expireFieldsLater(key string, fields []string) step {
+	return stepOf(func(words []string) (after, reply []string) {
+		for _, field := range fields {
+			if slices.ContainsFunc(words, func(word string) bool { return memberOf(word) == field }) {
+				reply = append(reply, "1")
+			} else {
+				reply = append(reply, "-2")
+			}
+		}
+		return words, reply
+	}, append([]string{"HEXPIRE", key, "1000000", "FIELDS", strconv.Itoa(len(fields))}, fields...)...)
+}
 
 var setType = table{
 	name: "set", add: "SADD", remove: "SREM", count: "SCARD", all: []string{"SMEMBERS"}, compare: strings.Compare,
