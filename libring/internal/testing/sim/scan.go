@@ -46,7 +46,7 @@ func (s *scanner) proceed() {
 		if s.client.classify(k, slot) == answered {
 			s.takePage(k)
 		}
-	}, "RING.SCAN", strconv.FormatUint(s.cursor, 10), "COUNT", strconv.Itoa(2+w.rng.IntN(12)), "WITHVALUES"))
+	}, "RING.SCAN", strconv.FormatUint(s.cursor, 10), "COUNT", strconv.Itoa(2+w.rng.IntN(12)), "WITHVALUES", "WITHTYPES"))
 }
 
 func (s *scanner) takePage(k *call) {
