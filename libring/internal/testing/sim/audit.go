@@ -127,7 +127,8 @@ func (w *world) flipAndScrub() {
 	// A later write to the flipped byte would hide it or spread it.
 	w.clearRules()
 	for _, k := range w.load.keys {
-		if slices.ContainsFunc(k.history, func(e *event) bool { return e.deadline != 0 }) {
+		// A collection may have a copy that nobody came back for, which is freed in time.
+		if k.collection != nil || slices.ContainsFunc(k.history, func(e *event) bool { return e.deadline != 0 }) {
 			(&client{w: w}).insist([]*operation{deleteOf(k)})
 		}
 	}
