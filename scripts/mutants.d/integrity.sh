@@ -50,6 +50,14 @@ test_mutant wait-for-silent-holder engine/redundancy/quorum.go \
 	'return h.probing &&' \
 	'return false &&' \
 	TestQuorumWritesGoOnPastASilentHolder testing/sim
+test_mutant trust-an-unconfirmed-fill engine/redundancy/quorum.go \
+	'len(h.fills) > 0' \
+	'false' \
+	TestAQuorumKeepsItsOnlyCompleteHolder testing/sim
+test_mutant acks-put-off-a-lost-fill engine/redundancy/holder.go \
+	'ack.Applied <= h.filledAsOf' \
+	'true' \
+	TestALostFillIsSentAgainThoughWritesNeverPause testing/sim
 test_mutant never-throttle-handoff engine/shard/throttle.go \
 	't.rounds > freeRounds' \
 	'false' \

@@ -28,6 +28,8 @@ type holder struct {
 	// It has been sent the blocks below cursor. fills lists the cursors not yet acknowledged.
 	cursor uint64
 	fills  []uint64
+	// filledAsOf is the last batch that was sent before the latest fill.
+	filledAsOf uint64
 	// refilling says that it was complete before a Restart.
 	refilling bool
 
@@ -74,7 +76,11 @@ func (p *Primary) acked(h *holder, ack wire.Ack) {
 	}
 	h.acked, h.limit = ack.Applied, int(ack.Limit)
 	h.fills = slices.DeleteFunc(h.fills, func(cursor uint64) bool { return cursor <= ack.Cursor })
-	h.timer.Snooze(p.env.Env)
+	// A holder that has a later batch but not the fills has lost them. Its acknowledgements
+	// must then not put off the probe, or steady writes would do so for ever.
+	if len(h.fills) == 0 || ack.Applied <= h.filledAsOf {
+		h.timer.Snooze(p.env.Env)
+	}
 	p.advance()
 }
 

@@ -230,7 +230,7 @@ func (p *Primary) advance() {
 		switch {
 		case !h.complete():
 		case p.Layout.Quorum && !h.Heir:
-			votes = append(votes, h.acked)
+			votes = append(votes, h.vote())
 		default:
 			commit = min(commit, h.acked)
 		}

@@ -14,6 +14,18 @@ import (
 // the last commit. A holder that is left behind or refilling still counts for that, since
 // its position in the log never goes back. It only cannot supply the data.
 
+// vote returns the last batch for which a complete holder counts towards a quorum.
+//
+// A holder is taken for complete as soon as its last fill is sent, but that fill may be
+// lost. If its acknowledgements could commit, the only holder that has the data might be
+// left behind. So it counts for nothing until it has acknowledged every fill.
+func (h *holder) vote() uint64 {
+	if len(h.fills) > 0 {
+		return 0
+	}
+	return h.acked
+}
+
 // dispensable reports whether writes need not wait for a holder, for its acknowledgements
 // or for its promise of room. One that is merely slow is waited for, and so slows the
 // writers to its pace: refilling would only give it more to do.

@@ -23,7 +23,7 @@ func (p *Primary) fill(h *holder) {
 		frame = wire.BlockLocators{Block: block, List: p.Arena.Locators(nil, block, p.owner.Hash)}.Append(frame)
 		frame = append(frame, p.Arena.Block(block)...)
 	}
-	h.fills = append(h.fills, h.cursor)
+	h.fills, h.filledAsOf = append(h.fills, h.cursor), fill.AsOf
 	p.env.sendFrame(h.Place, p.header(fill.Pack()), frame)
 }
 
