@@ -5,12 +5,7 @@ import (
 	"path/filepath"
 )
 
-const (
-	// deviceDirectory has an entry for each of the host's RDMA devices.
-	deviceDirectory = "/sys/class/infiniband"
-
-	errEFA = unsupported("this host's RDMA devices are AWS EFA, which has no reliable connected (RC) queue pairs, so Ring cannot use it; use TCP addresses")
-)
+const errEFA = unsupported("this host's RDMA devices are AWS EFA, which has no reliable connected (RC) queue pairs, so Ring cannot use it; use TCP addresses")
 
 // onlyEFA reports whether dir lists devices, and the efa driver runs them all.
 // EFA serves no IP address, so without this check it would look like a wrong

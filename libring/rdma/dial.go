@@ -36,7 +36,7 @@ func (s settings) connect(e *endpoint, peer netip.AddrPort) (*queue, error) {
 	if err := e.resolve(peer); err != nil {
 		return nil, err
 	}
-	q, err := newQueue(e, s.ringSize, s.inlineSizes())
+	q, err := newQueue(e, s.ringSize, s.inline)
 	if err != nil {
 		return nil, err
 	}

@@ -244,3 +244,6 @@ func (e *endpoint) name(local C.int) addr {
 	port := C.ring_name(e.id, local, &host[0], C.NI_MAXHOST)
 	return addr(net.JoinHostPort(C.GoString(&host[0]), strconv.Itoa(int(port))))
 }
+
+// deviceDirectory has an entry for each of the host's RDMA devices.
+const deviceDirectory = "/sys/class/infiniband"

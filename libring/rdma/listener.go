@@ -148,7 +148,7 @@ func (l *listener) admit(e *endpoint, data []byte) {
 
 // establish returns nil if there is to be no connection.
 func (l *listener) establish(e *endpoint, peer greeting) *conn {
-	q, err := newQueue(e, peer.ringSize, l.settings.inlineSizes())
+	q, err := newQueue(e, peer.ringSize, l.settings.inline)
 	if err != nil {
 		if e.withdrawn() {
 			e.close()

@@ -32,20 +32,12 @@ type settings struct {
 	ringSize uint32
 	// probeEvery is how often the peer's device must show that it is there.
 	probeEvery time.Duration
-	// inline replaces the sizes that inlineSizes returns, if it is set.
+	// inline is the limits on inline data to ask a device for, in order.
 	inline []uint32
 }
 
-// inlineSizes returns the limits on inline data to ask a device for, in order.
-// Intel's irdma allows 101 bytes, 96 in early versions, and 48 on the X722.
-func (s settings) inlineSizes() []uint32 {
-	if s.inline != nil {
-		return s.inline
-	}
-	return []uint32{220, 101, 96, 64, 48, 0}
-}
-
-var defaults = settings{ringSize: 256 << 10, probeEvery: 5 * time.Second}
+// Intel's irdma inlines 101 bytes, 96 in early versions, and 48 on the X722.
+var defaults = settings{ringSize: 256 << 10, probeEvery: 5 * time.Second, inline: []uint32{220, 101, 96, 64, 48, 0}}
 
 // Dial connects to the listener at address, a HOST:PORT whose host is reached
 // through an RDMA device. The context bounds the attempt, not the connection.

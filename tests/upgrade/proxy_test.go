@@ -101,8 +101,8 @@ func count(ctx context.Context, proxy *redis.Client, want int) error {
 		return fmt.Errorf("RANDOMKEY is %q, %v, with %d keys", key, err, want)
 	}
 	seen, scan := map[string]bool{}, proxy.Scan(ctx, 0, "", 500).Iterator()
-	for scan.Next(ctx) {
-		seen[scan.Val()] = true
+	for key := range scan.Vals(ctx) {
+		seen[key] = true
 	}
 	if scan.Err() != nil || len(seen) != want {
 		return fmt.Errorf("SCAN found %d, %v; want %d", len(seen), scan.Err(), want)

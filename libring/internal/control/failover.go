@@ -11,7 +11,7 @@ import (
 // Invariants:
 //   - A node that is not known to be dead loses a seat only if every redundant
 //     memgest can be recovered without it.
-//   - A hint of its death does not cost it a shard that has rep(1) keys.
+//   - A hint of its death does not cost it a shard for which it has reported rep(1) keys.
 //   - A shard always has an owner, and one that takes it over starts behind a fence.
 type failover struct {
 	*draft

@@ -126,7 +126,7 @@ func (s *store) checkLog(covered uint64) error {
 	last, err := s.LastIndex()
 	for index := covered + 1; err == nil && index <= last; index++ {
 		var entry raft.Log
-		switch err = explain(s.DB.GetLog(index, &entry)); {
+		switch err = explain(s.GetLog(index, &entry)); {
 		case errors.Is(err, raft.ErrLogNotFound):
 			return damaged("raft.db or snapshots/", fmt.Errorf("entry %d is in neither", index))
 		case err == nil && entry.Term > max(term, 1):

@@ -142,12 +142,13 @@ func geohash(c *Call, args [][]byte) {
 }
 
 func geodist(c *Call, args [][]byte) {
-	unit, ok := 1.0, true
+	unit := 1.0
 	if len(args) > 5 {
 		c.Fail(errSyntax)
 		return
 	}
 	if len(args) == 5 {
+		var ok bool
 		if unit, ok = unitArg(c, args[4]); !ok {
 			return
 		}

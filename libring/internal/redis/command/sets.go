@@ -158,8 +158,9 @@ func srandmember(c *Call, args [][]byte) {
 		c.Fail(errSyntax)
 		return
 	}
-	count, ok := int64(0), true
+	var count int64
 	if len(args) == 3 {
+		var ok bool
 		if count, _, ok = randomCountArgs(c, args[2:], ""); !ok {
 			return
 		}

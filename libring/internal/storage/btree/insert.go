@@ -78,11 +78,10 @@ func (c *Cursor) split(depth int, cell []byte) {
 	number, fresh := t.createNode(old.level())
 	left, right := old, fresh
 	leftNumber, rightNumber := at.number, number
-	switch keep, cellGoesLeft := splitPoint(old, at.index, len(cell)); {
-	case keep == 0:
+	if keep, cellGoesLeft := splitPoint(old, at.index, len(cell)); keep == 0 {
 		left, right, leftNumber, rightNumber = fresh, old, number, at.number
 		t.mustInsert(left, 0, cell)
-	default:
+	} else {
 		right.appendCells(old, keep, old.len())
 		old.remove(keep, old.len())
 		if cellGoesLeft {
@@ -125,10 +124,10 @@ func (t *Tree) replaceKey(n node, i int, key entry) {
 // it is growing.
 func splitPoint(n node, i, cellSize int) (keep int, cellGoesLeft bool) {
 	count := n.len()
-	switch {
-	case i == count:
+	switch i {
+	case count:
 		return count, false
-	case i == 0:
+	case 0:
 		return 0, true
 	}
 	sizeBefore := func(end int) (size int) {
