@@ -85,6 +85,9 @@ func (c *Code) Period() int { return c.stripes }
 // position in it, 0..k-1. The shard must be in 0..s-1 and the block must not
 // be negative.
 func (c *Code) Stripe(shard, block int) (stripe, position int) {
+	if c.s == c.k { // the usual case needs no division
+		return block, shard
+	}
 	n := shard*c.blocks + block%c.blocks
 	return block/c.blocks*c.stripes + n%c.stripes, n / c.stripes
 }

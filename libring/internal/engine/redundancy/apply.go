@@ -1,6 +1,7 @@
 package redundancy
 
 import (
+	"math/bits"
 	"slices"
 
 	"github.com/ringkv/ring/libring/internal/model/invariant"
@@ -36,7 +37,7 @@ func (s *Store) apply(t *track, ops []byte) {
 			warm = s.warm(t, ops)
 		}
 		ops, _ = op.Read(ops)
-		block, offset := op.Addr/size, op.Addr%size
+		block, offset := s.split(op.Addr)
 		if block >= t.cursor {
 			continue
 		}
@@ -53,16 +54,16 @@ func (s *Store) apply(t *track, ops []byte) {
 // misses overlap, and returns how many it has looked at.
 func (s *Store) warm(t *track, ops []byte) (n int) {
 	const ahead = 32
-	size := uint64(s.env.BlockSize)
 	var op wire.Op
 	for ; n < ahead && len(ops) > 0; n++ {
 		ops, _ = op.Read(ops)
 		if op.Kind != wire.OpWrite {
 			continue
 		}
-		stripe, _, _ := s.locate(t.shard, int(op.Addr/size))
+		block, offset := s.split(op.Addr)
+		stripe, _, _ := s.locate(t.shard, int(block))
 		if mem := s.stripe(stripe); mem != nil {
-			mem = mem[op.Addr%size:]
+			mem = mem[offset:]
 			prefetch.Line(&mem[0])
 			prefetch.Line(&mem[min(len(op.Delta), len(mem))-1])
 		}
@@ -72,7 +73,8 @@ func (s *Store) warm(t *track, ops []byte) (n int) {
 
 // updateTables does an operation's part in the locators and the table of blocks.
 func (s *Store) updateTables(t *track, op *wire.Op) {
-	block, offset := int(op.Addr/uint64(s.env.BlockSize)), op.Addr%uint64(s.env.BlockSize)
+	number, offset := s.split(op.Addr)
+	block := int(number)
 	switch {
 	case op.Kind == wire.OpInsert:
 		t.setLocators(block, t.blocks[block].add(offset, op.Tag))
@@ -183,4 +185,11 @@ func (s *Store) fill(t *track, f wire.Fill, body []byte) {
 	s.addDelta(t, bl.Block, 0, data)
 	t.setLocators(bl.Block, newLocators(bl.List))
 	t.cursor, t.ackDue = f.Block+1, true
+}
+
+// split returns the block of an address, and the offset in it. The block size is a
+// power of two, and a division for each small delta would be noticed.
+func (s *Store) split(addr uint64) (block, offset uint64) {
+	size := uint64(s.env.BlockSize)
+	return addr >> bits.TrailingZeros64(size), addr & (size - 1)
 }

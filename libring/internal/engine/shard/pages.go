@@ -31,7 +31,7 @@ type treeName struct {
 // treeOf returns the tree of a key's record. Its id is zero if the record has no pages.
 func treeOf(r *arena.Record) treeName {
 	if r.Type.IsCollection() {
-		if id := btree.HeaderOf(r.Value).ID; id != 0 {
+		if id := btree.IDOf(r.Value); id != 0 {
 			return treeName{keyslot.Of(r.Key), id}
 		}
 	}

@@ -48,7 +48,8 @@ func (p *pageChanges) reset() {
 	if len(p.drafts) > keepDrafts {
 		p.drafts = append([]*btree.Draft(nil), p.drafts[:keepDrafts]...)
 	}
-	p.recent, p.recentNext = [8]recentPage{}, 0
+	clear(p.recent[:min(p.recentNext, len(p.recent))])
+	p.recentNext = 0
 }
 
 func (p *pageChanges) untouched() bool {

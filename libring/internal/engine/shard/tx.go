@@ -69,6 +69,21 @@ type Tx struct {
 	keyOnly  bool
 	checked  checked
 	upcoming upcoming
+	lastRead lastRead
+	// putIn is the memgest of the last Put.
+	putIn cluster.MemgestID
+}
+
+// lastRead is the stored record that a transaction used last. Most writes follow a read
+// of their key, and need not look it up and check it again.
+type lastRead struct {
+	key []byte
+	holding
+}
+
+// is reports whether the record is this key's, and no damage has been found near it since.
+func (l *lastRead) is(key []byte) bool {
+	return l.pr != nil && bytes.Equal(l.key, key) && l.pr.Arena.Missing() == 0
 }
 
 // write is the final state of one key.
@@ -148,7 +163,7 @@ func (tx *Tx) read(key []byte, use bool) (item Item, ok, staged bool) {
 				tx.flatten(w)
 			}
 		}
-		item = holding{place: place{pr: w.to}}.item(&w.Record)
+		holding{place: place{pr: w.to}}.describe(&w.Record, &item)
 		item.pagesIn = w.pagesIn
 		return item, true, true
 	}
@@ -162,21 +177,30 @@ func (tx *Tx) read(key []byte, use bool) (item Item, ok, staged bool) {
 		tx.stage(key, hash, at).expiry = true
 		return Item{}, false, true
 	}
-	if item = at.item(&r); item.Type == keytype.Hash && !tx.upkeep && tx.s.hasDueFields(&item) {
+	if use && !tx.keyOnly {
+		tx.lastRead = lastRead{r.Key, at}
+	}
+	if at.describe(&r, &item); item.Type == keytype.Hash && !tx.upkeep && tx.s.hasDueFields(&item) {
 		return tx.readWithoutDueFields(item, tx.keyOnly && !use)
 	}
 	return item, true, false
 }
 
-func (h holding) item(r *arena.Record) Item {
-	item := Item{Key: r.Key, Value: r.Value, Version: r.Version, Deadline: r.Deadline, Memgest: h.pr.ID, Fallback: r.Kept, Type: r.Type}
-	if r.Type.IsCollection() && btree.HeaderOf(r.Value).ID != 0 {
+func (h holding) item(r *arena.Record) (item Item) {
+	h.describe(r, &item)
+	return item
+}
+
+// describe fills an empty item. That is quicker than returning one, which is copied twice.
+func (h holding) describe(r *arena.Record, item *Item) {
+	item.Key, item.Value, item.Version, item.Deadline = r.Key, r.Value, r.Version, r.Deadline
+	item.Memgest, item.Fallback, item.Type = h.pr.ID, r.Kept, r.Type
+	if r.Type.IsCollection() && btree.IDOf(r.Value) != 0 {
 		item.pagesIn = h.pr.ID
 	}
 	if h.kept.pr != nil {
 		item.Kept = h.kept.pr.ID
 	}
-	return item
 }
 
 func (s *Shard) expired(r *arena.Record) bool { return r.Deadline != 0 && r.Deadline <= s.clock.Wall }
@@ -224,6 +248,7 @@ func (tx *Tx) put(w *write, value []byte, memgest cluster.MemgestID, deadline in
 	if w.to.Closing && w.to.MoveTo != 0 && w.to.ID != pagesIn {
 		w.to, w.keep = s.byID[w.to.MoveTo], w.keep || w.old.pr == w.to
 	}
+	tx.putIn = w.to.ID
 	if version = tx.nextVersion(); version != 0 {
 		w.Value, w.Version, w.Deadline, w.expiry = tx.hold(value), version, deadline, false
 		w.Type, w.tree, w.pagesIn = keytype.String, treeName{}, pagesIn
@@ -231,6 +256,9 @@ func (tx *Tx) put(w *write, value []byte, memgest cluster.MemgestID, deadline in
 	}
 	return version
 }
+
+// PutIn follows a Put, and returns the memgest that it goes to if the commit succeeds.
+func (tx *Tx) PutIn() cluster.MemgestID { return tx.putIn }
 
 // nextVersion returns zero, and makes the commit wait, if the era has none left. The
 // leader has then been asked for a new one.
@@ -273,6 +301,14 @@ func (tx *Tx) open(key []byte) *write {
 		if w.patched() {
 			tx.flatten(w)
 		}
+		return w
+	}
+	if last := &tx.lastRead; last.is(key) {
+		if last.pr.thermostat != nil {
+			last.pr.thermostat.used(hash, last.pr)
+		}
+		w := tx.stage(key, hash, last.holding)
+		w.to = last.pr
 		return w
 	}
 	var r arena.Record
@@ -370,7 +406,7 @@ func (tx *Tx) Abort() {
 	}
 	tx.writes, tx.saw, tx.copies, tx.byHash = tx.writes[:0], tx.saw[:0], tx.copies[:0], nil
 	tx.retry, tx.lost, tx.closing, tx.sawMore, tx.sawAll, tx.upkeep = false, false, false, false, false, false
-	tx.limited = 0
+	tx.limited, tx.putIn, tx.lastRead = 0, 0, lastRead{}
 	if cap(tx.writes) > 1024 || cap(tx.copies) > 256<<10 {
 		tx.writes, tx.copies = nil, nil
 	}

@@ -92,7 +92,7 @@ func (c *Call) countLookup(found bool) {
 // Put stores a value, as Tx.Put does, and returns its version.
 func (c *Call) Put(key, value []byte, memgest cluster.MemgestID, deadline int64) (version uint64) {
 	version = c.Tx.Put(key, value, memgest, deadline)
-	c.countWrite(key)
+	c.countWriteTo(c.Tx.PutIn())
 	c.Spend(len(value))
 	return version
 }
@@ -100,7 +100,7 @@ func (c *Call) Put(key, value []byte, memgest cluster.MemgestID, deadline int64)
 // PutItem stores what an item holds, of any type, as Tx.PutItem does.
 func (c *Call) PutItem(key []byte, item shard.Item, memgest cluster.MemgestID) (version uint64) {
 	version = c.Tx.PutItem(key, item, memgest)
-	c.countWrite(key)
+	c.countWriteTo(c.Tx.PutIn())
 	c.Spend(len(item.Value))
 	return version
 }

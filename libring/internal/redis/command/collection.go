@@ -66,7 +66,7 @@ func (c *Call) Save(col *shard.Collection) {
 		if c.allowWhenFull {
 			c.Tx.AllowWhenFull()
 		}
-		c.countWrite(col.Key)
+		c.countWriteTo(c.Tx.PutIn())
 		c.Spend(4 * ItemWork)
 	default:
 		c.Discard(col)

@@ -50,6 +50,7 @@ type Arena struct {
 	compaction
 	batching
 	integrity
+	recentPatches recentPatches
 
 	// image is room in which to encode a record.
 	image []byte
@@ -243,11 +244,23 @@ func (a *Arena) Overwrite(addr uint64, r *Record) {
 	n, old := r.Size(), a.Size(addr)
 	invariant.Assert(n <= old, "an overwrite fits the old record")
 	a.account(addr, -1)
+	if a.Journal != nil && r.Type.IsCollection() {
+		a.patchRecord(addr, r)
+	} else {
+		a.rewrite(addr, n, r)
+	}
+	a.account(addr, 1)
+	if n < old {
+		a.setEnd(addr, addr+uint64(n))
+		a.noteDeath(extent{addr + uint64(n), addr + uint64(old)})
+	}
+}
+
+// rewrite writes all n bytes of r at addr.
+func (a *Arena) rewrite(addr uint64, n int, r *Record) {
 	mem := a.mem.Bytes()[addr : addr+uint64(n)]
 	if a.Journal == nil {
 		r.encode(mem)
-	} else if r.Type.IsCollection() {
-		a.patchRecord(addr, r)
 	} else if delta := a.openDelta(addr, n); delta != nil {
 		subtle.XORBytes(delta, delta, mem)
 		r.encode(mem)
@@ -257,11 +270,6 @@ func (a *Arena) Overwrite(addr uint64, r *Record) {
 		a.journalled(addr, n)
 	}
 	a.seal(addr, addr+uint64(n))
-	a.account(addr, 1)
-	if n < old {
-		a.setEnd(addr, addr+uint64(n))
-		a.noteDeath(extent{addr + uint64(n), addr + uint64(old)})
-	}
 }
 
 // Keep sets Kept on the record at addr.

@@ -168,6 +168,7 @@ func (a *Arena) freeBlock(b int) {
 			copy(a.Journal.Write(addr, size), a.Block(b))
 		}
 		a.Journal.Mark(wire.OpFree, addr)
+		a.recentPatches = recentPatches{} // no later change may go before the OpFree
 	}
 	a.mem.Release(int(addr), size)
 	_, sums := a.blockLines(b)

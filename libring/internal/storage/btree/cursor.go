@@ -113,8 +113,15 @@ func (c *Cursor) Value() []byte { return c.t.valueOf(c.entry()) }
 
 // Rank returns how many entries come before the cursor.
 func (c *Cursor) Rank() (rank int) {
-	for _, s := range c.path {
-		rank += s.node.entriesBefore(s.index)
+	for depth := range c.path {
+		s := &c.path[depth]
+		if count := s.node.len(); depth > 0 && s.index > count/2 {
+			// The parent knows the total, so the shorter side is enough.
+			parent := &c.path[depth-1]
+			rank += parent.node.count(parent.index) - s.node.entriesIn(s.index, count)
+		} else {
+			rank += s.node.entriesIn(0, s.index)
+		}
 	}
 	return rank
 }
@@ -141,6 +148,9 @@ func (t *Tree) editNode(number PageNumber, n node) node {
 
 // addToCounts notes that the leaf has gained or lost entries.
 func (c *Cursor) addToCounts(change int) {
+	if c.t.length != uncounted {
+		c.t.length += change
+	}
 	for depth := range len(c.path) - 1 {
 		n, i := c.edit(depth), c.path[depth].index
 		n.setCount(i, n.count(i)+change)

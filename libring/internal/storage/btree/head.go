@@ -63,6 +63,14 @@ func HeaderOf(head []byte) Header {
 	return h
 }
 
+// IDOf returns a head's Header.ID.
+func IDOf(head []byte) uint64 {
+	if head[0]&flagPaged == 0 {
+		return 0
+	}
+	return le.Uint64(head[1:])
+}
+
 // DueOf returns a head's Header.Due. It accepts any bytes, for callers that use the
 // result as a hint and have not checked them.
 func DueOf(head []byte) int64 {

@@ -81,14 +81,17 @@ func (n node) count(i int) int        { return int(uint48(n.bytes[n.offset(i)+6:
 func (n node) setCount(i, count int)  { putUint48(n.write(n.offset(i)+6, 6), uint64(count)) }
 
 // entries returns how many entries lie in or below the node.
-func (n node) entries() int { return n.entriesBefore(n.len()) }
+func (n node) entries() int { return n.entriesIn(0, n.len()) }
 
-func (n node) entriesBefore(end int) (sum int) {
+// entriesIn returns how many lie in or below the cells from first up to end.
+func (n node) entriesIn(first, end int) (sum int) {
 	if n.isLeaf() {
-		return end
+		return end - first
 	}
-	for i := range end {
-		sum += n.count(i)
+	for slots := n.bytes[nodeHeader+slotSize*first : nodeHeader+slotSize*end]; len(slots) >= slotSize; slots = slots[slotSize:] {
+		// One load takes the count together with the last two bytes of the child.
+		at := int(le.Uint16(slots)) + childSize - 8
+		sum += int(le.Uint64(n.bytes[at:at+8]) >> 16)
 	}
 	return sum
 }

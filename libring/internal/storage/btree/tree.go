@@ -34,16 +34,20 @@ type Tree struct {
 	// that there was one.
 	resized, stored bool
 	changed         bool
+	// length is the number of entries, or uncounted until Len has been asked.
+	length int
 
 	cursor Cursor
 	// The buffers are kept from one use of the Tree to the next.
 	rootBuffer, metaBuffer, cellBuffer, repackBuffer []byte
 }
 
+const uncounted = -1
+
 // Reset makes t a new, empty tree.
 func (t *Tree) Reset(store Store) {
 	t.store, t.pageSize, t.header, t.meta = store, store.PageSize(), Header{}, nil
-	t.stored, t.changed = false, false
+	t.stored, t.changed, t.length = false, false, 0
 	t.emptyRoot(0)
 }
 
@@ -52,13 +56,19 @@ func (t *Tree) Open(store Store, head []byte) {
 	t.store, t.pageSize = store, store.PageSize()
 	t.header, t.meta, t.root = splitHead(head)
 	t.ownsRoot, t.resized, t.stored, t.changed = false, false, true, false
+	t.length = uncounted
 }
 
 // Changed reports whether the tree differs from the one that was opened.
 func (t *Tree) Changed() bool { return t.changed }
 
 // Len returns the number of entries.
-func (t *Tree) Len() int { return node{bytes: t.root}.entries() }
+func (t *Tree) Len() int {
+	if t.length == uncounted {
+		t.length = node{bytes: t.root}.entries()
+	}
+	return t.length
+}
 
 // Header returns what the head says of the tree as a whole.
 func (t *Tree) Header() Header { return t.header }
