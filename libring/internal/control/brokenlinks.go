@@ -27,16 +27,27 @@ func (fo *failover) brokenLinkEnds(g int) (ends []*linkEnd) {
 		end.owns = end.owns || !place.Heir
 		end.coordinates = end.coordinates || !place.Heir && place.Seat < fo.m.Settings.Shards
 	}
-	places := fo.m.Groups[g].Places()
+	for _, link := range fo.reports.brokenLinks(g) {
+		blame(link.from)
+		blame(link.to)
+	}
+	return ends
+}
+
+// brokenLink joins two members that are alive, and of which one cannot reach the other.
+type brokenLink struct{ from, to cluster.Place }
+
+// brokenLinks lists those that a group's writes need.
+func (inv *inventory) brokenLinks(g int) (links []brokenLink) {
+	places := inv.m.Groups[g].Places()
 	for _, a := range places {
 		for _, b := range places {
-			if (fo.nodes.cannotReach(a.Node, b.Node) || fo.nodes.cannotReach(b.Node, a.Node)) && fo.writesNeedLink(a, b) {
-				blame(a)
-				blame(b)
+			if (inv.nodes.cannotReach(a.Node, b.Node) || inv.nodes.cannotReach(b.Node, a.Node)) && inv.writesNeedLink(a, b) {
+				links = append(links, brokenLink{a, b})
 			}
 		}
 	}
-	return ends
+	return links
 }
 
 // worstConnected ends a partial partition: the leader hears a coordinator and one of
@@ -93,9 +104,9 @@ func (fo *failover) networkDown(g int) bool {
 
 // writesNeedLink reports whether writes need the link from a to b: a coordinator's to its
 // holder, or under batch coding, one between parities.
-func (fo *failover) writesNeedLink(a, b cluster.Place) bool {
-	return !a.Heir && slices.ContainsFunc(fo.m.Memgests, func(mg cluster.Memgest) bool {
-		l := fo.layout(&mg)
+func (d *draft) writesNeedLink(a, b cluster.Place) bool {
+	return !a.Heir && slices.ContainsFunc(d.m.Memgests, func(mg cluster.Memgest) bool {
+		l := d.layout(&mg)
 		if _, parity := l.Row(b.Seat); a.Seat >= l.Shards {
 			return l.Batch > 0 && parity && !b.Heir && a.Seat < b.Seat
 		}

@@ -82,6 +82,10 @@ func (sv *statusView) groupStatus(s *statusReport, g int) view.Group {
 			s.note(view.Unavailable, "shard %d of group %d is not served yet: %s is taking it over", i, g, sv.name(id))
 		}
 	}
+	for _, link := range sv.reports.brokenLinks(g) {
+		a, b := sv.name(link.from.Node), sv.name(link.to.Node)
+		s.note(view.Degraded, "the link between %s and %s is broken, so writes may wait; check the network", min(a, b), max(a, b))
+	}
 	return status
 }
 

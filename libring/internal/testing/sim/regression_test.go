@@ -2,9 +2,11 @@ package sim
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
+	"github.com/ringkv/ring/libring/internal/model/view"
 )
 
 // These seeds each found a bug. A seed's course shifts whenever the simulator
@@ -107,6 +109,24 @@ func TestALastingBrokenLinkCostsASeat(t *testing.T) {
 		if w.now-start > w.timeouts(2) {
 			w.failf("a write waited %v for a broken link", w.now-start)
 		}
+	})
+}
+
+// The leader hears every node, and takes no seat away since none is to blame.
+func TestBrokenLinksShowInTheHealth(t *testing.T) {
+	scenario(t, standard(0), func(w *world) {
+		for _, from := range w.running {
+			for _, to := range w.running {
+				if from != to {
+					from.linkTo(to).cut(w.timeouts(4), false)
+				}
+			}
+		}
+		w.run(w.timeouts(3))
+		if s := w.status(); s.Health == view.OK || !strings.Contains(strings.Join(s.Reasons, "\n"), "the link between") {
+			w.failf("no write can commit, and health is %s %q", s.Health, s.Reasons)
+		}
+		w.awaitHealth(view.OK)
 	})
 }
 
