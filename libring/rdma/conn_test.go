@@ -31,7 +31,7 @@ func TestConn(t *testing.T) {
 }
 
 func TestWrapAroundTakesOneDoorbell(t *testing.T) {
-	a, b := pair(t, settings{ringSize: minRing, probeEvery: time.Hour})
+	a, b := pair(t, settings{ringSize: minRing, probeEvery: time.Hour, inline: defaults.inline})
 	const writes = 300
 	for i := range writes {
 		// Sizes on both sides of the inline limit end all over the ring.
@@ -69,7 +69,7 @@ func TestValuesLargerThanTheRingBothWaysAtOnce(t *testing.T) {
 // Small writes run out of receives, and large ones out of ring.
 func TestWriterWaitsForAReaderAndCloseLosesNothing(t *testing.T) {
 	for _, size := range []int{1, minRing / 4} {
-		a, b := pair(t, settings{ringSize: minRing, probeEvery: time.Hour})
+		a, b := pair(t, settings{ringSize: minRing, probeEvery: time.Hour, inline: defaults.inline})
 		var sent []byte
 		for locked(a, func() bool { return a.window.room(size) > 0 }) {
 			piece := noise(uint64(len(sent)), size)
@@ -115,7 +115,7 @@ func TestBothEndsResendWithin70ms(t *testing.T) {
 }
 
 func TestIdleReaderSleeps(t *testing.T) {
-	a, b := pair(t, settings{ringSize: minRing, probeEvery: time.Hour})
+	a, b := pair(t, settings{ringSize: minRing, probeEvery: time.Hour, inline: defaults.inline})
 	pass(t, a, b, []byte("busy until now"))
 	calls := cgoCallsOf(func() {
 		must(t, b.SetReadDeadline(time.Now().Add(300*time.Millisecond)))

@@ -28,7 +28,7 @@ type pipeline struct {
 
 func newPipeline(t testing.TB, depth int) *pipeline {
 	p := &pipeline{t: t, requests: noise(0, depth*requestSize), replies: make([]byte, depth*replySize)}
-	p.client, p.server = pair(t, settings{ringSize: defaults.ringSize, probeEvery: time.Hour})
+	p.client, p.server = pair(t, settings{ringSize: defaults.ringSize, probeEvery: time.Hour, inline: defaults.inline})
 	go func() {
 		in, out := make([]byte, 64<<10), make([]byte, depth*replySize)
 		for partial := 0; ; partial %= requestSize {

@@ -151,7 +151,7 @@ func runChild(role, parent string) error {
 }
 
 func TestKilledPeerIsNoticed(t *testing.T) {
-	l := listening(t, settings{ringSize: defaults.ringSize, probeEvery: time.Hour})
+	l := listening(t, settings{ringSize: defaults.ringSize, probeEvery: time.Hour, inline: defaults.inline})
 	cmd := child(t, "victim", l.Addr().String())
 	must(t, cmd.Start())
 	c, err := l.Accept()
@@ -168,8 +168,8 @@ func TestKilledPeerIsNoticed(t *testing.T) {
 }
 
 func TestSilentPeerIsNoticed(t *testing.T) {
-	l := listening(t, settings{ringSize: minRing, probeEvery: time.Hour})
-	a, b := connect(t, settings{ringSize: minRing, probeEvery: 50 * time.Millisecond}, l)
+	l := listening(t, settings{ringSize: minRing, probeEvery: time.Hour, inline: defaults.inline})
+	a, b := connect(t, settings{ringSize: minRing, probeEvery: 50 * time.Millisecond, inline: defaults.inline}, l)
 	defer b.abort()
 	eventually(t, "a live peer has answered probes", func() bool { return locked(a, func() bool { return a.queue.completed >= 3 }) })
 	b.mu.Lock()

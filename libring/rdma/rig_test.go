@@ -16,7 +16,7 @@ import (
 const patience = time.Minute
 
 // small wraps around often, and sets up quickly.
-var small = settings{ringSize: minRing, probeEvery: defaults.probeEvery}
+var small = settings{ringSize: minRing, probeEvery: defaults.probeEvery, inline: defaults.inline}
 
 // anyPort returns an address of this host's RDMA device.
 func anyPort(t testing.TB) string {
