@@ -11,8 +11,9 @@ import (
 	"github.com/ringkv/ring/libring/internal/model/view"
 )
 
-// marked is a value that can be found in memory.
-const marked = "a value that is in no other record"
+// marked is a value that can be found in memory. It is too short to be stored padded, so
+// it lies right after its key.
+const marked = "a value in no other record"
 
 // withMarkedKey plays a script on a cluster whose memgest m1 has one marked key in shard
 // 0, among others. The other shards are empty, so the first parity shows it plainly.
