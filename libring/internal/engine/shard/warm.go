@@ -36,6 +36,8 @@ func (s *Shard) demandEarly(pr *primary, addr uint64) {
 type upcoming struct {
 	entries [32]index.Entry
 	added   uint
+	// expected is where warmNext will most likely find its record.
+	expected uint
 }
 
 func (u *upcoming) add(e index.Entry) {
@@ -46,10 +48,12 @@ func (u *upcoming) add(e index.Entry) {
 // warmNext starts loading the rest of the record that follows this one in the pipeline.
 // Its checksums are tested before it is copied, and that would wait for each line in turn.
 func (s *Shard) warmNext(at place) {
-	entries := &s.tx.upcoming.entries
-	for i, e := range entries {
-		if e.Addr() == at.addr {
-			next := entries[(i+1)%len(entries)]
+	u := &s.tx.upcoming
+	const n = uint(len(u.entries))
+	for i := u.expected; i < u.expected+n; i++ {
+		if u.entries[i%n].Addr() == at.addr {
+			u.expected = (i + 1) % n
+			next := u.entries[u.expected]
 			if pr := s.byID[next.Memgest()]; pr != nil {
 				pr.Arena.PrefetchRest(next.Addr())
 			}

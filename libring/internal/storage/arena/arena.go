@@ -199,9 +199,7 @@ func (a *Arena) PrefetchRest(addr uint64) {
 	}
 	mem := image[addr:]
 	mem = mem[:min(sizeAt(mem), 2<<10, uint64(len(mem)))]
-	for at := Front / 2; at < len(mem); at += checksum.LineSize {
-		prefetch.Line(&mem[at])
-	}
+	prefetch.Lines(mem[min(Front/2, len(mem)):])
 }
 
 // Size returns the size of the live record at addr.

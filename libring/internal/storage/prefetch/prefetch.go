@@ -8,3 +8,8 @@ package prefetch
 //
 //go:noescape
 func Line(p *byte)
+
+// Lines is Line for every 64th byte of b, from the first on.
+//
+//go:noescape
+func Lines(b []byte)

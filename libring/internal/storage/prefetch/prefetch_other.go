@@ -4,3 +4,6 @@ package prefetch
 
 // Line does nothing on this architecture.
 func Line(*byte) {}
+
+// Lines does nothing on this architecture.
+func Lines([]byte) {}
