@@ -39,6 +39,10 @@ func (w *world) homecoming() {
 		if due, _ = w.seatsDueHome(); due == 0 && w.settled() {
 			break
 		}
+		// A flipped bit may come to light only now. The ledger has judged the loss already.
+		if anyLost(w.raft.current()) && w.operator.pending == 0 {
+			w.acceptLoss(false)
+		}
 		if w.now > end {
 			w.failf("%d seats do not return home\n\t%s", due, describe(w.raft.current()))
 		}
