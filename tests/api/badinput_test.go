@@ -35,7 +35,7 @@ func badInput(f fixture) {
 		{"move|--prefix|bad/|bad", 3, []string{`no such memgest "bad"`}},
 		{"put|" + strings.Repeat("k", 64<<10+1) + "|v", 3, []string{"key is too large"}},
 		{"put|bad/k|v|--ttl|soon", 2, []string{"--ttl"}},
-		{"put|bad/k|v|extra", 2, []string{"extra"}},
+		{"put|bad/k|v|extra", 2, []string{"unexpected argument in position 6"}},
 		{"memgest|create|bad", 2, []string{"scheme"}},
 	} {
 		message := f.pipe("", c.code, strings.Split(c.args, "|")...).Stderr
