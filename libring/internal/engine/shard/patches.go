@@ -34,9 +34,9 @@ type patch struct {
 	data   []byte
 }
 
-// configure sets the thresholds. They follow the block size, so that the simulator's
+// configurePatches sets the thresholds. They follow the block size, so that the simulator's
 // short values are patched too.
-func (p *stringPatches) configure(m *cluster.Map) {
+func (p *stringPatches) configurePatches(m *cluster.Map) {
 	p.largeString, p.padAbove = max(m.Settings.BlockSize/16, 32), math.MaxInt
 	if m.Has(cluster.Version2) {
 		p.padAbove = p.largeString
@@ -51,7 +51,7 @@ func (p *stringPatches) capacityFor(value []byte) uint32 {
 	return 0
 }
 
-func (p *stringPatches) reset() {
+func (p *stringPatches) resetPatches() {
 	const keep = 64
 	for i, list := range p.lists {
 		if clear(list); len(list) > keep {

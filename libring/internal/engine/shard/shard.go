@@ -123,7 +123,7 @@ func (s *Shard) Version() uint64 { return s.versions.last }
 func (s *Shard) Configure(m *cluster.Map, own func(cluster.MemgestID) *redundancy.Store) {
 	group := s.env.Config
 	seat := group.Seats[s.env.Seat]
-	s.tx.stringPatches.configure(m)
+	s.tx.configurePatches(m)
 	s.fenced, s.yielding = seat.Fence != nil, seat.Yield
 	s.lost = slices.ContainsFunc(group.Resets, func(r cluster.Reset) bool { return r.Shard == s.env.Seat && r.Lost })
 	s.versions.enter(seat.Era)

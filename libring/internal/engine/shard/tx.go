@@ -399,7 +399,7 @@ func (tx *Tx) Abort() {
 		tx.pages.reset()
 	}
 	if len(tx.lists) > 0 {
-		tx.stringPatches.reset()
+		tx.resetPatches()
 	}
 	if len(tx.collections) > 64 {
 		tx.collections = nil
