@@ -127,9 +127,16 @@ func (w *world) checkMemory(p *process, h cluster.Heartbeat) {
 	}
 }
 
+// largestBundle is the most keys that one command writes.
+const largestBundle = 3
+
 // mostMemory returns the limit, and what a node may take beyond it: three times its
 // tolerance of two blocks, a write that borrows from a cache, and one that is allowed
 // on a full node.
 func (w *world) mostMemory() int64 {
-	return w.plan.maxMemory + int64((6+2*w.plan.largest)*w.plan.settings.BlockSize)
+	values := 2
+	if w.plan.evictable {
+		values = 1 + largestBundle // an MSET borrows for all of its values at once
+	}
+	return w.plan.maxMemory + int64((6+values*w.plan.largest)*w.plan.settings.BlockSize)
 }

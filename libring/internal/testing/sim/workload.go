@@ -84,7 +84,7 @@ func (w *world) makeKeys() {
 	}
 	l.hot, l.bulk, l.counters = some("hot%d", w.plan.hot), some("bulk%d", w.plan.bulk), some("count%d", 2)
 	l.keepers = some("keep%d", 3)
-	l.bundles = [][]*key{some("{a}%d", 3), some("{b}%d", 2)}
+	l.bundles = [][]*key{some("{a}%d", largestBundle), some("{b}%d", 2)}
 	w.makeCollectionKeys()
 }
 
