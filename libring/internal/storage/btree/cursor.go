@@ -156,3 +156,35 @@ func (c *Cursor) addToCounts(change int) {
 		n.setCount(i, n.count(i)+change)
 	}
 }
+
+// FindUnordered is Find for a small tree that is not in key order. It looks at every
+// entry, and leaves the cursor past the last if none has the key.
+func (t *Tree) FindUnordered(key []byte) *Cursor {
+	rank, _ := t.rankAmong(node{bytes: t.root}, key)
+	return t.At(rank)
+}
+
+// rankAmong returns a key's rank below n, or the number of entries there.
+func (t *Tree) rankAmong(n node, key []byte) (rank int, found bool) {
+	count := n.len()
+	if !n.isLeaf() {
+		for i := 0; i < count && !found; i++ {
+			var within int
+			within, found = t.rankAmong(t.readNode(n.child(i)), key)
+			rank += within
+		}
+		return rank, found
+	}
+	for i := range count {
+		b := n.bytes[n.offset(i):]
+		if hasShortLengths(b) {
+			found = string(b[2:2+b[0]>>1]) == string(key)
+		} else {
+			found = t.compare(b, key) == 0
+		}
+		if found {
+			return i, true
+		}
+	}
+	return count, false
+}

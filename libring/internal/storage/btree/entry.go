@@ -103,9 +103,13 @@ func (t *Tree) freeBlobs(e entry) {
 	}
 }
 
+// hasShortLengths reports whether the entry at the front of b has lengths of one byte
+// each, and a key that is not spilled. Most do, and their keys are then at b[2:].
+func hasShortLengths(b []byte) bool { return b[0]&0x81|b[1]&0x80 == 0 }
+
 // compare orders the key of the entry at the front of b against key.
 func (t *Tree) compare(b, key []byte) int {
-	if b[0]&0x81|b[1]&0x80 == 0 { // short lengths, and a key that is not spilled
+	if hasShortLengths(b) {
 		return bytes.Compare(b[2:2+b[0]>>1], key)
 	}
 	e := parseEntry(b)

@@ -74,14 +74,7 @@ func (t Table) find(member []byte) *btree.Cursor {
 		var buf keyBuffer
 		return t.tree.Find(AppendKey(buf[:0], member))
 	}
-	rank := 0
-	for key := range t.tree.Ascend(0, t.tree.Len()) {
-		if bytes.Equal(key, member) {
-			break
-		}
-		rank++
-	}
-	return t.tree.At(rank)
+	return t.tree.FindUnordered(member)
 }
 
 // Has reports whether a member is there.
