@@ -104,7 +104,8 @@ func (w *world) checkPlanShares() {
 
 // checkHandovers fails if a map takes a seat from an untroubled node that had no
 // other in the group, and gives it to a node that keeps one. A single failure
-// would then cost two seats.
+// would then cost two seats. That is allowed only if the first node is heir to
+// more seats than the second keeps, since it would soon be the more crowded.
 func (w *world) checkHandovers(old, m *cluster.Map) {
 	for _, g := range lasting(old, m) {
 		before, after := &old.Groups[g], &m.Groups[g]
@@ -115,7 +116,11 @@ func (w *world) checkHandovers(old, m *cluster.Map) {
 			}
 			from := w.process(was.Owner.Node)
 			free := !from.dead && !from.leaving && w.now >= from.suspectUntil
-			if free && bits.OnesCount64(seatsOf(before, from.id)) == 1 && seatsOf(before, heir)&seatsOf(after, heir) != 0 {
+			kept, coming := bits.OnesCount64(seatsOf(before, heir)&seatsOf(after, heir)), 0
+			for _, s := range before.Seats {
+				coming += int(count(s.Heir.Node == from.id))
+			}
+			if free && bits.OnesCount64(seatsOf(before, from.id)) == 1 && kept > 0 && coming <= kept {
 				w.failf("map %d moves seat %d of group %d from %v to %v, which has another", m.Version, i, g, from, w.process(heir))
 			}
 		}
