@@ -209,7 +209,13 @@ func (g *generator) command() []string {
 
 func (g *generator) commands(most int) (list [][]string) {
 	for range g.IntN(most + 1) {
-		list = append(list, g.command())
+		args := g.command()
+		if strings.HasPrefix(args[0], "SORT") {
+			// Redis's SORT takes a range error that an earlier command left in errno for
+			// its own. Parsing a number clears it.
+			list = append(list, []string{"INCRBYFLOAT", "{t}errno", "0"})
+		}
+		list = append(list, args)
 	}
 	return list
 }
