@@ -3,6 +3,7 @@ package sim
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/ringkv/ring/libring/internal/control"
 	"github.com/ringkv/ring/libring/internal/model/adminmsg"
@@ -51,7 +52,14 @@ func (w *world) submit(req adminmsg.Request, done func(adminmsg.Reply)) {
 func (w *world) ask(req adminmsg.Request) (reply adminmsg.Reply) {
 	done := false
 	w.submit(req, func(r adminmsg.Reply) { reply, done = r, true })
-	if !w.until(w.timeouts(60), func() bool { return done }) {
+	limit := w.timeouts(60)
+	if req.Op == adminmsg.Scrub {
+		// It takes two round trips for each block, and tries again if they outlast a beat.
+		for _, i := range w.images() {
+			limit += w.timeouts(0.25) * time.Duration(len(i.Bytes)/w.plan.settings.BlockSize)
+		}
+	}
+	if !w.until(limit, func() bool { return done }) {
 		w.failf("the leader does not answer %+v", req)
 	}
 	return reply
