@@ -17,7 +17,7 @@ import (
 type Client struct {
 	router *router.Router
 	// commands has a *catalog.Command for each name that Do has been given.
-	commands sync.Map
+	commands *sync.Map
 }
 
 // Option configures [Dial].
@@ -80,7 +80,7 @@ func Dial(ctx context.Context, addrs []string, options ...Option) (*Client, erro
 	if err != nil {
 		return nil, err
 	}
-	return &Client{router: r}, nil
+	return &Client{router: r, commands: new(sync.Map)}, nil
 }
 
 // Close drops the Client's connections. Writes that are on their way fail with
