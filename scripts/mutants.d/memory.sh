@@ -39,3 +39,7 @@ test_mutant borrow-by-asking engine/shard/room.go \
 	}' \
 	'	s.env.WillGrow(growth)' \
 	TestDrainThatMayBorrowDoesNotSpin testing/sim
+test_mutant list-a-hole-twice storage/arena/widen.go \
+	'hole = a.holeAround(hole.start)' \
+	'' \
+	TestHoleThatGrowsDownwardsWhileItIsWidenedStaysOneHole

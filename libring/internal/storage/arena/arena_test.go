@@ -259,6 +259,47 @@ func TestCompactionRestsWhereRecordsCannotMove(t *testing.T) {
 	}
 }
 
+// oneVictim lets no record move, and evicts only one.
+type oneVictim struct {
+	*rig
+	victim uint64
+}
+
+func (oneVictim) Movable(uint64, []byte) (uint32, bool) { return 0, false }
+func (oneVictim) EvictIfCold(uint64) bool               { return false }
+func (oneVictim) Evict(uint64) bool                     { return false }
+
+func (o oneVictim) EvictColdest() bool {
+	if !o.IsLive(o.victim) {
+		return false
+	}
+	o.Kill(o.victim)
+	delete(o.records, o.victim)
+	return true
+}
+
+// If the hole's old start stayed listed as a hole too, it could end up inside a record.
+func TestHoleThatGrowsDownwardsWhileItIsWidenedStaysOneHole(t *testing.T) {
+	r := newRig(t, 0, 512)
+	var addrs [3]uint64
+	for i := range addrs {
+		rec := Record{Key: []byte{byte(i)}, Value: make([]byte, 100), Version: 1}
+		addrs[i] = r.Insert(&rec, 0)
+		r.records[addrs[i]] = rec
+	}
+	r.Kill(addrs[1])
+	delete(r.records, addrs[1])
+	if !r.StartEvicting(400) {
+		t.Fatal("no hole is being widened")
+	}
+	cache := oneVictim{r, addrs[0]}
+	r.Widen(cache, cache, 1)
+	if r.IsLive(addrs[0]) {
+		t.Fatal("the record before the hole was not evicted")
+	}
+	r.check()
+}
+
 func TestAddrSetFindsNeighbours(t *testing.T) {
 	const limit = 1 << 29 // wider than one word of the last level
 	rng := rand.New(rand.NewPCG(1, 1))

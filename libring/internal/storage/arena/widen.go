@@ -175,7 +175,9 @@ func (a *Arena) widen(hole extent, m Mover, e Evictor) (work int) {
 	case a.move(addr, hole.start, m):
 		w.at, w.slid = hole.start+n, w.slid+n
 	default:
-		// The record must stay, so the hole ends here. Start again behind it.
+		// The record must stay, so the hole ends here. Start again behind it. The hole
+		// may begin lower by now, if the record before it was evicted.
+		hole = a.holeAround(hole.start)
 		a.addHole(hole.start, hole.end)
 		w.at = min(a.holes.next(end), a.tail)
 	}
