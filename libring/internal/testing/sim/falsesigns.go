@@ -161,12 +161,20 @@ func (w *world) checkProofs(old, m *cluster.Map) {
 // halfOpenConnections makes some connections swallow all that is sent, with no
 // error, until the sender gives them up. No timer heals them.
 func (w *world) halfOpenConnections() {
-	end := w.now + w.lasting(w.timeouts(1))
+	w.lasting(w.timeouts(1))
 	w.someLinks(len(w.running), func(l *link) {
 		lane := w.rng.IntN(len(l.lanes))
 		w.logf("lane %d from %v to %v is half open", lane, l.from, l.to)
 		l.lanes[lane].halfOpen = true
-		l.from.suspect(end)
-		l.to.suspect(end)
+		l.suspectHalfOpen()
 	})
+}
+
+// suspectHalfOpen notes that a link is broken until its sender has run for a failure
+// timeout. A pause of the sender's starts that wait again.
+func (l *link) suspectHalfOpen() {
+	w := l.from.w
+	end := max(w.now, l.from.frozenUntil) + w.timeouts(1)
+	l.from.suspect(end)
+	l.to.suspect(end)
 }

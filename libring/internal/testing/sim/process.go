@@ -7,6 +7,7 @@ import (
 
 	"github.com/ringkv/ring/libring/internal/engine/node"
 	"github.com/ringkv/ring/libring/internal/model/cluster"
+	"github.com/ringkv/ring/libring/internal/model/wire"
 	"github.com/ringkv/ring/libring/internal/redis/session"
 	"github.com/ringkv/ring/libring/internal/storage/offheap"
 )
@@ -183,6 +184,12 @@ func (p *process) freeze(d time.Duration) {
 	p.w.logf("%v pauses for %v at stage %d", p, d, p.stage)
 	p.frozenUntil = max(p.frozenUntil, p.w.now+d)
 	p.suspect(p.frozenUntil)
+	for _, l := range p.links {
+		// Nodes complain of each other by their pings alone.
+		if l != nil && l.lanes[wire.Pulse].halfOpen {
+			l.suspectHalfOpen()
+		}
+	}
 }
 
 // suspect notes that p is hard to reach until end. A verdict of the leader's
