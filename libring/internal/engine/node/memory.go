@@ -69,3 +69,6 @@ func (m *member) memgestCharge(id cluster.MemgestID) (bytes int64) {
 	}
 	return bytes
 }
+
+// LargestLoan returns the size of the largest write that has borrowed against a cache.
+func (n *Node) LargestLoan() int64 { return n.env.LargestLoan }

@@ -49,6 +49,8 @@ type Env struct {
 
 	// Loans counts the times that a memgest has borrowed against a cache.
 	Loans uint64
+	// LargestLoan is the size of the largest write among those.
+	LargestLoan int64
 	// Unreturned is the freed memory that regions have kept in this beat.
 	Unreturned int64
 

@@ -36,6 +36,7 @@ func (e *Env) CanGrow(id cluster.MemgestID, n int64) bool {
 func (e *Env) WillGrow(n int64) {
 	if n > 0 && n > e.Room() {
 		e.Loans++
+		e.LargestLoan = max(e.LargestLoan, n)
 		e.WakeAt(e.Now)
 	}
 }

@@ -122,7 +122,7 @@ func (w *world) checkMemory(p *process, h cluster.Heartbeat) {
 	given := func(r cluster.SeatReport) bool { return r.Since != m.Groups[r.Group].Founded }
 	quorum := func(scheme string) bool { return strings.Contains(scheme, "quorum") }
 	p.overcommitted = p.overcommitted || slices.ContainsFunc(h.Seats, given) || slices.ContainsFunc(w.plan.schemes, quorum)
-	if most := w.mostMemory(); !p.overcommitted && h.Memory > most {
+	if most := w.mostMemory(p); !p.overcommitted && h.Memory > most {
 		w.failf("%v uses %d bytes under a limit of %d, and may use %d", p, h.Memory, w.plan.maxMemory, most)
 	}
 }
@@ -133,10 +133,16 @@ const largestBundle = 3
 // mostMemory returns the limit, and what a node may take beyond it: three times its
 // tolerance of two blocks, a write that borrows from a cache, and one that is allowed
 // on a full node.
-func (w *world) mostMemory() int64 {
-	values := 2
+func (w *world) mostMemory(p *process) int64 {
+	block := int64(w.plan.settings.BlockSize)
+	value := int64(w.plan.largest) * block
+	borrowed := value
 	if w.plan.evictable {
-		values = 1 + largestBundle // an MSET borrows for all of its values at once
+		borrowed = largestBundle * value // an MSET borrows for all of its values at once
+		if len(w.plan.families) > 0 {
+			// So does a write to a collection for all of its pages, and only the node knows how many.
+			borrowed = max(borrowed, p.node.LargestLoan())
+		}
 	}
-	return w.plan.maxMemory + int64((6+values*w.plan.largest)*w.plan.settings.BlockSize)
+	return w.plan.maxMemory + 6*block + borrowed + value
 }

@@ -12,7 +12,7 @@ import (
 // These seeds each found a bug. A seed's course shifts whenever the simulator
 // or the core changes, so each bug also has a scenario below.
 func TestSeedsThatFoundBugs(t *testing.T) {
-	for _, seed := range []uint64{7, 433, 4142, 4771, 19872, 27020, 27148, 27329, 40277, 46220} {
+	for _, seed := range []uint64{7, 433, 4142, 4771, 19872, 27020, 27148, 27329, 40277, 46220, 89861} {
 		if err := Run(seed, nil).Err; err != nil {
 			t.Errorf("seed %d fails %v", seed, err)
 		}
