@@ -172,11 +172,14 @@ func (m model) step(s state, e *event) (next []any) {
 
 // meanwhile lists what s may have become, by no client's doing, when e ran.
 func (m model) meanwhile(list []state, s state, e *event) []state {
+	gone := false
 	if !s.present || s.deadline != 0 && s.deadline < e.wall {
-		return m.fallBack(append(list, s.absent()), s, e)
+		// If it was lost before its expiry took effect, its fallback lives on, and may move.
+		list = m.fallBack(append(list, s.absent()), s, e)
+	} else {
+		gone = s.deadline != 0 && s.deadline <= e.latestWall || s.value == unknownContents
+		list = append(list, s)
 	}
-	gone := s.deadline != 0 && s.deadline <= e.latestWall || s.value == unknownContents
-	list = append(list, s)
 	for i := 0; i < len(list); i++ {
 		s := list[i]
 		if !s.present {
